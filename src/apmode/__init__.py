@@ -1,0 +1,82 @@
+"""Multi-objective optimisation by differential evolution with affinity-propagation mating.
+
+Names load on first use, so that the command line's help and worker processes start without the compiler.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from apmode.algorithms.ap_mode import APMODE
+    from apmode.algorithms.clustering import affinity_propagation
+    from apmode.algorithms.de import DE
+    from apmode.algorithms.mode import MODE
+    from apmode.algorithms.nsga2 import NSGA2
+    from apmode.algorithms.plus.algorithm import APMODEPlus
+    from apmode.algorithms.selection import part_and_select
+    from apmode.errors import ApmodeError, EvaluationError, InputError, StoreError
+    from apmode.evaluation.program import Program
+    from apmode.problem.variables import Choice, Integer, Real
+    from apmode.report.page import write_report
+    from apmode.results import indicators
+    from apmode.results.result import Result
+    from apmode.run.optimize import optimize
+    from apmode.run.optimizer import Optimizer
+    from apmode.storage.reading import load
+
+__version__ = "0.1.0"
+__all__ = [
+    "APMODE",
+    "DE",
+    "MODE",
+    "NSGA2",
+    "APMODEPlus",
+    "ApmodeError",
+    "Choice",
+    "EvaluationError",
+    "InputError",
+    "Integer",
+    "Optimizer",
+    "Program",
+    "Real",
+    "Result",
+    "StoreError",
+    "affinity_propagation",
+    "indicators",
+    "load",
+    "optimize",
+    "part_and_select",
+    "write_report",
+]
+
+_HOMES = {
+    "algorithms.ap_mode": ["APMODE"],
+    "algorithms.clustering": ["affinity_propagation"],
+    "algorithms.de": ["DE"],
+    "algorithms.mode": ["MODE"],
+    "algorithms.nsga2": ["NSGA2"],
+    "algorithms.plus.algorithm": ["APMODEPlus"],
+    "algorithms.selection": ["part_and_select"],
+    "errors": ["ApmodeError", "EvaluationError", "InputError", "StoreError"],
+    "evaluation.program": ["Program"],
+    "problem.variables": ["Choice", "Integer", "Real"],
+    "report.page": ["write_report"],
+    "results.result": ["Result"],
+    "run.optimize": ["optimize"],
+    "run.optimizer": ["Optimizer"],
+    "storage.reading": ["load"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "indicators":
+            return import_module("apmode.results.indicators")
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"apmode.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'apmode' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,139 @@
+"""What every algorithm is given, and what it provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from apmode.arrays import Bools, Floats, Ints
+from apmode.errors import InputError, check_keywords
+from apmode.kernels.random import Stream, generator
+
+NO_TAG = -1
+
+
+class Population(NamedTuple):
+    """Evaluated designs. F is minimised and finite. A failed design has F = 0 and infinite violation."""
+
+    ids: Ints
+    U: Floats
+    F: Floats
+    violation: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.ids)
+
+    def take(self, members: Ints) -> "Population":
+        return Population(*[column.take(members, axis=0) for column in self])
+
+    def join(self, other: "Population") -> "Population":
+        return Population(*[np.concatenate(pair) for pair in zip(self, other, strict=True)])
+
+
+class Brood(NamedTuple):
+    """New designs. Each one's tag comes back with its result; a design from elsewhere has `NO_TAG`."""
+
+    U: Floats
+    tags: Ints
+
+
+class Evidence(Protocol):
+    """What the run has seen, for algorithms that learn from more than their population."""
+
+    def finished_ids(self) -> Ints: ...
+
+    def population(self, ids: Ints) -> Population: ...
+
+    def excess(self, ids: Ints) -> Floats:
+        """How far each design is beyond each limit; NaN for a failed design."""
+
+    def is_new(self, U: Floats) -> Bools:
+        """Which designs have not been proposed before."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """The run around an algorithm. `levels` counts each axis's values (0: a continuum); `snap` rounds to them."""
+
+    rng: Stream
+    population: int
+    budget: int
+    levels: Ints
+    unordered: Bools
+    snap: Callable[[Floats], Floats]
+    evidence: Evidence
+
+    @property
+    def dimension(self) -> int:
+        return len(self.levels)
+
+
+@dataclass(frozen=True)
+class State:
+    """Everything that an algorithm remembers: populations, arrays and numbers only, so that it can be stored."""
+
+    population: Population
+
+    def notes(self) -> dict[str, float]:
+        """What this generation adds to the run's history."""
+        return {"front_size": int(self.population.violation.min() == 0)}
+
+
+@dataclass(frozen=True)
+class RankedState(State):
+    """In a tournament the lower rank wins, then the lower crowding."""
+
+    ranks: Ints
+    crowding: Floats
+
+    def notes(self) -> dict[str, float]:
+        return {"front_size": int(np.count_nonzero(self.ranks == 0))}
+
+
+@dataclass(frozen=True)
+class Algorithm(ABC):
+    """An algorithm's settings, and its steps as functions from state to state.
+
+    `survive` takes any number of children, in any order, from any earlier broods.
+    """
+
+    name: ClassVar[str]
+    state_type: ClassVar[type[State]]
+
+    def __new__(cls, *args: Any, **settings: Any) -> Self:
+        check_keywords(cls.__init__, settings)
+        return super().__new__(cls)
+
+    def default_population(self, dimension: int, budget: int) -> int:
+        return 100
+
+    @abstractmethod
+    def check_population(self, population: int) -> None:
+        """Raises `InputError` for a size that the algorithm cannot work with."""
+
+    def check_objectives(self, count: int) -> None:  # noqa: B027 - most algorithms take any number.
+        """Raises `InputError` for a number of objectives that the algorithm cannot work with."""
+
+    def sample(self, count: int, context: Context) -> Floats:
+        """Designs for the first generation."""
+        return generator(context.rng).random((count, context.dimension))
+
+    @abstractmethod
+    def start(self, founders: Population, context: Context) -> State:
+        """The state after the first generation, which has at least `context.population` members."""
+
+    @abstractmethod
+    def breed(self, state: Any, context: Context) -> tuple[State, Brood]: ...
+
+    @abstractmethod
+    def survive(self, state: Any, children: Population, tags: Ints, context: Context) -> State: ...
+
+    def to_data(self) -> dict[str, Any]:
+        return {"name": self.name, **asdict(self)}
+
+    def _require_population(self, population: int, least: int, why: str) -> None:
+        if population < least:
+            raise InputError(f"{self.name!r} needs a population of at least {least}, not {population}: {why}.")

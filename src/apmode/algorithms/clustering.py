@@ -1,0 +1,103 @@
+"""Affinity propagation on points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apmode.arrays import Floats, Ints, Singles, as_points
+from apmode.errors import InputError, number_between, suggests_keywords, whole_number
+from apmode.kernels import affinity
+
+MOST_POINTS = 5000  # Three dense float32 matrices: 300 MB.
+_TIE_BREAK = 1e-5
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """`labels[i]` is row i's cluster, from 0; `exemplars[c]` is the row that stands for cluster c."""
+
+    labels: Ints
+    exemplars: Ints
+    iterations: int
+    converged: bool
+
+
+@suggests_keywords
+def affinity_propagation(
+    points: ArrayLike,
+    *,
+    damping: float = 0.7,
+    preference: float | None = None,
+    stable_iterations: int = 15,
+    max_iterations: int = 200,
+) -> Clusters:
+    """Clusters rows by Frey and Dueck's message passing, which finds the number of clusters itself.
+
+    Similarity is minus the squared distance. `preference` is each point's similarity to itself: the lower, the
+    fewer clusters. By default it is the median of the similarity matrix. Passing stops once the exemplars have
+    stood for `stable_iterations`. Every row gets a label even if they never do, and equal rows share one.
+
+    Costs O(n^2) memory, and O(n^2) time per iteration, for up to 5,000 points.
+
+    >>> affinity_propagation([[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]]).labels.tolist()
+    [0, 0, 0, 1, 1, 1]
+    """
+    data = as_points(points)
+    check_settings(damping, preference, stable_iterations, max_iterations)
+    if len(data) > MOST_POINTS:
+        raise InputError(
+            f"Affinity propagation takes at most {MOST_POINTS:,} points, not {len(data):,}. "
+            "Cluster a sample of them, such as part_and_select(points, 2000)."
+        )
+    # Messages are float32, so bring the data near 1. A power of two changes no comparison.
+    unit = 2.0 ** np.frexp(np.ptp(data, axis=0).max())[1]
+    scaled_preference = None if preference is None else float(np.clip(preference / unit / unit, -1e20, 1e20))
+    return cluster(data / unit, damping, scaled_preference, int(stable_iterations), int(max_iterations))
+
+
+def check_settings(damping: float, preference: float | None, stable_iterations: int, max_iterations: int) -> None:
+    number_between("damping", damping, 0, 0.999)
+    if preference is not None:
+        number_between("preference", preference, -np.inf)
+    whole_number("stable_iterations", stable_iterations, 1)
+    whole_number("max_iterations", max_iterations, 1)
+
+
+def cluster(
+    points: Floats,
+    damping: float = 0.7,
+    preference: float | None = None,
+    stable_iterations: int = 10,
+    max_iterations: int = 200,
+) -> Clusters:
+    """Affinity propagation without checks, for points of about unit size."""
+    n = len(points)
+    S = affinity.similarities(points.T.copy())
+    square = S[:, :n]
+    if preference is None:
+        preference = _median(square)
+    distinct, position = np.arange(n), np.arange(n)
+    if np.count_nonzero(square == 0) > n:
+        # Equal points would stall each other's messages, so each group speaks once, with its joint weight.
+        distinct, position, copies = np.unique((square == 0).argmax(axis=1), return_inverse=True, return_counts=True)
+        S = affinity.similarities(points[distinct].T.copy())
+        S[:, : len(distinct)] *= copies
+    if len(distinct) == 1:
+        return Clusters(position, distinct, 0, True)
+
+    # Symmetric points never settle on which of them leads, unless the earlier is slightly preferred.
+    diagonal = np.arange(len(distinct))
+    S[diagonal, diagonal] = preference - abs(preference) * _TIE_BREAK / len(distinct) * diagonal
+    chosen, iterations, converged = affinity.pass_messages(S, float(damping), stable_iterations, max_iterations)
+    exemplars = chosen.nonzero()[0]
+    exemplars = affinity.most_central(S, affinity.assign(S, exemplars), len(exemplars))
+    exemplars.sort()
+    return Clusters(affinity.assign(S, exemplars)[position], distinct[exemplars], iterations, converged)
+
+
+def _median(values: Singles) -> float:
+    """Several times faster than `numpy.median`, which matters once a generation."""
+    flat, middle = values.flatten(), values.size // 2
+    flat.partition(middle)
+    return float(flat[middle]) if values.size % 2 else (float(flat[middle]) + float(flat[:middle].max())) / 2

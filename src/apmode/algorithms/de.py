@@ -1,0 +1,60 @@
+"""Storn and Price's differential evolution for one objective: the paper's Algorithm 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from apmode.algorithms import strategies
+from apmode.algorithms.base import NO_TAG, Algorithm, Brood, Context, Population, State
+from apmode.arrays import Ints
+from apmode.errors import InputError
+from apmode.kernels.mating import random_mates
+from apmode.kernels.variation import binomial_crossover
+
+
+@dataclass(frozen=True, kw_only=True)
+class DE(Algorithm):
+    """Classic DE with binomial crossover. The better of each child and its parent stays."""
+
+    name = "de"
+    state_type = State
+
+    strategy: strategies.Strategy = "rand/1"
+    scale_factor: float = 0.5
+    crossover_rate: float = 0.9
+
+    def start(self, founders: Population, context: Context) -> State:
+        return State(founders.take(_best_first(founders)[: context.population]))
+
+    def breed(self, state: State, context: Context) -> tuple[State, Brood]:
+        x = state.population.U
+        mates = random_mates(context.rng, len(x), strategies.MATES_NEEDED[self.strategy])
+        best = x[_best_first(state.population)[0]]
+        mutants = strategies.mutants(self.strategy, x, mates, best, self.scale_factor)
+        children = binomial_crossover(context.rng, x, mutants, float(self.crossover_rate))
+        return state, Brood(children.clip(0, 1), np.arange(len(x)))
+
+    def survive(self, state: State, children: Population, tags: Ints, context: Context) -> State:
+        pool, size = state.population.join(children), state.population.size
+        standing = _best_first(pool).argsort().tolist()
+        holders = list(range(size))
+        for child, parent in enumerate(tags.tolist(), start=size):
+            place = parent if parent != NO_TAG else max(range(size), key=lambda at: standing[holders[at]])
+            if standing[child] < standing[holders[place]]:
+                holders[place] = child
+        return State(pool.take(np.array(holders)))
+
+    def __post_init__(self) -> None:
+        strategies.check_settings(self.strategy, self.scale_factor, self.crossover_rate)
+
+    def check_population(self, population: int) -> None:
+        mates = strategies.MATES_NEEDED[self.strategy]
+        self._require_population(population, mates + 1, f"{self.strategy} mates each member with {mates} others")
+
+    def check_objectives(self, count: int) -> None:
+        if count > 1:
+            raise InputError(f"'de' optimises one objective, but there are {count}. Use 'ap-mode-plus' or 'mode'.")
+
+
+def _best_first(population: Population) -> Ints:
+    return np.lexsort((population.F[:, 0], population.violation))

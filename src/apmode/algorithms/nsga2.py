@@ -1,0 +1,48 @@
+"""NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from apmode.algorithms.base import Brood, Context, Population, RankedState
+from apmode.algorithms.mutation import MutatingAlgorithm
+from apmode.algorithms.selection import by_crowding_distance
+from apmode.arrays import Ints
+from apmode.errors import number_between
+from apmode.kernels.mating import tournament_winners
+from apmode.kernels.random import generator
+from apmode.kernels.variation import simulated_binary_crossover
+
+
+@dataclass(frozen=True, kw_only=True)
+class NSGA2(MutatingAlgorithm):
+    """Binary tournaments, simulated binary crossover, polynomial mutation, and survival by rank and crowding."""
+
+    name = "nsga2"
+    state_type = RankedState
+
+    crossover_probability: float = 0.9
+    crossover_index: float = 15.0
+
+    def start(self, founders: Population, context: Context) -> RankedState:
+        return RankedState(*by_crowding_distance(founders, context.population))
+
+    def breed(self, state: RankedState, context: Context) -> tuple[RankedState, Brood]:
+        size, draw = state.population.size, generator(context.rng)
+        # Whole permutations give each member two tournaments; the third completes an odd last pair.
+        entrants = np.concatenate([draw.permutation(size) for _ in range(3)])[: 2 * (size + size % 2)]
+        parents = state.population.U[tournament_winners(entrants, state.ranks, state.crowding)]
+        settings = float(self.crossover_probability), float(self.crossover_index)
+        children = simulated_binary_crossover(context.rng, parents, *settings)[:size]
+        return state, Brood(self.repair_and_mutate(children, context), np.arange(size))
+
+    def survive(self, state: RankedState, children: Population, tags: Ints, context: Context) -> RankedState:
+        return self.start(state.population.join(children), context)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number_between("crossover_probability", self.crossover_probability, 0, 1)
+        number_between("crossover_index", self.crossover_index, 0)
+
+    def check_population(self, population: int) -> None:
+        self._require_population(population, 2, "crossover takes two parents")

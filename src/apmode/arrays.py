@@ -1,0 +1,34 @@
+"""The array types that the package passes around, and two operations on sets of points."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from apmode.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Singles: TypeAlias = NDArray[np.float32]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+def as_points(points: ArrayLike, name: str = "points") -> Floats:
+    """A user's points as a contiguous array with one finite row each."""
+    try:
+        data = np.array(points, float, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"The {name} must be rows of numbers, all of one length.") from None
+    if data.ndim != 2 or not data.size:
+        raise InputError(f"The {name} must be a table with one row each and at least one row, not shape {data.shape}.")
+    if not (finite := np.isfinite(data).all(axis=1)).all():
+        raise InputError(f"Row {finite.argmin()} of the {name} holds NaN or infinity. Remove that row.")
+    return data
+
+
+def to_unit_range(points: Floats) -> Floats:
+    """Each column scaled to [0, 1], so that units do not matter. A constant column becomes 0."""
+    columns = points.T.copy()  # NumPy reduces along a contiguous axis several times faster.
+    low = columns.min(axis=1)
+    span = columns.max(axis=1) - low
+    return (points - low) / np.where(span > 0, span, 1)

@@ -1,0 +1,1 @@
+"""Getting designs evaluated: in this process, in workers, on a cluster, or by an external program."""

@@ -1,0 +1,177 @@
+"""Runs a Python function in a process of its own, so that a hang or a crash costs one evaluation.
+
+Pools in the standard library and in loky cannot end one task, and fail as a whole when a worker dies.
+"""
+
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from apmode.errors import InputError
+from apmode.evaluation import processes
+from apmode.evaluation.leash import Leash
+from apmode.evaluation.tasks import FunctionCall, Job
+from apmode.problem.outputs import Failure
+
+IDLE_SECONDS = 3.0  # An executor's worker is not told when the run ends, so there an idle process retires.
+_GONE = object()
+
+_idle: defaultdict[str, list["WorkerProcess"]] = defaultdict(list)  # By leash token.
+_idle_lock = threading.Lock()
+
+
+class WorkerProcess:
+    def __init__(self) -> None:
+        command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))]
+        self.process = processes.start(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.retirement: threading.Timer | None = None
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def request(self, message: Any, leash: Leash, timeout: float | None) -> Any:
+        """The reply. Raises `TimeoutError`, or `EOFError` if the process died."""
+        assert self.process.stdin
+        with suppress(OSError):
+            pickle.dump(message, self.process.stdin)
+            self.process.stdin.flush()
+        started = time.monotonic()
+        while True:
+            try:
+                reply = self._replies.get(timeout=processes.POLL_SECONDS)
+            except queue.Empty:
+                leash.check()
+                reply = self
+            if reply is _GONE:
+                raise EOFError
+            if timeout is not None and time.monotonic() - started > timeout:
+                raise TimeoutError
+            if reply is not self:
+                return reply
+
+    def end(self, grace: float = 0.0) -> None:
+        """With `grace`, the model gets that many seconds to flush its files and free its licences."""
+        assert self.process.stdin
+        with suppress(OSError):
+            self.process.stdin.close()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(grace)
+        processes.end(self.process)
+
+    def _listen(self) -> None:
+        assert self.process.stdout
+        with suppress(Exception), self.process.stdout as replies:
+            while True:
+                self._replies.put(pickle.load(replies))
+        self._replies.put(_GONE)
+
+
+@dataclass(frozen=True)
+class IsolatedCall:
+    payloads: tuple[bytes, ...]
+    search_path: tuple[str, ...]
+    leash: Leash
+    timeout: float | None
+    retires: bool
+
+    def __call__(self, job: Job) -> Any:
+        self.leash.check()
+        worker = _take(self.leash.token) or self._start()
+        try:
+            returned = worker.request(job, self.leash, self.timeout)
+        except TimeoutError:
+            worker.end()
+            return Failure(f"timed out after {self.timeout:g} s")
+        except EOFError:
+            worker.end(grace=1.0)
+            return Failure(f"the worker process {processes.describe_exit(worker.process.returncode)}")
+        except BaseException:
+            worker.end()
+            raise
+        self._rest(worker)
+        return returned
+
+    def _start(self) -> WorkerProcess:
+        worker = WorkerProcess()
+        try:
+            fault = worker.request(([*sys.path, *self.search_path], self.payloads), self.leash, None)
+        except EOFError:
+            fault = "it died while loading"
+        except BaseException:
+            worker.end()
+            raise
+        if fault:
+            worker.end()
+            raise InputError(f"A worker could not load the function ({fault}). Install what it imports on the workers.")
+        return worker
+
+    def _rest(self, worker: WorkerProcess) -> None:
+        with _idle_lock:
+            _idle[self.leash.token].append(worker)
+            if self.retires:
+                worker.retirement = threading.Timer(IDLE_SECONDS, _retire, (self.leash.token, worker))
+                worker.retirement.daemon = True
+                worker.retirement.start()
+
+
+def isolate(call: FunctionCall, leash: Leash, timeout: float | None, *, retires: bool) -> IsolatedCall:
+    return IsolatedCall(_pickle_both_ways(call), tuple(sys.path), leash, timeout, retires)
+
+
+def end_idle_workers(token: str) -> None:
+    with _idle_lock:
+        workers = _idle.pop(token, [])
+    threads = [threading.Thread(target=worker.end, args=(1.0,)) for worker in workers]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+
+
+def _take(token: str) -> WorkerProcess | None:
+    while True:
+        with _idle_lock:
+            worker = _idle[token].pop() if _idle.get(token) else None
+        if worker and worker.retirement:
+            worker.retirement.cancel()
+        if worker is None or worker.process.poll() is None:
+            return worker
+        worker.end()
+
+
+def _retire(token: str, worker: WorkerProcess) -> None:
+    with _idle_lock:
+        if worker not in _idle.get(token, []):
+            return
+        _idle[token].remove(worker)
+    worker.end(grace=1.0)
+
+
+def _pickle_both_ways(call: FunctionCall) -> tuple[bytes, ...]:
+    """The function by its name and, for workers that cannot import its module, with its code."""
+    import cloudpickle
+
+    try:
+        payloads = [cloudpickle.dumps(call)]
+    except Exception as error:
+        raise InputError(
+            f"The function cannot be sent to a worker process ({error}). Create locks, files and connections inside "
+            "it; or use a ThreadPoolExecutor as workers, and no timeout."
+        ) from error
+    owner = getattr(call.function, "func", None) or getattr(call.function, "source", None) or call.function
+    module = sys.modules.get(getattr(owner, "__module__", ""))
+    if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            with suppress(Exception):
+                payloads.append(cloudpickle.dumps(call))
+        finally:
+            cloudpickle.unregister_pickle_by_value(module)
+    return tuple(payloads)

@@ -1,0 +1,46 @@
+"""Numbers as spreadsheets and programs write them."""
+
+import re
+from collections.abc import Iterable
+
+_NOISE = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_EXPONENT = r"(?:[eEdD][-+]?\d+)?"
+_NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
+# Fortran drops the letter from a three-digit exponent.
+_BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")
+
+
+def _pattern(decimal: str, groupers: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}([{groupers}])\d{{3}}(?:\1\d{{3}})*"
+    return re.compile(rf"[-+]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """The cell's value with this decimal mark, allowing grouped thousands; None if it is no number then."""
+    cell = cell.translate(_NOISE).strip().removeprefix("'")
+    if _NOT_FINITE.fullmatch(cell):
+        return float(cell)
+    if not (match := _PATTERNS[decimal].fullmatch(cell)):
+        return None
+    digits = cell.replace(match[1], "") if match[1] else cell
+    return float(digits.replace(decimal, ".").lower().replace("d", "e"))
+
+
+def parse_printed(word: str) -> float | None:
+    """A number that a program printed: with a decimal point, no grouping, and maybe a Fortran exponent."""
+    if match := _BARE_EXPONENT.fullmatch(word):
+        return float(f"{match[1]}e{match[2]}")
+    return None if "," in word else parse_number(word, ".")
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell can only be read with: 0,5 and 1.234,5 show a comma, 1,234 shows nothing."""
+    marks = set()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            fitting = [mark for mark in _PATTERNS if parse_number(cell, mark) is not None]
+            marks.update(fitting if len(fitting) == 1 else ())
+    return marks

@@ -1,0 +1,47 @@
+"""How kernels are compiled and cached."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder is writable for the cache: compile in every process instead.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compiles on first use and keeps the machine code on disk."""
+    return _compile(function)
+
+
+def finite_kernel(function: Function) -> Function:
+    """A kernel that sees only finite numbers, so that its sums, minima and maxima may be vectorised."""
+    return _compile(function, fastmath={"nnan", "ninf", "nsz", "reassoc"})
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, notify: Callable[[], object]) -> None:
+        self._waiting = [notify]
+
+    def on_start(self, started: Any) -> None:
+        if self._waiting and started.data["dispatcher"].py_func.__module__.startswith("apmode."):
+            self._waiting.pop()()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+@contextmanager
+def on_first_compilation(notify: Callable[[], object]) -> Iterator[None]:
+    """Calls `notify` once if, inside the block, a kernel is missing from the cache."""
+    with event.install_listener("numba:compile", _FirstCompilation(notify)):
+        yield

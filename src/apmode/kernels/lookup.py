@@ -1,0 +1,60 @@
+"""An open-addressing hash table that finds equal rows of an array. A slot holds (hash, row + 1); 0 marks it empty."""
+
+import numpy as np
+
+from apmode.arrays import Floats, Ints
+from apmode.kernels.jit import kernel
+from apmode.kernels.random import scramble
+
+LOOK, MERGE, APPEND = 0, 1, 2
+
+
+@kernel
+def row_hashes(bits: Ints) -> Ints:
+    """A hash for each row of floats viewed as integers."""
+    hashes = np.empty(len(bits), np.int64)
+    for i in range(len(bits)):
+        mixed = np.uint64(0)
+        for j in range(bits.shape[1]):
+            mixed += scramble(np.uint64(bits[i, j]) + np.uint64(j + 1) * np.uint64(0x9E3779B97F4A7C15))
+        hashes[i] = mixed >> np.uint64(1)
+    return hashes
+
+
+@kernel
+def find_rows(table: Ints, stored: Floats, count: int, rows: Floats, hashes: Ints, mode: int) -> Ints:
+    """Where each of `rows` stands in `stored[:count]`, or -1.
+
+    `MERGE` appends each missing row to `stored`, and `APPEND` every row. `table` and `stored` must have room.
+    """
+    found, mask = np.empty(len(rows), np.int64), len(table) - 1
+    for i in range(len(rows)):
+        slot, match = hashes[i] & mask, -1
+        while match < 0 and table[slot, 1] > 0:
+            if table[slot, 0] == hashes[i]:
+                match = table[slot, 1] - 1
+                for j in range(rows.shape[1]):
+                    if stored[table[slot, 1] - 1, j] != rows[i, j]:
+                        match = -1
+            slot = (slot + 1) & mask
+        if mode == APPEND or (mode == MERGE and match < 0):
+            for j in range(rows.shape[1]):
+                stored[count, j] = rows[i, j]
+            if match < 0:
+                table[slot, 0], table[slot, 1] = hashes[i], count + 1
+            match = count
+            count += 1
+        found[i] = match
+    return found
+
+
+@kernel
+def rehash(old: Ints, new: Ints) -> None:
+    """Enters everything from a full table into a larger, empty one."""
+    mask = len(new) - 1
+    for i in range(len(old)):
+        if old[i, 1] > 0:
+            slot = old[i, 0] & mask
+            while new[slot, 1] > 0:
+                slot = (slot + 1) & mask
+            new[slot, 0], new[slot, 1] = old[i, 0], old[i, 1]

@@ -1,0 +1,50 @@
+"""SplitMix64 random numbers. The whole state is one integer, so a run can be saved as data."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apmode.kernels.jit import kernel
+
+Stream: TypeAlias = NDArray[np.uint64]
+
+
+def new_stream(seed: int) -> Stream:
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64)
+
+
+def generator(rng: Stream) -> np.random.Generator:
+    """A NumPy generator seeded from the stream, for draws outside the kernels."""
+    return np.random.default_rng(next_bits(rng))
+
+
+@kernel
+def scramble(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def next_bits(rng: Stream) -> np.uint64:
+    rng[0] += np.uint64(0x9E3779B97F4A7C15)
+    return scramble(rng[0])
+
+
+@kernel
+def uniform(rng: Stream) -> float:
+    """Uniform in [0, 1)."""
+    return float(np.int64(next_bits(rng) >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
+def below(rng: Stream, count: int) -> int:
+    """Uniform in 0 .. count - 1."""
+    return int(uniform(rng) * count)
+
+
+@kernel
+def normal(rng: Stream) -> float:
+    return math.sqrt(-2.0 * math.log(1.0 - uniform(rng))) * math.cos(2.0 * math.pi * uniform(rng))

@@ -1,0 +1,134 @@
+"""Reads designs and their outputs from a CSV file, as the values of a problem."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from apmode.errors import InputError, nearest, unknown
+from apmode.files import text
+from apmode.files.numbers import decimal_marks, parse_number
+from apmode.files.tables import Names, Table, fold, free_name, from_cell, read_table
+from apmode.problem.problem import Problem
+from apmode.problem.variables import Choice
+
+_FAILURE_WORDS = {"failed", "fail", "error", "n/a", "na", "#n/a", "#div/0!", "#num!", "#value!"}
+_UNNAMED_OBJECTIVES = [f"f{at}" for at in range(100)]
+
+
+@dataclass(frozen=True)
+class Line:
+    """One row. `values` leaves out empty cells; `failure` is the reason if the row reports one."""
+
+    label: str
+    id: int | None
+    values: dict[str, Any]
+    failure: str | None
+
+
+def own_column(name: str, problem: Problem) -> str:
+    """The header of our "id", "status" or "failure" column in this problem's tables."""
+    return free_name(name, [*problem.space.names, *problem.outputs])
+
+
+def read_design_table(
+    path: Path, problem: Problem, required: Collection[str], *, encoding: str | None = None, decimal: str | None = None
+) -> list[Line]:
+    outputs = problem.outputs if problem.objectives else [*_UNNAMED_OBJECTIVES, *problem.outputs]
+    own = {name: own_column(name, problem) for name in ("id", "status", "failure")}
+    table = read_table(path, [*problem.space.names, *outputs, *own.values()], required, encoding)
+    if not table.rows:
+        raise InputError(f"{path} has a header but no rows. Add one row per design.")
+    header = list(table.rows[0][1])
+    strays = [name for name in header if name not in (*problem.space.names, *outputs, *own.values())]
+    for name in problem.outputs:
+        if name not in header and (match := nearest(name, map(text.legible, strays), cutoff=0.75)):
+            raise InputError(f"{path} has no column {name!r}. Is {match!r} meant? Rename it.")
+    reader = _RowReader(table, problem, set(outputs), own, decimal)
+    return [reader.read(f"{path}, line {line}", cells) for line, cells in table.rows]
+
+
+class _RowReader:
+    def __init__(self, table: Table, problem: Problem, outputs: set[str], own: dict[str, str], decimal: str | None):
+        self._variables, self._outputs, self._own = problem.space.variables, outputs, own
+        self._choices = {name: kind for name, kind in self._variables.items() if isinstance(kind, Choice)}
+        self._spellings = {name: Names(map(_spelling, kind.options)) for name, kind in self._choices.items()}
+        numeric = {*outputs, *self._variables} - {name for name, kind in self._choices.items() if not kind.is_numeric}
+        cells = (cell for _, row in table.rows for name, cell in row.items() if name in numeric)
+        shown = {decimal} if decimal else decimal_marks(cells)
+        # Where commas part the cells, a point is a decimal point unless the file shows otherwise.
+        self._point_by_default = table.delimiter == "," and not decimal and shown != {","}
+        self._marks = sorted(shown) if len(shown) == 1 else [".", ","]
+
+    def read(self, label: str, cells: dict[str, str]) -> Line:
+        id, _, failure = (cells.get(self._own[name], "").strip() for name in ("id", "status", "failure"))
+        values: dict[str, Any] = {}
+        for name, cell in cells.items():
+            where = f"{label}, column {text.legible(name)!r}"
+            if name in self._choices:
+                values |= self._option(name, cell, where)
+            elif not cell.strip() or name in self._own.values():
+                continue
+            elif name in self._outputs and name not in self._variables and fold(cell) in _FAILURE_WORDS:
+                failure = failure or f"{name} is marked {cell.strip()!r}"
+            elif name in self._outputs or name in self._variables:
+                values[name] = self._number(cell, where)
+                if not math.isfinite(values[name]) and name not in self._variables:
+                    failure = failure or f"{name} is {cell.strip()}"
+            else:
+                values[_legible(name, label)] = self._extra(cell, where)
+        number = self._number(id, f"{label}, the id", whole=True) if id else None
+        return Line(label, None if number is None else int(number), values, _legible(from_cell(failure), label) or None)
+
+    def _readings(self, cell: str) -> set[float]:
+        readings = {mark: value for mark in self._marks if (value := parse_number(cell, mark)) is not None}
+        if "." in readings and ((self._point_by_default and "." in cell) or readings["."] != readings["."]):
+            return {readings["."]}
+        return set(readings.values())
+
+    def _number(self, cell: str, where: str, *, whole: bool = False) -> float:
+        if not text.is_legible(cell):  # A no-break space between thousands, in Windows' code pages.
+            cell = text.legible(cell.replace("\udca0", " "))
+        readings = self._readings(cell)
+        if whole:
+            readings = {value for value in readings if value % 1 == 0}
+        if len(readings) > 1:
+            first, second = sorted(readings)
+            raise InputError(
+                f"{where}: {cell.strip()!r} could be {first:.15g} or {second:.15g}. "
+                "Say which mark is the decimal one with --decimal, or write the number with one more decimal place."
+            )
+        if not readings:
+            raise InputError(f"{where}: {cell.strip()!r} is not a {'whole ' * whole}number. Write digits, without a unit.")
+        return readings.pop()
+
+    def _option(self, name: str, cell: str, where: str) -> dict[str, Any]:
+        options = self._choices[name].options
+        spelling = self._spellings[name].match(cell)
+        matches = [option for option in options if _spelling(option) == spelling]
+        if not matches and cell.strip():  # A spreadsheet rewrites 4.7e-09 as 4,70E-09.
+            readings = {parse_number(cell, mark) for mark in self._marks} - {None}
+            matches = [option for option in options if option in readings or parse_number(str(option), ".") in readings]
+        if len(matches) > 1:
+            raise InputError(f"{where}: {cell!r} could be {matches[0]!r} or {matches[1]!r}. Give the options distinct names.")
+        if not matches and cell.strip():
+            raise InputError(f"{where}: {unknown('option', _legible(cell, where), list(map(_spelling, options)))}")
+        return {name: matches[0]} if matches else {}
+
+    def _extra(self, cell: str, where: str) -> Any:
+        readings = self._readings(cell) if not cell.startswith("'") else set()
+        return readings.pop() if len(readings) == 1 else _legible(from_cell(cell.strip()), where)
+
+
+def _spelling(option: Any) -> str:
+    return "" if option is None else str(option)
+
+
+def _legible(cell: str, where: str) -> str:
+    if not text.is_legible(cell):
+        raise InputError(
+            f"{where}: {text.legible(cell)!r} is in a legacy code page, and the file does not say which. "
+            "Save it as UTF-8, or name the code page, such as --encoding cp1252."
+        )
+    return cell

@@ -1,0 +1,96 @@
+"""A problem: a space and the goals on its outputs. It holds no function, so it can be stored as data."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from apmode.arrays import Floats, Ints
+from apmode.errors import InputError, whole_number
+from apmode.problem.goals import Constraint, Objective, Objectives, read_constraints, read_objectives
+from apmode.problem.space import Space, Variables
+from apmode.problem.variables import variable_from_data
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`objectives` is empty until the first evaluation shows how many there are, if the user did not say.
+
+    Arrays named Y have one column per name in `outputs`, in the user's units and signs.
+    """
+
+    space: Space
+    objectives: tuple[Objective, ...]
+    constraints: tuple[Constraint, ...]
+
+    @classmethod
+    def define(
+        cls,
+        variables: Variables,
+        objectives: Objectives | None = None,
+        constraints: Mapping[str, str] | None = None,
+        n_constraints: int = 0,
+    ) -> Self:
+        n_constraints = whole_number("n_constraints", n_constraints, 0)
+        if constraints and n_constraints:
+            raise InputError("Give either constraints (by name) or n_constraints (a count), not both.")
+        if constraints is None or n_constraints:
+            constraints = {f"g{at}": "<= 0" for at in range(n_constraints)}
+        goals = () if objectives is None else read_objectives(objectives)
+        return cls(Space(variables), goals, read_constraints(constraints))
+
+    def with_objective_count(self, count: int) -> Self:
+        return replace(self, objectives=read_objectives(["min"] * count))
+
+    @cached_property
+    def outputs(self) -> list[str]:
+        """The objectives' names, then those of the constraints that are not also objectives."""
+        return list(dict.fromkeys([goal.name for goal in self.objectives] + [goal.name for goal in self.constraints]))
+
+    @cached_property
+    def signs(self) -> Floats:
+        """-1 for each maximised objective, 1 for each minimised."""
+        return np.array([-1.0 if objective.maximise else 1.0 for objective in self.objectives])
+
+    def minimised(self, Y: Floats) -> Floats:
+        """The objectives, signed so that less is better."""
+        return Y[:, : len(self.objectives)] * self.signs
+
+    def excess(self, Y: Floats) -> Floats:
+        """How far the outputs are beyond each limit: one column per limit, feasible when <= 0."""
+        columns, signs, limits = self._limits
+        return (Y.take(columns, axis=1) - limits) * signs
+
+    def violation(self, Y: Floats) -> Floats:
+        """The total excess of each row; 0 where it is feasible."""
+        return np.maximum(self.excess(Y), 0).sum(axis=1) if self.constraints else np.zeros(len(Y))
+
+    @cached_property
+    def _limits(self) -> tuple[Ints, Floats, Floats]:
+        limits = [
+            (self.outputs.index(constraint.name), sign, limit)
+            for constraint in self.constraints
+            for sign, limit in ((-1, constraint.low), (1, constraint.high))
+            if math.isfinite(limit)
+        ]
+        columns, signs, values = np.array(limits, float).reshape(-1, 3).T
+        return columns.astype(np.int64), signs, values
+
+    def to_data(self) -> dict[str, Any]:
+        """The problem in JSON's types."""
+        return {
+            "named": self.space.named,
+            "variables": {name: kind.to_data() for name, kind in self.space.variables.items()},
+            "objectives": {objective.name: objective.direction for objective in self.objectives},
+            "constraints": {constraint.name: constraint.text for constraint in self.constraints},
+        }
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Self:
+        variables = {name: variable_from_data(kind) for name, kind in data["variables"].items()}
+        return cls.define(
+            variables if data["named"] else list(variables.values()), data["objectives"] or None, data["constraints"]
+        )

@@ -1,0 +1,81 @@
+"""Some of a run's designs, as arrays, dicts and tables."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apmode.arrays import Bools, Floats, Ints
+from apmode.errors import require_extra
+from apmode.files.tables import free_name, write_table
+from apmode.problem.space import Design
+from apmode.results.record import Record, Status
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Designs:
+    """Evaluated designs, in the user's units and signs. Outputs that a failed design lacks are NaN."""
+
+    def __init__(self, record: Record, ids: Ints) -> None:
+        self.record, self.ids = record, ids
+
+    @cached_property
+    def X(self) -> NDArray[Any]:
+        """One row of variables per design: floats, or objects if a choice is not a number."""
+        return self.record.problem.space.array(self.record.rows[self.ids])
+
+    @cached_property
+    def F(self) -> Floats:
+        """One row of objectives per design."""
+        return self.record.Y[self.ids, : len(self.record.problem.objectives)]
+
+    @cached_property
+    def feasible(self) -> Bools:
+        return np.isin(self.ids, self.record.feasible_ids())
+
+    @cached_property
+    def designs(self) -> list[Design]:
+        """One dict per design: inputs and outputs by name, in native types."""
+        columns = self._declared_columns()
+        rows = zip(self.ids.tolist(), *columns.values(), strict=True)
+        return [dict(zip(columns, values, strict=True)) | self.record.extras.get(id, {}) for id, *values in rows]
+
+    def columns(self) -> dict[str, list[Any]]:
+        """One list per variable and output. An extra output is None where a design lacks it."""
+        extras = [self.record.extras.get(id, {}) for id in self.ids.tolist()] if self.record.extras else []
+        names = dict.fromkeys(name for extra in extras for name in extra)
+        return self._declared_columns() | {name: [extra.get(name) for extra in extras] for name in names}
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A frame with one row per design, indexed by id."""
+        library = require_extra("pandas", "pandas", "to_pandas")
+        return library.DataFrame(self.columns(), index=library.Index(self.ids, name="id"))
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Writes one row per design. Text that a spreadsheet would run as a formula is marked as text."""
+        write_table(Path(path), self.columns())
+
+    def _declared_columns(self) -> dict[str, list[Any]]:
+        problem = self.record.problem
+        inputs = problem.space.columns(self.record.rows[self.ids])
+        outputs = zip(problem.outputs, self.record.Y[self.ids].T.tolist(), strict=True)
+        return inputs | {name: values for name, values in outputs if name not in inputs}
+
+    def __repr__(self) -> str:
+        return f"<{len(self.ids):,} designs>"
+
+
+class Evaluations(Designs):
+    """Every finished evaluation. Its tables also say how each one went."""
+
+    def columns(self) -> dict[str, list[Any]]:
+        columns, ids, failures = super().columns(), self.ids.tolist(), self.record.failures
+        verdicts = np.where(self.feasible, "feasible", "infeasible")
+        verdicts[self.record.status[self.ids] == Status.FAILED] = "failed"
+        outcome = {"status": verdicts.tolist(), "failure": [failures[id].reason if id in failures else None for id in ids]}
+        return {free_name("id", columns): ids} | columns | {free_name(k, columns): v for k, v in outcome.items()}

@@ -1,0 +1,100 @@
+"""A result in words and small tables, for a terminal or a notebook."""
+
+import html
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from apmode.problem.space import Design
+from apmode.results.designs import Designs
+from apmode.results.record import Record
+
+PREVIEW_ROWS = 7
+PREVIEW_COLUMNS = 10
+
+
+def show(value: Any) -> str:
+    """A value in a table: five significant digits, and nothing that a terminal would act on."""
+    if isinstance(value, float):
+        return f"{value:.5g}" if not 1e5 <= abs(value) < 1e7 else f"{value:.0f}"
+    return "" if value is None else printable(str(value))
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def headline(front: Designs) -> str:
+    record = front.record
+    found = "best design" if len(record.problem.objectives) == 1 else "optimal trade-off"
+    failed = f" ({len(record.failures):,} failed)" if record.failures else ""
+    spent = counted(int(record.paid_for.sum()), "evaluation")
+    name, seed = record.settings.algorithm["name"], record.settings.seed
+    return f"{counted(len(front.ids), found) if len(front.ids) else 'No designs'} from {spent}{failed}; {name}, seed {seed}."
+
+
+def why_no_front(front: Designs) -> str:
+    """Empty if there is a front."""
+    record = front.record
+    if len(front.ids):
+        return ""
+    if len(record.feasible_ids()):
+        return "No design of the front is within these limits. Loosen them."
+    if (id := record.closest_id()) is not None:
+        outputs = dict(zip(record.problem.outputs, record.Y[id].tolist(), strict=True))
+        broken = [c for c in record.problem.constraints if not c.low <= outputs[c.name] <= c.high]
+        misses = "; ".join(f"{c.name} is {show(outputs[c.name])} and must be {c.text}" for c in broken[:5])
+        advice = "Loosen the constraints, widen the bounds or raise the budget."
+        if any(constraint.low == constraint.high for constraint in broken):
+            advice = "Give the equality a tolerance, as in '== 0 +- 0.01'."
+        return f"No design met the constraints. In the closest, {misses}. {advice}"
+    if record.failures:
+        return f"No evaluation succeeded; most often, {failure_counts(record)[0][0]}."
+    return "Nothing has been evaluated yet."
+
+
+def failure_counts(record: Record) -> list[tuple[str, int]]:
+    """Each reason for failing with its count, the commonest first."""
+    return Counter(failure.reason for failure in record.failures.values()).most_common()
+
+
+def preview(front: Designs) -> tuple[list[str], list[list[str]]]:
+    """The header and cells of a few designs from end to end of the front, objectives first."""
+    positions = np.unique(np.linspace(0, len(front.ids) - 1, min(len(front.ids), PREVIEW_ROWS)).round().astype(int))
+    return cells(front.record, Designs(front.record, front.ids[positions]).designs)
+
+
+def cells(record: Record, designs: list[Design], most: int = PREVIEW_COLUMNS) -> tuple[list[str], list[list[str]]]:
+    problem = record.problem
+    names = list(dict.fromkeys([goal.name for goal in problem.objectives] + problem.space.names))
+    more = ["..."] if len(names) > most else []
+    rows = [[show(design[name]) for name in names[:most]] + more for design in designs]
+    return [printable(name) for name in names[:most]] + more, rows
+
+
+def as_text(front: Designs, reason: str) -> str:
+    header, rows = preview(front)
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    table = ["  ".join(map(str.rjust, row, widths)) for row in (header, *rows)] if rows else []
+    return "\n".join([headline(front), printable(reason), *table, *_omitted(front, rows)])
+
+
+def as_html(front: Designs, reason: str) -> str:
+    header, rows = preview(front)
+    lines = [_html_row("th", header), *(_html_row("td", row) for row in rows)]
+    table = f"<table>{''.join(lines)}</table>" if rows else ""
+    note = "".join(f"<p>{line}</p>" for line in _omitted(front, rows))
+    return f"<p><b>{html.escape(headline(front))}</b><br>{html.escape(reason)}</p>{table}{note}"
+
+
+def _html_row(tag: str, row: list[str]) -> str:
+    return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
+
+
+def _omitted(front: Designs, rows: list[list[str]]) -> list[str]:
+    return [f"({len(rows)} of {len(front.ids):,} shown)"] if len(rows) < len(front.ids) else []

@@ -1,0 +1,45 @@
+"""Finds a front, and scales it so that objectives in different units can be compared."""
+
+import numpy as np
+
+from apmode.arrays import Bools, Floats
+
+# A trade of more than 1 / STEEPEST of one objective's range for a unit of another's is no real trade-off.
+STEEPEST = 1e-3
+_SCALE_SAMPLE = 2000
+
+
+def non_dominated(F: Floats) -> Bools:
+    """Which rows no other row dominates, with all objectives minimised. Equal rows are all kept."""
+    import moocore
+
+    if len(F) < 2 or F.shape[1] == 1:
+        return F[:, 0] == F[:, 0].min() if len(F) else np.empty(0, bool)
+    return moocore.is_nondominated(F, keep_weakly=True)
+
+
+def extent(front: Floats) -> tuple[Floats, Floats]:
+    """The front's best corner and its span, leaving out points that survive only by a hair in one objective.
+
+    Such points can lie thousands of spans away, and would squeeze the real trade-offs into a corner.
+    """
+    ideal = front.min(axis=0)
+    core = front[np.union1d(np.arange(0, len(front), len(front) // _SCALE_SAMPLE + 1), _corners(front))]
+    while True:
+        span = np.where(core.max(axis=0) > ideal, core.max(axis=0) - ideal, 1.0)
+        Z = (core - ideal) / span
+        kept = non_dominated(Z + STEEPEST * Z.sum(axis=1, keepdims=True))
+        # Stop once the span holds, or peeling would creep along any front that ends at a tangent.
+        if not (Z[kept].max(axis=0) < 0.5 * Z.max(axis=0)).any() or kept.sum() <= front.shape[1]:
+            return ideal, span
+        core = core[kept]
+
+
+def normalised(front: Floats) -> Floats:
+    """The front with its best corner at 0 and its worst, outliers aside, at 1."""
+    ideal, span = extent(front)
+    return (front - ideal) / span
+
+
+def _corners(front: Floats) -> np.ndarray:
+    return np.concatenate((front.argmin(axis=0), front.argmax(axis=0)))

@@ -1,0 +1,74 @@
+"""Rules that pick designs from a front. Fronts here are minimised, with one row per design."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from apmode.arrays import Bools, Floats
+from apmode.errors import InputError, number_between, unknown
+from apmode.problem.goals import read_constraint
+from apmode.results.front import normalised
+
+_LIMIT = re.compile(r"\s*(.+?)\s*((<=|>=|==|!=|=|<|>|≤|≥)\s*(.*?))\s*", re.DOTALL)
+_BULGE = 0.02  # A front that bulges toward the ideal by less than this share of its range has no knee.
+
+
+def extremes(front: Floats) -> list[int]:
+    """The best row for each objective; among equals, the best in the others."""
+    total = normalised(front).sum(axis=1)
+    return [int(np.lexsort((total, column))[0]) for column in front.T]
+
+
+def knee(front: Floats) -> int:
+    """The row with the least sum of scaled objectives: the farthest in front of the plane through the ends.
+
+    A flat or hollow front has its least sum at an end, which is no compromise, so there all weigh equally.
+    """
+    total = normalised(front).sum(axis=1)
+    if total.min() < total[extremes(front)].min() - _BULGE and total.min() < 1 - _BULGE:
+        return int(total.argmin())
+    return weighted(front, np.ones(front.shape[1]))
+
+
+def weighted(front: Floats, weights: Floats) -> int:
+    """The row whose worst weighted shortfall is least. Unlike a weighted sum, this reaches hollow parts too."""
+    Z = normalised(front)
+    return int(np.lexsort((Z.sum(axis=1), (Z * weights).max(axis=1)))[0])
+
+
+def read_weights(weights: Mapping[str, float] | Sequence[float], names: list[str]) -> Floats:
+    if not isinstance(weights, Mapping):
+        if np.shape(weights) != (len(names),):
+            raise InputError(f"Give one weight for each of {', '.join(names)}, or a dict by name; not {weights!r}.")
+        weights = dict(zip(names, weights, strict=True))
+    for name in weights:
+        if name not in names:
+            raise InputError(unknown("objective", name, names))
+    values = np.array([number_between(f"The weight of {name}", weights.get(name, 0), 0) for name in names])
+    if not values.any():
+        raise InputError("All weights are zero. Give at least one objective a positive weight.")
+    return values
+
+
+def within(columns: Mapping[str, list[Any]], limits: Iterable[str]) -> Bools:
+    """Which rows meet every limit. Limits are parsed, never run as code."""
+    kept = np.ones(len(next(iter(columns.values()))), bool)
+    for limit in limits:
+        if not (match := _LIMIT.fullmatch(str(limit))):
+            raise InputError(f"Cannot read the limit {limit!r}. Write it like 'mass <= 1.2' or 'lining == organic'.")
+        name, condition, relation, operand = match.groups()
+        if name not in columns:
+            raise InputError(f"In the limit {limit!r}: {unknown('name', name, columns)}")
+        values = columns[name]
+        if any(isinstance(value, str | bool | list | dict) for value in values) or not values:
+            if values and relation not in ("=", "==", "!="):
+                raise InputError(f"In the limit {limit!r}: {name} is not a number, so use == or !=.")
+            meets = np.array([str(value) in (operand, operand.strip("'\"")) for value in values], bool)
+        else:
+            bounds = read_constraint(name, f"== {operand}" if relation == "!=" else condition)
+            numbers = np.array(values, float)
+            meets = (bounds.low <= numbers) & (numbers <= bounds.high)
+        kept &= ~meets if relation == "!=" else meets
+    return kept

@@ -1,0 +1,95 @@
+"""Everything that a run has produced, as plain data."""
+
+from dataclasses import dataclass
+from enum import IntEnum, StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apmode.arrays import Bools, Floats, Ints
+from apmode.problem.outputs import Failure
+from apmode.problem.problem import Problem
+
+
+class Status(IntEnum):
+    """Where a design stands. Stores hold these numbers."""
+
+    QUEUED = 0
+    RUNNING = 1
+    FAILED = 2
+    DONE = 3
+    GIVEN = 4  # The user supplied its outputs, so it cost no budget.
+
+
+class Stop(StrEnum):
+    UNFINISHED = "unfinished"
+    BUDGET = "budget"
+    EXHAUSTED = "exhausted"
+    TIME = "time"
+    STALL = "stall"
+    CALLBACK = "callback"
+    INTERRUPTED = "interrupted"
+    FAILURES = "failures"
+
+    @property
+    def explanation(self) -> str:
+        return {
+            Stop.UNFINISHED: "The run has not finished: it is still going, awaits results, or was cut off.",
+            Stop.BUDGET: "The budget is spent. A larger one may improve the front.",
+            Stop.EXHAUSTED: "Every possible design has been evaluated.",
+            Stop.TIME: "The time limit was reached. Raise it to search further.",
+            Stop.STALL: "The front stopped improving. Raise the stall limit to search further.",
+            Stop.CALLBACK: "The callback asked to stop.",
+            Stop.INTERRUPTED: "The run was interrupted; this is the front so far.",
+            Stop.FAILURES: "The run stopped because every evaluation failed. Check the model on one design.",
+        }[self]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What decides a run's designs. `population` is None where the algorithm chooses it."""
+
+    algorithm: dict[str, Any]
+    population: int | None
+    seed: int
+    noisy: bool
+    retries: int
+    budget: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """A design's id is its position in `rows`, `Y` and `status`, and its key in `failures` and `extras`."""
+
+    problem: Problem
+    settings: Settings
+    rows: Floats
+    Y: Floats
+    status: NDArray[np.int8]
+    failures: dict[int, Failure]
+    extras: dict[int, dict[str, Any]]
+    history: list[dict[str, float]]
+    population: Ints
+    stop: Stop
+    seconds: float
+
+    @property
+    def succeeded(self) -> Bools:
+        return self.status >= Status.DONE
+
+    @property
+    def paid_for(self) -> Bools:
+        return (self.status == Status.FAILED) | (self.status == Status.DONE)
+
+    def feasible_ids(self) -> Ints:
+        if not self.problem.objectives:
+            return np.empty(0, np.int64)
+        return np.flatnonzero(self.succeeded & (self.problem.violation(self.Y) == 0))
+
+    def closest_id(self) -> int | None:
+        """The least-violating design, if some succeeded and none is feasible."""
+        ids = np.flatnonzero(self.succeeded)
+        if not len(ids) or (violation := self.problem.violation(self.Y[ids])).min() == 0:
+            return None
+        return int(ids[violation.argmin()])

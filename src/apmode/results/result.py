@@ -1,0 +1,162 @@
+"""What `optimize` and `load` return."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apmode.arrays import Floats, Ints
+from apmode.errors import InputError, whole_number
+from apmode.problem.space import Design
+from apmode.results import display, indicators, picks
+from apmode.results.designs import Designs, Evaluations
+from apmode.results.front import non_dominated
+from apmode.results.record import Record, Status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from apmode.results.families import Family
+
+
+class FailedEvaluation(NamedTuple):
+    id: int
+    design: Design
+    reason: str
+    details: str
+
+
+class Result(Designs):
+    """The front: the feasible non-dominated designs among all evaluations, best in the first objective first.
+
+    `X`, `F` and `designs` hold it. `select` and `where` return results that hold a part of it.
+    """
+
+    def __init__(self, record: Record, ids: Ints | None = None) -> None:
+        self.record = record
+        if ids is not None:
+            self.ids = ids
+
+    @cached_property
+    def ids(self) -> Ints:  # type: ignore[override]
+        record, ids = self.record, self.record.feasible_ids()
+        if not len(ids):
+            return ids
+        F = record.problem.minimised(record.Y[ids])
+        on_front = non_dominated(F)
+        ids, F = ids[on_front], F[on_front]
+        order = F[:, 0].argsort(kind="stable")
+        if record.settings.noisy:  # A repeat that gave the same values adds nothing.
+            order = order[np.sort(np.unique(np.hstack((record.rows[ids], F))[order], axis=0, return_index=True)[1])]
+        return ids[order]
+
+    @property
+    def n_evaluations(self) -> int:
+        """Calls of the function, failed ones included. Starting designs with known outputs do not count."""
+        return int(self.record.paid_for.sum())
+
+    @property
+    def n_failed(self) -> int:
+        return len(self.record.failures)
+
+    @property
+    def seed(self) -> int:
+        return self.record.settings.seed
+
+    @property
+    def stop(self) -> str:
+        """Why the run stopped, in one word."""
+        return self.record.stop.value
+
+    @property
+    def reason(self) -> str:
+        """Why the run stopped and, if the front is empty, why that is."""
+        return " ".join(filter(None, (display.why_no_front(self), self.record.stop.explanation)))
+
+    @property
+    def history(self) -> list[dict[str, float]]:
+        """One dict per generation: `generation`, `evaluations`, `front_size`, and for AP-MODE `beta` and `clusters`."""
+        return self.record.history
+
+    @cached_property
+    def population(self) -> Designs:
+        """The final population, feasible or not."""
+        return Designs(self.record, self.record.population)
+
+    @cached_property
+    def evaluations(self) -> Evaluations:
+        return Evaluations(self.record, np.flatnonzero(self.record.status >= Status.FAILED))
+
+    @cached_property
+    def failures(self) -> list[FailedEvaluation]:
+        failures = sorted(self.record.failures.items())
+        designs = self.record.problem.space.designs(self.record.rows[[id for id, _ in failures]])
+        return [FailedEvaluation(id, d, f.reason, f.details) for (id, f), d in zip(failures, designs, strict=True)]
+
+    @cached_property
+    def closest(self) -> Design | None:
+        """The least-violating design if nothing was feasible; otherwise None."""
+        id = self.record.closest_id()
+        return None if id is None else Designs(self.record, np.array([id])).designs[0]
+
+    @cached_property
+    def minimised(self) -> Floats:
+        """`F` with maximised objectives negated."""
+        return self.F * self.record.problem.signs
+
+    def select(self, k: int) -> "Result":
+        """At most k designs that represent the front best: those that keep the most of its hypervolume."""
+        from apmode.results.subset import representatives
+
+        k = whole_number("k", k, 1)
+        return self if k >= len(self.ids) else Result(self.record, self.ids[representatives(self.minimised, k)])
+
+    def where(self, *limits: str) -> "Result":
+        """The designs within limits on any column, such as "mass <= 1.2" or "lining == organic"."""
+        return Result(self.record, self.ids[picks.within(self.columns(), limits)])
+
+    def extremes(self) -> dict[str, Design]:
+        """For each objective, the design that is best in it."""
+        positions = picks.extremes(self._front_to_pick_from())
+        return {goal.name: self._design(at) for goal, at in zip(self.record.problem.objectives, positions, strict=True)}
+
+    def knee(self) -> Design:
+        """The balanced design, beyond which a gain in one objective costs more in the others."""
+        return self._design(picks.knee(self._front_to_pick_from()))
+
+    def weighted(self, weights: Mapping[str, float] | Sequence[float]) -> Design:
+        """The design that suits these importances, such as {"mass": 2, "life": 1}. Units do not matter."""
+        names = [objective.name for objective in self.record.problem.objectives]
+        return self._design(picks.weighted(self._front_to_pick_from(), picks.read_weights(weights, names)))
+
+    def families(self, most: int = 6) -> list["Family"]:
+        """The front as a handful of distinct kinds of design, found by affinity propagation on the variables."""
+        from apmode.results.families import find_families
+
+        return find_families(self, whole_number("most", most, 1))
+
+    def hypervolume(self, reference: ArrayLike | None = None) -> indicators.Hypervolume:
+        """The front's hypervolume, in the objectives' own units and signs."""
+        return indicators.hypervolume(self.F, reference, maximise=self.record.problem.signs < 0)
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """A Matplotlib figure: "scatter", "parallel" or "convergence". By default, the one that suits the front."""
+        from apmode.results.plots import plot
+
+        return plot(self, kind)
+
+    def _front_to_pick_from(self) -> Floats:
+        if not len(self.ids):
+            raise InputError(f"There is no design to pick. {display.why_no_front(self)}")
+        return self.minimised
+
+    def _design(self, position: int) -> Design:
+        return Designs(self.record, self.ids[[position]]).designs[0]
+
+    def __repr__(self) -> str:
+        return display.as_text(self, self.reason)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self, self.reason)

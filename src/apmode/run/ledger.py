@@ -1,0 +1,114 @@
+"""Every design that a run has proposed, with its outputs once known. A design's id is its position."""
+
+from typing import Any
+
+import numpy as np
+
+from apmode.algorithms.base import Population
+from apmode.arrays import Bools, Floats, Ints
+from apmode.kernels import lookup
+from apmode.problem.outputs import Failure, Readings
+from apmode.problem.problem import Problem
+from apmode.results.record import Record, Status
+
+# Plain ints: NumPy compares with an enum member many times more slowly.
+QUEUED, RUNNING, FAILED, DONE, GIVEN = map(int, Status)
+_FIRST_CAPACITY = 1024
+
+
+class Ledger:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.count = 0
+        self.n_unfinished = 0
+        self.n_evaluations = 0
+        self.n_succeeded = 0
+        self.failures: dict[int, Failure] = {}
+        self.extras: dict[int, dict[str, Any]] = {}
+        self.rows = np.empty((_FIRST_CAPACITY, len(problem.space.names)))
+        self.Y = np.zeros((_FIRST_CAPACITY, len(problem.outputs)))
+        self.status = np.zeros(_FIRST_CAPACITY, np.int8)
+        self._table = np.zeros((2 * _FIRST_CAPACITY, 2), np.int64)
+        self._first_unfinished = 0
+
+    @classmethod
+    def restore(cls, record: Record) -> "Ledger":
+        ledger = cls(record.problem)
+        ids = ledger.add(record.rows, repeats=True)
+        ledger.Y[ids], ledger.status[ids] = record.Y, record.status
+        ledger.failures, ledger.extras = dict(record.failures), dict(record.extras)
+        ledger.n_unfinished = int((record.status < FAILED).sum())
+        ledger.n_evaluations, ledger.n_succeeded = int(record.paid_for.sum()), int(record.succeeded.sum())
+        return ledger
+
+    def add(self, rows: Floats, *, repeats: bool) -> Ints:
+        """Queues the rows and returns their ids. Without `repeats`, a row seen before keeps its first id."""
+        self._reserve(self.count + len(rows))
+        ids = self._find(rows, lookup.APPEND if repeats else lookup.MERGE)
+        added = max(int(ids.max(initial=-1)) + 1 - self.count, 0)
+        self.count += added
+        self.n_unfinished += added
+        return ids
+
+    def find(self, rows: Floats) -> Ints:
+        """Each row's id, or -1."""
+        return self._find(rows, lookup.LOOK)
+
+    def finish(self, ids: Ints, readings: Readings, *, given: bool = False) -> None:
+        if readings.Y.shape[1] == self.Y.shape[1]:  # Failures may come before the number of outputs is known.
+            self.Y[ids] = readings.Y
+        self.status[ids] = GIVEN if given else DONE
+        for position, failure in readings.failures.items():
+            self.failures[int(ids[position])] = failure
+            self.status[ids[position]] = FAILED
+        for position, extras in readings.extras.items():
+            self.extras[int(ids[position])] = extras
+        self.n_unfinished -= len(ids)
+        self.n_evaluations += 0 if given else len(ids)
+        self.n_succeeded += len(ids) - len(readings.failures)
+
+    def learn(self, problem: Problem) -> None:
+        """Adopts the problem with its objectives, which the first successful evaluation has shown."""
+        self.problem = problem
+        self.Y = np.full((len(self.Y), len(problem.outputs)), np.nan)
+
+    def unfinished(self, status: int) -> Ints:
+        """The ids that are queued, or running."""
+        if not self.n_unfinished:
+            self._first_unfinished = self.count
+        return (self.status[self._first_unfinished : self.count] == status).nonzero()[0] + self._first_unfinished
+
+    def finished_ids(self) -> Ints:
+        return (self.status[: self.count] >= FAILED).nonzero()[0]
+
+    def population(self, ids: Ints) -> Population:
+        Y, problem = self.Y.take(ids, axis=0), self.problem
+        F, violation = problem.minimised(Y), problem.violation(Y)
+        if self.failures:
+            failed = self.status[ids] == FAILED
+            F[failed], violation[failed] = 0.0, np.inf
+        return Population(ids, problem.space.encode(self.rows.take(ids, axis=0)), F, violation)
+
+    def excess(self, ids: Ints) -> Floats:
+        return np.where((self.status[ids] == FAILED)[:, None], np.nan, self.problem.excess(self.Y[ids]))
+
+    def is_new(self, U: Floats) -> Bools:
+        return self.find(self.problem.space.decode(U)) < 0
+
+    def _find(self, rows: Floats, mode: int) -> Ints:
+        rows = np.add(rows, 0.0, order="C")  # Adding zero gives -0.0 the bits of 0.0.
+        return lookup.find_rows(self._table, self.rows, self.count, rows, lookup.row_hashes(rows.view(np.int64)), mode)
+
+    def _reserve(self, needed: int) -> None:
+        if needed <= len(self.status):
+            return
+        capacity = 1 << (needed - 1).bit_length()
+        self.rows, self.Y, self.status = (self._grown(part, capacity) for part in (self.rows, self.Y, self.status))
+        table = np.zeros((2 * capacity, 2), np.int64)
+        lookup.rehash(self._table, table)
+        self._table = table
+
+    def _grown(self, array: Any, capacity: int) -> Any:
+        larger = np.zeros((capacity, *array.shape[1:]), array.dtype)
+        larger[: self.count] = array[: self.count]
+        return larger

@@ -1,0 +1,96 @@
+"""`optimize`: a function and its variables in, the best trade-offs out."""
+
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import Any
+
+from apmode.algorithms.base import Algorithm
+from apmode.errors import InputError, suggests_keywords
+from apmode.evaluation.evaluators import Workers, make_evaluator
+from apmode.evaluation.program import Program
+from apmode.problem.goals import Objectives
+from apmode.problem.problem import Problem
+from apmode.problem.pymoo_problem import PymooFunction, is_pymoo_problem
+from apmode.problem.space import Variables
+from apmode.results.result import Result
+from apmode.run.driver import Driver
+from apmode.run.initial import Initial
+from apmode.run.interrupts import Interrupts
+from apmode.run.optimizer import Optimizer
+from apmode.run.stopping import Callback, Limits
+
+
+@suggests_keywords
+def optimize(
+    fun: Callable[..., Any] | Program | Any,
+    variables: Variables | None = None,
+    *,
+    budget: int = 1000,
+    objectives: Objectives | None = None,
+    constraints: Mapping[str, str] | None = None,
+    n_constraints: int = 0,
+    vectorized: bool = False,
+    algorithm: str | Algorithm | None = None,
+    population: int | None = None,
+    seed: int | None = None,
+    initial: Initial | None = None,
+    noisy: bool = False,
+    workers: Workers = None,
+    asynchronous: bool = False,
+    timeout: float | None = None,
+    retries: int = 0,
+    store: str | PathLike[str] | None = None,
+    time_limit: float | None = None,
+    stall: int | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Finds the best trade-offs between a model's objectives. Ctrl-C returns the front so far.
+
+    Args:
+        fun: `fun(x)` for a list of variables, `fun(**design)` for a dict; or a `Program`, or a pymoo Problem.
+            It returns a dict by name, or a row: the objectives, then the constraint values.
+        variables: A list or dict of `(low, high)` pairs, `Real`, `Integer` and `Choice`.
+        budget: The most calls of `fun`, failed ones included. With a store, the total over all sittings.
+        objectives: `{"mass": "min", "life": "max"}`. Without it, a row's objectives are all minimised.
+        constraints: `{"pressure": "<= 0.4", "ratio": ">= 5, <= 12", "balance": "== 0 +- 0.01"}`.
+        n_constraints: How many of a row's last values are constraints, feasible when <= 0.
+        vectorized: `fun` takes many designs at once: one row each, or one array per name.
+        algorithm: "ap-mode-plus" (the default), "ap-mode", "mode", "nsga2", "de", or a settings object.
+        population: The population's size; by default the algorithm's own choice.
+        seed: Repeats a run. Without one, a seed is drawn and kept in `result.seed`.
+        initial: Designs to start from: rows, dicts, a result, a CSV file or a store. Known outputs are free.
+        noisy: Evaluate a design again if it is proposed again.
+        workers: A number of local processes, a `concurrent.futures` executor, or a Dask client.
+        asynchronous: Keep workers busy instead of waiting for each generation. A seed no longer repeats the run.
+        timeout: Seconds allowed for one evaluation.
+        retries: Further attempts at a design that crashed or timed out. Each counts against the budget.
+        store: A SQLite file that receives each result as it arrives. If it exists, the run resumes.
+        time_limit: Seconds after which no further evaluation starts.
+        stall: Stop after this many evaluations without improvement.
+        callback: Called with the run's progress after each generation; a true value stops the run.
+
+    >>> result = optimize(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [(-5, 5)], budget=200, seed=1)
+    >>> bool(((-0.1 < result.X) & (result.X < 2.1)).all())
+    True
+    """
+    if is_pymoo_problem(fun):
+        if variables is not None or objectives or constraints or n_constraints:
+            raise InputError("A pymoo Problem brings its own variables, objectives and constraints. Leave them out.")
+        fun = PymooFunction(fun)
+        problem, vectorized = fun.problem(), fun.vectorized
+    elif variables is None:
+        raise InputError("Give the variables after the function, such as optimize(fun, [(0, 1), (0, 1)]).")
+    else:
+        problem = Problem.define(variables, objectives, constraints, n_constraints)
+
+    limits = Limits(time_limit, stall, callback)
+    evaluator = make_evaluator(fun, problem, vectorized=vectorized, workers=workers, timeout=timeout)
+    search: dict[str, Any] = {"algorithm": algorithm, "population": population, "seed": seed, "initial": initial}
+    with (
+        Interrupts() as interrupts,
+        Optimizer(problem, budget=budget, noisy=noisy, retries=retries, store=store, **search) as optimizer,
+    ):
+        driver = Driver(optimizer, evaluator, limits, interrupts, asynchronous=asynchronous)
+        driver.run()
+    driver.raise_if_only_crashes()
+    return optimizer.result()

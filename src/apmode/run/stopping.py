@@ -1,0 +1,121 @@
+"""Reasons to stop before the budget is spent."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from apmode.arrays import Floats
+from apmode.errors import InputError, number_between, whole_number
+from apmode.results.front import non_dominated
+from apmode.results.record import Stop
+from apmode.results.result import Result
+from apmode.run.ledger import Ledger
+
+# How many evaluations must fail, with no success ever, before the model is blamed; at least one population.
+CRASHES_TOLERATED = 16
+NON_FINITE_TOLERATED = 100
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback sees after each generation. `result()` computes the front so far."""
+
+    n_evaluations: int
+    n_failed: int
+    budget: int
+    seconds: float
+    result: Callable[[], Result]
+
+
+Callback = Callable[[Progress], object]
+
+
+@dataclass(frozen=True)
+class Limits:
+    time_limit: float | None = None
+    stall: int | None = None
+    callback: Callback | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None:
+            number_between("time_limit", self.time_limit, 0, above=True)
+        if self.stall is not None:
+            whole_number("stall", self.stall, 1)
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"callback must be a function that takes the run's progress, not {self.callback!r}.")
+
+
+class Stopper:
+    def __init__(self, limits: Limits, ledger: Ledger, population: int) -> None:
+        self._limits, self._ledger, self._population = limits, ledger, population
+        self._started = time.monotonic()
+        self._earlier_failures = len(ledger.failures)  # A resumed run may have a mended model.
+        self._stall = StallWatch(ledger)
+
+    def after_evaluation(self) -> Stop | None:
+        if self._limits.time_limit is not None and self._seconds() >= self._limits.time_limit:
+            return Stop.TIME
+        if not self._ledger.n_succeeded:
+            tolerated = CRASHES_TOLERATED if self.only_crashes() else NON_FINITE_TOLERATED
+            if len(self._ledger.failures) - self._earlier_failures >= max(tolerated, self._population):
+                return Stop.FAILURES
+        return None
+
+    def after_generation(self, budget: int, result: Callable[[], Result]) -> Stop | None:
+        ledger, (callback, stall) = self._ledger, (self._limits.callback, self._limits.stall)
+        if callback and callback(Progress(ledger.n_evaluations, len(ledger.failures), budget, self._seconds(), result)):
+            return Stop.CALLBACK
+        if stall and self._stall.evaluations_since_progress() >= stall:
+            return Stop.STALL
+        return None
+
+    def only_crashes(self) -> bool:
+        """Whether nothing has ever succeeded, and all of this call's evaluations ended in errors."""
+        if self._ledger.n_succeeded:
+            return False
+        recent = list(self._ledger.failures.values())[self._earlier_failures :]
+        return bool(recent) and all(failure.crashed for failure in recent)
+
+    def _seconds(self) -> float:
+        return time.monotonic() - self._started
+
+
+class StallWatch:
+    """Progress is less violation or, once feasible, a design that beats all landmarks by a margin somewhere.
+
+    The margin is a share of the front's extent. It grows with the objectives, or filling a surface would never end.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._seen = np.empty(0, bool)
+        self._landmarks: Floats | None = None
+        self._least_violation = np.inf
+        self._last_progress = ledger.n_evaluations
+
+    def evaluations_since_progress(self) -> int:
+        ledger = self._ledger
+        if ledger.n_succeeded:
+            self._seen = np.concatenate((self._seen, np.zeros(ledger.count - len(self._seen), bool)))
+            ids = ledger.finished_ids()
+            recent = ledger.population(ids[~self._seen[ids]])
+            self._seen[recent.ids] = True
+            least = recent.violation.min(initial=np.inf)
+            if self._gains(recent.F[recent.violation == 0]) or least < self._least_violation:
+                self._least_violation, self._last_progress = min(least, self._least_violation), ledger.n_evaluations
+        return ledger.n_evaluations - self._last_progress
+
+    def _gains(self, F: Floats) -> bool:
+        if not len(F):
+            return False
+        F, gained = F[non_dominated(F)], False
+        landmarks = F if self._landmarks is None else self._landmarks
+        share = 0.002 * 5.0 ** min(F.shape[1] - 2, 2)
+        margin = np.maximum(share * np.ptp(landmarks, axis=0), 1e-9 * np.abs(landmarks).max(axis=0))
+        for point in F:
+            if (point < landmarks - margin).any(axis=1).all():
+                landmarks, gained = np.vstack((landmarks[(point > landmarks).any(axis=1)], point)), True
+        self._landmarks = landmarks
+        return gained

@@ -1,0 +1,1 @@
+"""The store: a run in one SQLite file, as data only."""

@@ -1,0 +1,98 @@
+"""Reads a store without changing it, also while a run writes to it."""
+
+import json
+import sqlite3
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apmode.errors import StoreError
+from apmode.problem.outputs import Failure
+from apmode.problem.problem import Problem
+from apmode.results.record import Record, Settings, Stop
+from apmode.results.result import Result
+from apmode.storage import schema
+
+STORE_NAME = "run.db"
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """The result in a store, finished or not. It needs none of the model's code.
+
+    `path` is the store, or the folder that `apmode run` wrote.
+    """
+    file = locate(Path(path))
+    if not file.exists():
+        raise StoreError(f"There is no store at {file}. Check the path.")
+    if not (saved := read(file)):
+        raise StoreError(f"The store {file} holds no run yet.")
+    return Result(saved[0])
+
+
+def locate(path: Path) -> Path:
+    return path / STORE_NAME if path.is_dir() else path
+
+
+def is_database(path: Path) -> bool:
+    # Ask SQLite: opening and closing the file ourselves would drop the locks of a run in this process.
+    try:
+        with closing(_connect(locate(path))) as connection:
+            return bool(connection.execute("PRAGMA page_count").fetchone()[0])
+    except sqlite3.Error as error:
+        return error.sqlite_errorname not in ("SQLITE_NOTADB", "SQLITE_CANTOPEN")
+
+
+def read(path: Path) -> tuple[Record, dict[str, Any]] | None:
+    """The record and the search's checkpoint, or None if the file is still empty."""
+    with schema.explained(path, "read"), closing(_connect(path)) as connection:
+        connection.execute("BEGIN")  # One snapshot for all tables.
+        (owner,), (version,), (n_tables,) = (
+            connection.execute(query).fetchone()
+            for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+        )
+        if not owner and not version and not n_tables and path.stat().st_size != 1:  # SQLite ignores a lone byte.
+            return None
+        if owner != schema.APPLICATION_ID:
+            raise schema.foreign(path)
+        if version > schema.VERSION:
+            raise StoreError(
+                f"The store {path} has format {version}, which is newer than this apmode's {schema.VERSION}. "
+                "It was left untouched; upgrade apmode to open it."
+            )
+        try:
+            checkpoint = {key: schema.unpack(value) for key, value in connection.execute("SELECT * FROM checkpoint")}
+            return _read_record(connection), checkpoint
+        except (ValueError, KeyError, TypeError, IndexError, EOFError) as error:
+            raise schema.damaged(path, error) from error
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    # A crash outside write-ahead mode leaves a journal, which only a writer may roll back.
+    return schema.connect(path, "rw" if Path(f"{path}-journal").exists() else "ro")
+
+
+def _read_record(connection: sqlite3.Connection) -> Record:
+    run = {key: json.loads(value) for key, value in connection.execute("SELECT key, value FROM run")}
+    problem = Problem.from_data(run["problem"])
+    columns = "status, design, outputs, extras, failure"
+    entries = connection.execute(f"SELECT {columns} FROM evaluations ORDER BY id").fetchall()
+    status, designs, outputs, extras, failures = zip(*entries, strict=True)
+
+    unknown = np.full(len(problem.outputs), np.nan, schema.FLOAT).tobytes()
+    outputs_or_unknown = (blob if blob and len(blob) == len(unknown) else unknown for blob in outputs)
+    return Record(
+        problem=problem,
+        settings=Settings(**run["settings"]),
+        rows=np.frombuffer(b"".join(designs), schema.FLOAT).reshape(len(entries), len(problem.space.names)),
+        Y=np.frombuffer(b"".join(outputs_or_unknown), schema.FLOAT).reshape(len(entries), len(problem.outputs)),
+        status=np.array(status, np.int8),
+        failures={id: Failure(**json.loads(text)) for id, text in enumerate(failures) if text},
+        extras={id: json.loads(text) for id, text in enumerate(extras) if text},
+        history=[json.loads(text) for (text,) in connection.execute("SELECT figures FROM history ORDER BY generation")],
+        population=np.array(run["population"], np.int64),
+        stop=Stop(run["stop"]),
+        seconds=run["seconds"],
+    )

@@ -1,0 +1,151 @@
+"""Writes a run to its store. Each write is one transaction, so a crash at any moment leaves a whole file."""
+
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from apmode.arrays import Floats, Ints
+from apmode.errors import InputError, StoreError
+from apmode.problem.outputs import Failure, Readings
+from apmode.problem.problem import Problem
+from apmode.results.record import Record, Settings, Status
+from apmode.storage import compatibility, reading, schema
+from apmode.storage.lock import WriterLock
+
+# Writes go to SQLite's log, which survives the process but not a power cut. Flushing is slow, so it is spaced out.
+FLUSH_SECONDS = 1.0
+
+
+class Store:
+    def __init__(self, path: str | PathLike[str]) -> None:
+        if not isinstance(path, str | PathLike):
+            raise InputError(f"store must be the path of a file, such as 'run.db', not {path!r}.")
+        self.path = Path(path)
+        if self.path.is_dir():
+            raise StoreError(f"The store {self.path} is a folder. Name a file, such as {self.path / 'run.db'}.")
+        with schema.explained(self.path, "open"):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock: WriterLock | None = WriterLock(self.path)
+        self._connection: sqlite3.Connection | None = None
+        self._problem: Problem | None = None  # As last saved; None while the file has no tables.
+        self._n_designs = self._n_generations = 0
+        self._flushed = time.monotonic()
+
+    def resume(self, problem: Problem, asked: Settings, left_open: list[str]) -> tuple[Record, dict[str, Any]] | None:
+        """The stored run with the settings to continue under, or None for a new file. It writes nothing."""
+        saved = reading.read(self.path) if self.path.exists() else None
+        if saved is None:
+            return None
+        record, checkpoint = saved
+        settings = compatibility.merged_settings(record.settings, asked, left_open)
+        if changes := list(compatibility.differences(record.problem, problem, record.settings, settings)):
+            raise StoreError(
+                f"The store {self.path} holds a different run: {'; '.join(changes[:5])}. It was left untouched. "
+                "Undo the change to resume, or use a new store and give this one as its initial designs."
+            )
+        self._problem, self._n_designs, self._n_generations = record.problem, len(record.rows), checkpoint["generations"]
+        return replace(record, settings=settings), checkpoint
+
+    def save_checkpoint(self, record: Record, checkpoint: Mapping[str, Any]) -> None:
+        """Saves the designs proposed since the last checkpoint, with the state that proposed them."""
+        first = self._n_designs
+        statuses, designs = record.status[first:].tolist(), _blobs(record.rows[first:])
+        given = [first + at for at, status in enumerate(statuses) if status == Status.GIVEN]
+        with self._transaction(record.problem) as db:
+            db.executemany(
+                "INSERT INTO evaluations (id, status, design) VALUES (?, ?, ?)",
+                zip(range(first, len(record.rows)), statuses, designs, strict=True),
+            )
+            _finish(db, given, Status.GIVEN, record.Y[given], (record.extras.get(id) for id in given), {})
+            db.executemany("REPLACE INTO checkpoint VALUES (?, ?)", ((k, schema.pack(v)) for k, v in checkpoint.items()))
+            self._write_summary(db, record)
+        self._n_designs, self._n_generations = len(record.rows), len(record.history)
+
+    def mark_running(self, ids: Ints) -> None:
+        with self._transaction(self._problem) as db:
+            db.executemany(f"UPDATE evaluations SET status = {Status.RUNNING:d} WHERE id = ?", zip(ids.tolist()))
+
+    def save_results(self, problem: Problem, ids: Ints, readings: Readings, seconds: float) -> None:
+        extras = map(readings.extras.get, range(len(ids)))
+        with self._transaction(problem) as db:
+            _finish(db, ids.tolist(), Status.DONE, readings.Y, extras, readings.failures)
+            _put(db, seconds=seconds)
+
+    def save_summary(self, record: Record) -> None:
+        if self._lock:
+            with self._transaction(record.problem) as db:
+                self._write_summary(db, record)
+
+    def close(self) -> None:
+        if self._connection:
+            # Leave one plain file, which also opens from a read-only folder. A reader may prevent that; no matter.
+            with suppress(sqlite3.Error):
+                self._connection.execute("PRAGMA busy_timeout = 1000")
+                self._connection.execute("PRAGMA journal_mode = DELETE")
+            self._connection.close()
+        if self._lock:
+            self._lock.release()
+        self._connection = self._lock = None
+
+    def _write_summary(self, db: sqlite3.Connection, record: Record) -> None:
+        population = record.population.tolist()
+        _put(db, settings=asdict(record.settings), stop=record.stop, seconds=record.seconds, population=population)
+        db.execute("DELETE FROM history WHERE generation >= ?", (self._n_generations,))
+        generations = enumerate(map(schema.to_json, record.history[self._n_generations :]), self._n_generations)
+        db.executemany("INSERT INTO history VALUES (?, ?)", generations)
+
+    @contextmanager
+    def _transaction(self, problem: Problem | None) -> Iterator[sqlite3.Connection]:
+        with schema.explained(self.path, "write to"):
+            db = self._connection or self._connect()
+            with db:
+                db.execute("BEGIN IMMEDIATE")
+                if self._problem is None:
+                    db.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
+                    db.execute(f"PRAGMA user_version = {schema.VERSION}")
+                    for table in schema.TABLES:
+                        db.execute(table)
+                if problem and problem is not self._problem:
+                    _put(db, problem=problem.to_data())
+                yield db
+            self._problem = problem
+            if time.monotonic() - self._flushed > FLUSH_SECONDS:
+                db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+                self._flushed = time.monotonic()
+
+    def _connect(self) -> sqlite3.Connection:
+        if not self._lock:
+            raise StoreError(f"The store {self.path} is closed. Open a new Optimizer on it to continue.")
+        self._connection = schema.connect(self.path, "rwc")
+        self._connection.execute("PRAGMA journal_mode = WAL")  # Readers and the writer do not wait for each other.
+        self._connection.execute("PRAGMA synchronous = NORMAL")
+        return self._connection
+
+
+def _put(db: sqlite3.Connection, **values: Any) -> None:
+    db.executemany("REPLACE INTO run VALUES (?, ?)", ((key, schema.to_json(value)) for key, value in values.items()))
+
+
+def _finish(
+    db: sqlite3.Connection,
+    ids: list[int],
+    success: Status,
+    Y: Floats,
+    extras: Iterable[Mapping[str, Any] | None],
+    failures: Mapping[int, Failure],
+) -> None:
+    updates = []
+    for position, (id, outputs, extra) in enumerate(zip(ids, _blobs(Y), extras, strict=True)):
+        failure = failures.get(position)
+        texts = schema.to_json(extra) if extra else None, schema.to_json(asdict(failure)) if failure else None
+        updates.append((int(Status.FAILED if failure else success), outputs, *texts, id))
+    db.executemany("UPDATE evaluations SET status = ?, outputs = ?, extras = ?, failure = ? WHERE id = ?", updates)
+
+
+def _blobs(rows: Floats) -> list[bytes]:
+    return [row.tobytes() for row in rows.astype(schema.FLOAT, copy=False)]
