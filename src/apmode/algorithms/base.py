@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -64,11 +65,16 @@ class Context:
     levels: Ints
     unordered: Bools
     snap: Callable[[Floats], Floats]
+    has_constraints: bool
     evidence: Evidence
 
     @property
     def dimension(self) -> int:
         return len(self.levels)
+
+    @cached_property
+    def has_choices(self) -> bool:
+        return bool(self.unordered.any())
 
 
 @dataclass(frozen=True)

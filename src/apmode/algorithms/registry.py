@@ -9,11 +9,12 @@ from apmode.algorithms.base import Algorithm, Population, State
 from apmode.algorithms.de import DE
 from apmode.algorithms.mode import MODE
 from apmode.algorithms.nsga2 import NSGA2
+from apmode.algorithms.plus.algorithm import APMODEPlus
 from apmode.arrays import Ints
 from apmode.errors import InputError, unknown
 
-ALGORITHMS: dict[str, type[Algorithm]] = {kind.name: kind for kind in (APMODE, MODE, NSGA2, DE)}
-DEFAULT = APMODE.name
+ALGORITHMS: dict[str, type[Algorithm]] = {kind.name: kind for kind in (APMODEPlus, APMODE, MODE, NSGA2, DE)}
+DEFAULT = APMODEPlus.name
 
 
 def resolve(algorithm: str | Algorithm | None) -> Algorithm:

@@ -8,9 +8,10 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints, Singles
 from apmode.kernels.jit import finite_kernel
+from apmode.kernels.vector import greater, lesser
 
 _LOWEST = np.float32(-1e30)
-_LANES = 16  # Rows are padded to a multiple of this, so that no loop ends in scalar steps.
+_LANES = 8  # Rows are padded to a multiple of this, so that no loop ends in scalar steps.
 
 
 @finite_kernel
@@ -42,19 +43,17 @@ def pass_messages(S: Singles, damping: float, stable_iterations: int, max_iterat
     next_best, next_second = np.zeros(width, np.float32), np.zeros(width, np.float32)
     is_exemplar = np.zeros(n, np.bool_)
     unchanged, iteration, likeliest = 0, 0, 0
+    for i in range(width):
+        next_best[i] = next_second[i] = _LOWEST
+    for k in range(n):
+        for i in range(width):
+            next_second[i] = greater(next_second[i], lesser(next_best[i], S[k, i]))
+            next_best[i] = greater(next_best[i], S[k, i])
 
     while iteration < max_iterations and unchanged < stable_iterations:
-        for i in range(width):
+        for i in range(n):  # Padding keeps its zeros, and so lends no support.
+            best[i], second[i] = next_best[i], next_second[i]
             next_best[i] = next_second[i] = _LOWEST
-        for k in range(n):
-            for i in range(width):
-                value, leader = A[k, i] + S[k, i], next_best[i]
-                next_second[i] = max(next_second[i], min(leader, value))
-                next_best[i] = max(leader, value)
-        best, next_best, second, next_second = next_best, best, next_second, second
-        for i in range(n, width):
-            best[i] = second[i] = zero  # Padding lends no support.
-
         changed, found, strongest = False, False, _LOWEST
         for k in range(n):
             support = zero
@@ -62,14 +61,18 @@ def pass_messages(S: Singles, damping: float, stable_iterations: int, max_iterat
                 s, leader, runner_up = S[k, i], best[i], second[i]
                 responsibility = old * R[k, i] + new * (s - (runner_up if A[k, i] + s >= leader else leader))
                 R[k, i] = responsibility
-                support += max(responsibility, zero)
-            support -= max(R[k, k], zero)
-            own, offer = old * A[k, k] + new * support, R[k, k] + support
+                support += greater(responsibility, zero)
+            support -= greater(R[k, k], zero)
+            offer = R[k, k] + support
             for i in range(width):
-                A[k, i] = old * A[k, i] + new * min(offer - max(R[k, i], zero), zero)
-            A[k, k] = own
+                to_other = lesser(offer - greater(R[k, i], zero), zero)
+                availability = old * A[k, i] + new * (support if np.int32(i) == np.int32(k) else to_other)
+                A[k, i] = availability
+                value, leader = availability + S[k, i], next_best[i]
+                next_second[i] = greater(next_second[i], lesser(leader, value))
+                next_best[i] = greater(leader, value)
 
-            evidence = own + R[k, k]
+            evidence = A[k, k] + R[k, k]
             changed |= is_exemplar[k] != (evidence > 0)
             is_exemplar[k] = evidence > 0
             found |= evidence > 0

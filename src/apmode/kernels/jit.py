@@ -9,9 +9,12 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_FINITE = {"nnan", "ninf", "nsz", "reassoc", "contract"}
+
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= _OPTIONS
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable for the cache: compile in every process instead.
@@ -24,8 +27,18 @@ def kernel(function: Function) -> Function:
 
 
 def finite_kernel(function: Function) -> Function:
-    """A kernel that sees only finite numbers, so that its sums, minima and maxima may be vectorised."""
-    return _compile(function, fastmath={"nnan", "ninf", "nsz", "reassoc"})
+    """A kernel that sees only finite numbers, so that its arithmetic may be reordered and vectorised."""
+    return _compile(function, fastmath=_FINITE)
+
+
+def finite_part(function: Function) -> Function:
+    """A part of finite kernels. It cannot be called from Python, which saves most of its compilation."""
+    return cast(Function, numba.njit(**_OPTIONS, fastmath=_FINITE, no_cpython_wrapper=True)(function))
+
+
+def part(function: Function) -> Function:
+    """A part of other kernels. It cannot be called from Python, which saves most of its compilation."""
+    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
 
 
 class _FirstCompilation(event.Listener):

@@ -58,3 +58,16 @@ def rehash(old: Ints, new: Ints) -> None:
             while new[slot, 1] > 0:
                 slot = (slot + 1) & mask
             new[slot, 0], new[slot, 1] = old[i, 0], old[i, 1]
+
+
+@kernel
+def penalise_copies(ids: Ints, violation: Floats) -> Floats:
+    """The violations, made infinite wherever an id has come before."""
+    penalised, highest = np.empty(len(ids)), -1
+    for i in range(len(ids)):
+        copies = 0
+        if ids[i] <= highest:
+            for j in range(i):
+                copies += ids[j] == ids[i]
+        penalised[i], highest = np.inf if copies else violation[i], max(highest, ids[i])
+    return penalised

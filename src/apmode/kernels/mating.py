@@ -3,11 +3,11 @@
 import numpy as np
 
 from apmode.arrays import Floats, Ints
-from apmode.kernels.jit import kernel
+from apmode.kernels.jit import kernel, part
 from apmode.kernels.random import Stream, below, uniform
 
 
-@kernel
+@part
 def group(labels: Ints) -> tuple[Ints, Ints]:
     """Members ordered by label, and the bounds of each label's stretch in that order."""
     n = len(labels)
@@ -37,7 +37,7 @@ def draw_pools(rng: Stream, labels: Ints, beta: float) -> tuple[Ints, Ints]:
     return members, pools
 
 
-@kernel
+@part
 def draw_other(rng: Stream, pool: Ints, a: int, b: int, c: int) -> int:
     """A random member of the pool other than a, b and c. The pool must hold one."""
     while True:
@@ -46,7 +46,7 @@ def draw_other(rng: Stream, pool: Ints, a: int, b: int, c: int) -> int:
             return drawn
 
 
-@kernel
+@part
 def winner(a: int, b: int, ranks: Ints, crowding: Floats) -> int:
     """The lower rank wins, then the lower crowding. A tie goes to a, which callers draw at random."""
     return b if ranks[b] < ranks[a] or (ranks[b] == ranks[a] and crowding[b] < crowding[a]) else a

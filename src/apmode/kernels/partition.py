@@ -3,7 +3,7 @@
 import numpy as np
 
 from apmode.arrays import Floats, Ints
-from apmode.kernels.jit import kernel
+from apmode.kernels.jit import kernel, part
 
 
 @kernel
@@ -34,7 +34,7 @@ def partition(points: Floats, k: int) -> tuple[Ints, Ints]:
     return chosen, count
 
 
-@kernel
+@part
 def _fit_box(points: Floats, inside: Ints, centre: Floats) -> tuple[float, int]:
     """Writes the bounding box's centre; returns its longest side (-1 for a lone point) and that side's axis."""
     longest, axis = -1.0, 0
@@ -48,7 +48,7 @@ def _fit_box(points: Floats, inside: Ints, centre: Floats) -> tuple[float, int]:
     return longest, axis
 
 
-@kernel
+@part
 def _split(points: Floats, inside: Ints, axis: int, middle: float) -> int:
     """Moves the points up to `middle` to the front of `inside` and counts them. Equal points are halved."""
     lower = 0
@@ -59,7 +59,7 @@ def _split(points: Floats, inside: Ints, axis: int, middle: float) -> int:
     return lower if 0 < lower < len(inside) else len(inside) // 2
 
 
-@kernel
+@part
 def _nearest(points: Floats, inside: Ints, centre: Floats) -> int:
     best, shortest = inside[0], np.inf
     for i in inside:

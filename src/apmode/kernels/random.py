@@ -1,12 +1,11 @@
 """SplitMix64 random numbers. The whole state is one integer, so a run can be saved as data."""
 
-import math
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apmode.kernels.jit import kernel
+from apmode.kernels.jit import kernel, part
 
 Stream: TypeAlias = NDArray[np.uint64]
 
@@ -20,7 +19,7 @@ def generator(rng: Stream) -> np.random.Generator:
     return np.random.default_rng(next_bits(rng))
 
 
-@kernel
+@part
 def scramble(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -33,18 +32,13 @@ def next_bits(rng: Stream) -> np.uint64:
     return scramble(rng[0])
 
 
-@kernel
+@part
 def uniform(rng: Stream) -> float:
     """Uniform in [0, 1)."""
     return float(np.int64(next_bits(rng) >> np.uint64(11))) * 2.0**-53
 
 
-@kernel
+@part
 def below(rng: Stream, count: int) -> int:
     """Uniform in 0 .. count - 1."""
     return int(uniform(rng) * count)
-
-
-@kernel
-def normal(rng: Stream) -> float:
-    return math.sqrt(-2.0 * math.log(1.0 - uniform(rng))) * math.cos(2.0 * math.pi * uniform(rng))

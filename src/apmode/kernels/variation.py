@@ -3,16 +3,16 @@
 import numpy as np
 
 from apmode.arrays import Floats
-from apmode.kernels.jit import kernel
+from apmode.kernels.jit import kernel, part
 from apmode.kernels.random import Stream, below, uniform
 
 
-@kernel
+@part
 def clip(u: float) -> float:
     return min(max(u, 0.0), 1.0)
 
 
-@kernel
+@part
 def mutated(rng: Stream, u: float, index: float) -> float:
     """Deb's bounded polynomial mutation of one value."""
     r, power = uniform(rng), index + 1.0
@@ -43,7 +43,7 @@ def binomial_crossover(rng: Stream, parents: Floats, mutants: Floats, rate: floa
     return children
 
 
-@kernel
+@part
 def _spread(r: float, room: float, index: float) -> float:
     """The spread factor of simulated binary crossover, cut off `room` half-gaps beyond the parent."""
     scaled = r * (2.0 - (1.0 + room) ** -(index + 1))

@@ -29,9 +29,8 @@ class Search:
         self.algorithm = registry.from_data(settings.algorithm)
         population = settings.population or self.algorithm.default_population(space.dimension, settings.budget)
         self.algorithm.check_population(population)
-        self.context = Context(
-            new_stream(settings.seed), population, settings.budget, space.levels, space.unordered, space.snap, ledger
-        )
+        shape = space.levels, space.unordered, space.snap, bool(ledger.problem.constraints)
+        self.context = Context(new_stream(settings.seed), population, settings.budget, *shape, ledger)
         self.ledger, self.settings = ledger, settings
         self.state: State | None = None
         self.brood: Ints = np.empty((3, 0), np.int64)

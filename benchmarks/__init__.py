@@ -1,0 +1,7 @@
+"""Benchmarks. Run each from the project's root, as `python -m benchmarks.<name>`; docs/benchmarks.md has the figures."""
+
+import os
+
+# One core per run, for us and for the peers alike.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")

@@ -1,0 +1,115 @@
+"""Other optimisers with their default operators. Each runs a `Benchmark` until the budget is spent."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+POPULATIONS = {300: 20, 2000: 40, 10_000: 100}
+
+
+def run_pymoo(name, benchmark, budget, population, seed):
+    from pymoo.algorithms.moo import gde3, nsga2, nsga3, sms
+    from pymoo.core.problem import Problem
+    from pymoo.optimize import minimize
+
+    m = benchmark.n_objectives
+
+    class Wrapped(Problem):
+        def _evaluate(self, X, out, *args, **kwargs):
+            out["F"], G = np.hsplit(benchmark(X), [m])
+            if benchmark.n_constraints:
+                out["G"] = G
+
+    make = {"NSGA-II": nsga2.NSGA2, "SMS-EMOA": sms.SMSEMOA, "GDE3": gde3.GDE3}.get(name)
+    make = make or partial(nsga3.NSGA3, reference_directions(m, population))
+    sizes = {"n_var": len(benchmark.low), "n_obj": m, "n_ieq_constr": benchmark.n_constraints}
+    problem = Wrapped(xl=benchmark.low, xu=benchmark.high, **sizes)
+    minimize(problem, make(pop_size=population), ("n_eval", budget), seed=seed)
+
+
+def reference_directions(m, population):
+    """The finest Das-Dennis lattice that the population can cover."""
+    from math import comb
+
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    partitions = max(p for p in range(1, population) if comb(p + m - 1, m - 1) <= population)
+    return get_reference_directions("das-dennis", m, n_partitions=partitions)
+
+
+def run_pygmo(name, benchmark, budget, population, seed):
+    import pygmo
+
+    class Wrapped:
+        def fitness(self, x):
+            return benchmark(x)[0]
+
+        def batch_fitness(self, flat):
+            return benchmark(flat.reshape(-1, len(benchmark.low))).ravel()
+
+        def get_bounds(self):
+            return benchmark.low, benchmark.high
+
+        def get_nobj(self):
+            return benchmark.n_objectives
+
+    generations, batches = budget // population - 1, pygmo.bfe(pygmo.member_bfe())
+    if name == "NSGA-II":
+        method = pygmo.nsga2(gen=generations, seed=seed)
+        method.set_bfe(batches)
+    else:
+        neighbours = min(20, population // 2)
+        method = pygmo.moead(gen=generations, weight_generation="low discrepancy", neighbours=neighbours, seed=seed)
+    pygmo.algorithm(method).evolve(pygmo.population(Wrapped(), population, b=batches, seed=seed))
+
+
+def run_fcmaes(benchmark, budget, population, seed):
+    from fcmaes.modecpp import MODE_C
+    from scipy.optimize import Bounds
+
+    bounds, rng = Bounds(benchmark.low, benchmark.high), np.random.default_rng(seed)
+    method = MODE_C(benchmark.n_objectives, benchmark.n_constraints, bounds, popsize=population, rg=rng)
+    for _ in range(budget // population):
+        method.tell(benchmark(method.ask()))
+
+
+def run_optuna(benchmark, budget, population, seed):
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    m = benchmark.n_objectives
+
+    def objective(trial):
+        bounds = enumerate(zip(benchmark.low, benchmark.high, strict=True))
+        y = benchmark([trial.suggest_float(f"x{at}", low, high) for at, (low, high) in bounds])[0]
+        for at, excess in enumerate(y[m:]):
+            trial.set_constraint(f"g{at}", float(excess))
+        return y[:m].tolist()
+
+    study = optuna.create_study(directions=["minimize"] * m, sampler=optuna.samplers.TPESampler(seed=seed))
+    study.optimize(objective, n_trials=budget)
+
+
+PEERS = {
+    **{f"pymoo {name}": partial(run_pymoo, name) for name in ("NSGA-II", "NSGA-III", "SMS-EMOA", "GDE3")},
+    "pygmo MOEA/D-DE": partial(run_pygmo, "MOEA/D-DE"),
+    "fcmaes MODE": run_fcmaes,
+    "Optuna TPE": run_optuna,
+}
+
+
+def entrants(benchmark, budget):
+    """The peers that can run this problem in reasonable time."""
+    absent = {
+        "pymoo SMS-EMOA": benchmark.n_objectives > 4,
+        "pygmo MOEA/D-DE": benchmark.n_constraints > 0,
+        "Optuna TPE": benchmark.n_objectives > 4 or budget > 300,
+    }
+    return [name for name in PEERS if not absent.get(name)]
+
+
+def run(name, benchmark, budget, seed):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        PEERS[name](benchmark, budget, POPULATIONS[budget], seed)

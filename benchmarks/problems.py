@@ -1,0 +1,103 @@
+"""Problems from pymoo, jMetalPy and COCO behind one interface, and the score of a run on them.
+
+A name is `source:problem[:size]`: `pymoo:wfg4:14x3` has 14 variables and 3 objectives, and `coco:f2:d10i1` is
+bbob-biobj function 2 in dimension 10, instance 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib import import_module
+
+import moocore
+import numpy as np
+
+REFERENCE = 1.1
+
+
+@dataclass
+class Benchmark:
+    """Called with rows, it returns their objectives and then constraints, and remembers them."""
+
+    function: Callable
+    low: np.ndarray
+    high: np.ndarray
+    n_objectives: int
+    n_constraints: int = 0
+    seen: list = field(default_factory=list)
+
+    def __call__(self, X):
+        Y = np.asarray(self.function(np.atleast_2d(X).astype(float)), float)
+        self.seen.append(Y.copy())
+        return Y
+
+    @property
+    def n_seen(self):
+        return sum(map(len, self.seen))
+
+    def front(self, budget):
+        """The feasible non-dominated objectives among the first `budget` evaluations."""
+        Y = np.concatenate(self.seen)[:budget]
+        F, G = np.hsplit(Y[np.isfinite(Y).all(axis=1)], [self.n_objectives])
+        F = F[(G <= 0).all(axis=1)]
+        return moocore.filter_dominated(F) if len(F) else F
+
+
+def build(name):
+    source, problem, size = [*name.split(":"), ""][:3]
+    return {"pymoo": from_pymoo, "jmetal": from_jmetal, "coco": from_coco}[source](problem, size)
+
+
+def from_pymoo(name, size):
+    from pymoo.problems import get_problem
+
+    sizes = dict(zip(("n_var", "n_obj"), map(int, size.split("x")), strict=False)) if size else {}
+    problem = get_problem(name, **sizes)
+    parts = ["F", "G"][: 1 + bool(problem.n_ieq_constr)]
+
+    def function(X):
+        found = problem.evaluate(X, return_values_of=parts, return_as_dictionary=True)
+        return np.column_stack([found[part] for part in parts])
+
+    return Benchmark(function, problem.xl.astype(float), problem.xu.astype(float), problem.n_obj, problem.n_ieq_constr)
+
+
+def from_jmetal(name, _):
+    module, _, kind = name.partition(".")
+    problem = getattr(import_module(f"jmetal.problem.multiobjective.{module}"), kind)()
+    holder = problem.create_solution()
+
+    def function(X):
+        rows = []
+        for holder.variables in X.tolist():
+            try:
+                problem.evaluate(holder)
+                rows.append(list(holder.objectives))
+            except ZeroDivisionError:  # On some bounds. Not every peer takes NaN, so such a design is just very bad.
+                rows.append([1e20] * problem.number_of_objectives())
+        return rows
+
+    low, high = np.array([problem.lower_bound, problem.upper_bound], float)
+    return Benchmark(function, low, high, problem.number_of_objectives())
+
+
+def from_coco(name, size):
+    import cocoex
+
+    dimension, _, instance = size.removeprefix("d").partition("i")
+    suite = cocoex.Suite("bbob-biobj", f"instances:{instance}", f"function_indices:{name[1:]} dimensions:{dimension}")
+    problem, edge = suite.get_problem(0), np.full(int(dimension), 5.0)
+    return Benchmark(lambda X: [problem(x) for x in X], -edge, edge, 2)
+
+
+def score(front, ideal, nadir):
+    """The share of the box up to the reference that the scaled front dominates; or minus its distance to the box."""
+    if not len(front):
+        return -np.inf
+    Z = (front - ideal) / np.subtract(nadir, ideal)
+    shortfall = np.linalg.norm(np.clip(Z - REFERENCE, 0, None), axis=1)
+    if shortfall.min() > 0:
+        return -float(shortfall.min())
+    inside, corner = Z[shortfall == 0], np.full(Z.shape[1], REFERENCE)
+    exact = len(corner) <= 4
+    volume = moocore.hypervolume(inside, corner) if exact else moocore.hv_approx(inside, corner, nsamples=8192)
+    return float(volume / corner.prod())

@@ -1,0 +1,1 @@
+"""AP-MODE+: one small file for each ingredient. algorithm.py puts them together."""

@@ -1,0 +1,111 @@
+"""AP-MODE+, the default algorithm. docs/ap-mode-plus.md says what is the paper's, and what each addition is worth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from apmode.algorithms.base import NO_TAG, Algorithm, Brood, Context, Population, State
+from apmode.algorithms.plus import archive, credit, neighbourhoods, screening, survival
+from apmode.algorithms.plus.breeding import Breeder
+from apmode.arrays import Floats, Ints
+from apmode.errors import InputError
+from apmode.kernels.random import generator
+
+SCREENING_UP_TO = 25_000  # A larger budget suggests a model so cheap that screening would cost more than it saves.
+SMALLEST_PLAN = 300  # Budgets below this are searched alike, so that a trial run is the start of a longer one.
+LARGEST_POPULATION = 20_000  # Ranking is quadratic: at this size a generation takes about a second.
+RECLUSTER_EVERY = 25  # Generations, without screening; with it, every one.
+
+
+@dataclass(frozen=True)
+class PlusState(State):
+    ranks: Ints
+    exemplars: Floats
+    tally: Floats
+    front: Floats
+    ideal_age: Ints
+    generation: int
+    spent: int
+    screened: int
+
+    def notes(self) -> dict[str, float]:
+        front_size = int(np.count_nonzero(self.ranks == 0))
+        beta = beta_for(front_size, self.population.size)
+        return {"front_size": front_size, "beta": beta, "clusters": len(self.exemplars), "screened": self.screened}
+
+
+def beta_for(front_size: int, population: int) -> float:
+    return front_size / (front_size + population)
+
+
+@dataclass(frozen=True, kw_only=True)
+class APMODEPlus(Algorithm):
+    """AP-MODE with adaptive operators, survival by hypervolume, and a model per cluster that screens children.
+
+    `screening` forces the models on or off. By default they run for budgets up to 25,000.
+    """
+
+    name = "ap-mode-plus"
+    state_type = PlusState
+
+    screening: bool | None = None
+
+    def start(self, founders: Population, context: Context) -> PlusState:
+        none, m = np.empty(0, np.int64), founders.F.shape[1]
+        empty = PlusState(
+            founders.take(none), none, np.empty((0, 0)), credit.fresh(), np.empty((0, m)), np.zeros(m, np.int64), 0, 0, 0
+        )
+        return self.survive(empty, founders, np.full(founders.size, NO_TAG), context)
+
+    def breed(self, state: PlusState, context: Context) -> tuple[PlusState, Brood]:
+        population, screens = state.population, self._screens(context)
+        exemplars = state.exemplars
+        if screens or not len(exemplars) or state.generation % RECLUSTER_EVERY == 0:
+            exemplars = neighbourhoods.find_exemplars(population.U, context)
+        labels = neighbourhoods.label(population.U, exemplars, context)
+        beta = beta_for(int(np.count_nonzero(state.ranks == 0)), population.size)
+        breeder = Breeder(population, state.ranks, labels, beta, context)
+
+        screened = credit.screened_count(state.tally, context) if screens else 0
+        brood = breeder.children(context.population - screened, credit.shares(state.tally[credit.PLAIN]))
+        if screened:
+            with screening.one_thread():
+                judge = screening.Judge(breeder, exemplars, state.front, state.ideal_age)
+                best = screening.screen(breeder, judge, screened, credit.shares(state.tally[credit.SCREENED]))
+            brood = Brood(np.concatenate((best.U, brood.U)), np.concatenate((credit.as_screened(best.tags), brood.tags)))
+        memory = state.tally, state.front, state.ideal_age, state.generation, state.spent
+        return PlusState(population, state.ranks, exemplars, *memory, screened), brood
+
+    def survive(self, state: PlusState, children: Population, tags: Ints, context: Context) -> PlusState:
+        pool, spent = state.population.join(children), state.spent + children.size
+        screens, progress = self._screens(context), spent / max(context.budget, SMALLEST_PLAN)
+        kept, ranks, frame = survival.select(pool, context, progress, exact=screens or context.budget <= SCREENING_UP_TO)
+        tally = credit.update(state.tally, pool, tags, kept, frame)
+        population, memory = pool.take(kept), (state.front, state.ideal_age)
+        if screens:
+            memory = archive.update(*memory, pool, frame)
+        return PlusState(population, ranks, state.exemplars, tally, *memory, state.generation + 1, spent, state.screened)
+
+    def sample(self, count: int, context: Context) -> Floats:
+        """A Latin hypercube: each variable's range is covered evenly."""
+        draw, shape = generator(context.rng), (count, context.dimension)
+        return (draw.random(shape).argsort(axis=0) + draw.random(shape)) / count
+
+    def default_population(self, dimension: int, budget: int) -> int:
+        """14 for a budget of 300, 27 for 2,000, 47 for 10,000, and 100 from about 83,000."""
+        return min(int(14 * (max(budget, SMALLEST_PLAN) / SMALLEST_PLAN) ** 0.35), 100)
+
+    def check_population(self, population: int) -> None:
+        self._require_population(population, 4, "each member mates with three others")
+        if population > LARGEST_POPULATION:
+            raise InputError(
+                f"'ap-mode-plus' takes a population of at most {LARGEST_POPULATION:,}, not {population:,}. "
+                "Leave it out: the front comes from all evaluations, and is not limited by the population."
+            )
+
+    def __post_init__(self) -> None:
+        if self.screening not in (None, True, False):
+            raise InputError(f"screening must be True, False or None (automatic), not {self.screening!r}.")
+
+    def _screens(self, context: Context) -> bool:
+        return context.budget <= SCREENING_UP_TO if self.screening is None else self.screening

@@ -1,0 +1,30 @@
+"""Makes children of a clustered population."""
+
+from typing import NamedTuple
+
+from apmode.algorithms.base import Brood, Context, Population
+from apmode.arrays import Floats, Ints
+from apmode.kernels import operators
+
+END_SHARE = 0.25  # Of parents are the front's ends, which have no neighbours beyond them to be improved by.
+
+
+class Breeder(NamedTuple):
+    population: Population
+    ranks: Ints
+    labels: Ints
+    beta: float
+    context: Context
+
+    def children(self, count: int, shares: Floats) -> Brood:
+        parents = self.parents(count)
+        return self.vary(self.population.U.take(parents, axis=0), parents, shares)
+
+    def parents(self, count: int) -> Ints:
+        return operators.draw_parents(self.context.rng, self.population.F, self.ranks, count, END_SHARE)
+
+    def vary(self, U: Floats, parents: Ints, shares: Floats) -> Brood:
+        """Overwrites the designs U with their children, tagged by operator. Mates are drawn as for `parents`."""
+        context = self.context
+        mating = self.population.U, self.ranks, self.labels, self.beta, parents
+        return Brood(U, operators.vary(context.rng, *mating, U, shares, context.levels, context.unordered))

@@ -1,0 +1,49 @@
+"""Gives each operator, and screening as a whole, a share of the brood by what its recent children have gained.
+
+The tally has the shape (2, 2, operators): plain or screened children; their number or their credit.
+"""
+
+import math
+
+import numpy as np
+
+from apmode.algorithms.base import Context, Population
+from apmode.arrays import Floats, Ints
+from apmode.kernels import greedy, scaling, tallies
+from apmode.kernels.operators import N_OPERATORS
+from apmode.kernels.random import generator
+
+PLAIN, SCREENED = 0, 1
+MEMORY = 1000  # Evaluations.
+FLOOR = 0.04  # Of the brood for each operator, since what works changes during a run.
+SCREENED_SHARE = (0.2, 0.87)
+
+
+def fresh() -> Floats:
+    return np.tile([[1.0], [0.3]], (2, 1, N_OPERATORS))
+
+
+def as_screened(operators: Ints) -> Ints:
+    return operators + N_OPERATORS
+
+
+def shares(tally: Floats) -> Floats:
+    return tallies.shares(tally, FLOOR)
+
+
+def screened_count(tally: Floats, context: Context) -> int:
+    """Screening stands back where its children do no better than plain ones, as they do when the models are poor."""
+    children, credit = tally.sum(axis=2).T
+    merit = ((credit + 0.5) / (children + 1)) ** 2
+    share = np.clip(merit[SCREENED] / merit.sum(), *SCREENED_SHARE)
+    return int(context.population * share + generator(context.rng).random())
+
+
+def update(tally: Floats, pool: Population, tags: Ints, kept: Ints, frame: Floats) -> Floats:
+    """The pool is the old population, then the children that `tags` belong to; `kept` are the survivors."""
+    first = pool.size - len(tags)
+    old = pool.F[:first].compress(pool.violation[:first] == 0, axis=0)
+    gains = np.zeros(len(tags), np.float32)
+    if len(old):
+        gains = greedy.margins(scaling.scaled(pool.F[first:], frame), scaling.scaled(old, frame))
+    return tallies.add_credit(tally * math.exp(-len(tags) / MEMORY), tags, kept - first, gains, pool.violation[first:])

@@ -1,0 +1,47 @@
+"""Objectives on a common scale, for comparing points by an indicator."""
+
+import numpy as np
+
+from apmode.arrays import Floats, Ints, Singles
+from apmode.kernels.jit import kernel
+
+# A share of the sum is mixed into each objective, so that a point cannot stay optimal by a hair in one objective
+# while lying far out in the others.
+SUM_SHARE = 0.002
+_FARTHEST = 1e6
+
+
+@kernel
+def frame(F: Floats, ranks: Ints, violation: Floats) -> Floats:
+    """The first front's best corner and span, as two rows. A constant objective has the span 0."""
+    found = np.empty((2, F.shape[1]))
+    for k in range(F.shape[1]):
+        low, high, highest = np.inf, -np.inf, -np.inf
+        for i in range(len(F)):
+            if ranks[i] == 0:
+                low, high = min(low, F[i, k]), max(high, F[i, k])
+            if violation[i] < np.inf:
+                highest = max(highest, F[i, k])
+        # A front of one point has no span of its own, and borrows that of all the points.
+        found[0, k], found[1, k] = low, max(high - low, 1e-9 * (highest - low)) if high > low else max(highest - low, 0.0)
+    return found
+
+
+@kernel
+def scaled(F: Floats, frame: Floats) -> Singles:
+    """The points as float32 columns, with the frame's front in [0, 1] and without the constant objectives."""
+    n, m = F.shape
+    live, count = np.empty(m, np.int64), 0
+    for k in range(m):
+        live[count] = k
+        count += frame[1, k] > 0
+    Z = np.empty((max(count, 1), n), np.float32)
+    for i in range(n):
+        Z[0, i] = total = 0.0
+        for row in range(count):
+            k = live[row]
+            Z[row, i] = min(max((F[i, k] - frame[0, k]) / frame[1, k], -_FARTHEST), _FARTHEST)
+            total += Z[row, i]
+        for row in range(count):
+            Z[row, i] += SUM_SHARE * total
+    return Z
