@@ -91,7 +91,9 @@ def main():
             ranks.append(rank(ours, theirs))
             level += ours + TIE >= theirs["pymoo NSGA-II"]
             print(f"{name:28} rank {ranks[-1]}  {ours:10.5g}  best peer {theirs[best]:10.5g}  {best}", flush=True)
-    print(f"First on {ranks.count(1)} of {len(ranks)}; worst rank {max(ranks)}; level with NSGA-II or ahead on {level}.")
+    print(
+        f"First on {ranks.count(1)} of {len(ranks)}; worst rank {max(ranks)}; level with NSGA-II or ahead on {level}."
+    )
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apmode.arrays import Floats, Ints, Singles, as_points
+from apmode.arrays import Bools, Floats, Ints, Singles, as_points
 from apmode.errors import InputError, number_between, suggests_keywords, whole_number
 from apmode.kernels import affinity
 
@@ -94,6 +94,14 @@ def cluster(
     exemplars = affinity.most_central(S, affinity.assign(S, exemplars), len(exemplars))
     exemplars.sort()
     return Clusters(affinity.assign(S, exemplars)[position], distinct[exemplars], iterations, converged)
+
+
+def one_hot(U: Floats, levels: Ints, unordered: Bools, weight: float) -> Floats:
+    """Coordinates in which distances mean something: a choice becomes one column per option, as it has no order."""
+    columns = [U[:, ~unordered]]
+    for axis in unordered.nonzero()[0]:
+        columns.append(weight * (np.floor(U[:, [axis]] * levels[axis]) == np.arange(levels[axis])))
+    return np.ascontiguousarray(np.hstack(columns))
 
 
 def _median(values: Singles) -> float:

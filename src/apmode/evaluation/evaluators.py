@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Sequence
 from concurrent import futures
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,13 +15,12 @@ from apmode.evaluation.leash import Leash
 from apmode.evaluation.processes import POLL_SECONDS
 from apmode.evaluation.program import Program
 from apmode.evaluation.program_run import ProgramCall, ProgramOutcome
-from apmode.evaluation.tasks import FunctionCall, Job
+from apmode.evaluation.tasks import FunctionCall, Task
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
 
 Workers: TypeAlias = int | futures.Executor | Any | None  # Any: a Dask client.
-Finished: TypeAlias = tuple[Job, Any]
-Task: TypeAlias = Callable[[Job], Any]
+Finished: TypeAlias = tuple[Any, Any]  # A job and its outcome.
 
 
 class Evaluator(ABC):
@@ -36,7 +35,7 @@ class Evaluator(ABC):
         """How many jobs can run at once."""
 
     @abstractmethod
-    def submit(self, job: Job) -> None: ...
+    def submit(self, job: Any) -> None: ...
 
     @abstractmethod
     def collect(self) -> list[Finished]:
@@ -49,13 +48,13 @@ class Evaluator(ABC):
 class InProcess(Evaluator):
     blocks = True
 
-    def __init__(self, call: FunctionCall) -> None:
+    def __init__(self, call: Task) -> None:
         self._call = call
 
     def capacity(self) -> int:
         return 1
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: Any) -> None:
         self._job, self.n_running = job, 1
 
     def collect(self) -> list[Finished]:
@@ -72,13 +71,13 @@ class OnExecutor(Evaluator):
 
     def __init__(self, task: Task, leash: Leash, workers: Workers) -> None:
         self._task, self._leash, self._slots = task, leash, Slots(workers)
-        self._running: dict[futures.Future[Any], Job] = {}
+        self._running: dict[futures.Future[Any], Any] = {}
         self._is_open = False
 
     def capacity(self) -> int:
         return self._slots.count()
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: Any) -> None:
         if not self._is_open:
             self._leash.hold(across_processes=not self._slots.are_threads)
             self._is_open = True
@@ -148,10 +147,10 @@ class Slots:
 class DirectUntilSent:
     """Calls the function directly on the driver's threads, but travels to other processes as an isolated call."""
 
-    call: FunctionCall
+    call: Task
     sent: Task | None
 
-    def __call__(self, job: Job) -> Any:
+    def __call__(self, job: Any) -> Any:
         try:
             return self.call(job)
         except Exception as error:
@@ -167,27 +166,31 @@ def make_evaluator(
     """Checks the model against the problem and chooses where it runs. Nothing starts until the first job."""
     if timeout is not None:
         timeout = number_between("timeout", timeout, 0, above=True)
-    leash = Leash()
     if isinstance(model, Program):
         if vectorized:
             raise InputError("A Program evaluates one design at a time. Leave out vectorized.")
+        leash = Leash()
         return OnExecutor(ProgramCall.prepare(model, problem, leash, timeout), leash, workers)
 
     call = FunctionCall(model, problem.space, bool(vectorized))
     call.check_signature()
-    is_ours = not isinstance(workers, futures.Executor) and not is_dask_client(workers)
-    evaluator: Evaluator
-    if is_ours and local_count(workers) == 1 and timeout is None:
-        evaluator = InProcess(call)
-    elif is_ours or timeout is not None or is_dask_client(workers):
-        evaluator = OnExecutor(isolate(call, leash, timeout, retires=not is_ours), leash, workers)
-    else:
-        # An executor's initializer sets up its own processes, so the function must run in those.
-        stays = isinstance(workers, futures.ThreadPoolExecutor) or getattr(workers, "_initializer", None)
-        sent = None if stays else isolate(call, leash, None, retires=True)
-        evaluator = OnExecutor(DirectUntilSent(call, sent), leash, workers)
+    evaluator = place(call, [model], workers, timeout)
     evaluator.vectorized, evaluator.takes_batches = call.vectorized, call.vectorized and timeout is None
     return evaluator
+
+
+def place(task: Task, models: Sequence[object], workers: Workers, timeout: float | None = None) -> Evaluator:
+    """Chooses where Python code runs. `models` are the user's functions inside the task."""
+    leash, is_ours = Leash(), not isinstance(workers, futures.Executor) and not is_dask_client(workers)
+    if is_ours and local_count(workers) == 1 and timeout is None:
+        return InProcess(task)
+    if is_ours or timeout is not None or is_dask_client(workers):
+        return OnExecutor(isolate(task, models, leash, timeout, retires=not is_ours), leash, workers)
+    # An executor's initializer sets up its own processes, so the function must run in those.
+    stays = isinstance(workers, futures.ThreadPoolExecutor) or getattr(workers, "_initializer", None)
+    return OnExecutor(
+        DirectUntilSent(task, None if stays else isolate(task, models, leash, None, retires=True)), leash, workers
+    )
 
 
 def is_dask_client(workers: Workers) -> bool:

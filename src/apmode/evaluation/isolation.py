@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +19,7 @@ from typing import Any
 from apmode.errors import InputError
 from apmode.evaluation import processes
 from apmode.evaluation.leash import Leash
-from apmode.evaluation.tasks import FunctionCall, Job
+from apmode.evaluation.tasks import Task
 from apmode.problem.outputs import Failure
 
 IDLE_SECONDS = 3.0  # An executor's worker is not told when the run ends, so there an idle process retires.
@@ -81,7 +82,7 @@ class IsolatedCall:
     timeout: float | None
     retires: bool
 
-    def __call__(self, job: Job) -> Any:
+    def __call__(self, job: Any) -> Any:
         self.leash.check()
         worker = _take(self.leash.token) or self._start()
         try:
@@ -121,8 +122,10 @@ class IsolatedCall:
                 worker.retirement.start()
 
 
-def isolate(call: FunctionCall, leash: Leash, timeout: float | None, *, retires: bool) -> IsolatedCall:
-    return IsolatedCall(_pickle_both_ways(call), tuple(sys.path), leash, timeout, retires)
+def isolate(
+    task: Task, models: Sequence[object], leash: Leash, timeout: float | None, *, retires: bool
+) -> IsolatedCall:
+    return IsolatedCall(_pickle_both_ways(task, models), tuple(sys.path), leash, timeout, retires)
 
 
 def end_idle_workers(token: str) -> None:
@@ -154,24 +157,26 @@ def _retire(token: str, worker: WorkerProcess) -> None:
     worker.end(grace=1.0)
 
 
-def _pickle_both_ways(call: FunctionCall) -> tuple[bytes, ...]:
-    """The function by its name and, for workers that cannot import its module, with its code."""
+def _pickle_both_ways(task: Task, models: Sequence[object]) -> tuple[bytes, ...]:
+    """The task with its models by name and, for workers that cannot import their modules, with their code."""
     import cloudpickle
 
     try:
-        payloads = [cloudpickle.dumps(call)]
+        payloads = [cloudpickle.dumps(task)]
     except Exception as error:
         raise InputError(
             f"The function cannot be sent to a worker process ({error}). Create locks, files and connections inside "
             "it; or use a ThreadPoolExecutor as workers, and no timeout."
         ) from error
-    owner = getattr(call.function, "func", None) or getattr(call.function, "source", None) or call.function
-    module = sys.modules.get(getattr(owner, "__module__", ""))
-    if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+    owners = [getattr(model, "func", None) or getattr(model, "source", None) or model for model in models]
+    names = {getattr(owner, "__module__", "") for owner in owners} - cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names if name in sys.modules and not name.startswith("apmode.")]
+    for module in modules:
         cloudpickle.register_pickle_by_value(module)
-        try:
-            with suppress(Exception):
-                payloads.append(cloudpickle.dumps(call))
-        finally:
+    try:
+        with suppress(Exception):
+            payloads.append(cloudpickle.dumps(task))
+    finally:
+        for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
     return tuple(payloads)

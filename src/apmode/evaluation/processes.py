@@ -31,4 +31,6 @@ def end(process: "subprocess.Popen[bytes]") -> None:
 def describe_exit(code: int) -> str:
     """Words an exit code. The guardian reports death by a signal as 128 plus its number, as shells do."""
     number = code - 128 if code > 0 else -code
-    return f"was ended by {signal.Signals(number).name}" if number in set(signal.Signals) else f"exited with code {code}"
+    return (
+        f"was ended by {signal.Signals(number).name}" if number in set(signal.Signals) else f"exited with code {code}"
+    )

@@ -75,7 +75,9 @@ class ProgramCall:
         if twice := [name for name in copied if copied.count(name) > 1]:
             raise InputError(f"Two templates would be copied to {twice[0]}. Rename one.")
         # An old report among the templates must not pass for this evaluation's.
-        templates = [Template.read(base / p, name, names) for p, name in zip(paths, copied, strict=True) if name != output]
+        templates = [
+            Template.read(base / p, name, names) for p, name in zip(paths, copied, strict=True) if name != output
+        ]
 
         arguments = [Pattern.parse(str(word), names, f"The argument {str(word)!r}") for word in program.command]
         neighbours = {}
@@ -86,7 +88,9 @@ class ProgramCall:
                 neighbours[position] = path, Template.read(path, _name_inside(Path(word)), None) if is_small else None
         folder = None if program.folder is None else Path(program.folder).absolute()
         report = output and str(output)
-        return cls(problem, tuple(arguments), neighbours, tuple(templates), report, folder, program.keep, leash, timeout)
+        return cls(
+            problem, tuple(arguments), neighbours, tuple(templates), report, folder, program.keep, leash, timeout
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ProgramCall, tuple(vars(replace(self, is_remote=True)).values())

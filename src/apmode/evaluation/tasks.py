@@ -3,11 +3,13 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from apmode.arrays import Floats, Ints
 from apmode.errors import InputError, nearest
 from apmode.problem.space import Space
+
+Task: TypeAlias = Callable[[Any], Any]
 
 
 class Job(NamedTuple):
@@ -48,7 +50,9 @@ class FunctionCall:
             call = f"fun({', '.join(f'{name}=...' for name in names[:8])})" if self.space.named else "fun(x)"
             unused = [name for name in signature.parameters if name not in names]
             pairs = [(name, nearest(name, unused)) for name in names if name not in signature.parameters]
-            hint = "".join(f" Is {name!r} meant to be {match!r}?" for name, match in pairs if match and self.space.named)
+            hint = "".join(
+                f" Is {name!r} meant to be {match!r}?" for name, match in pairs if match and self.space.named
+            )
             raise InputError(
                 f"The function takes {signature}, so it cannot be called as {call}: {error}.{hint} "
                 "Variables in a dict are passed by name; variables in a list are passed as one array."

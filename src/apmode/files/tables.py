@@ -27,7 +27,9 @@ def write_table(path: Path, columns: Mapping[str, Sequence[Any]]) -> None:
     is_ascii = all(cell.isascii() for column in (header, *cells) for cell in column if isinstance(cell, str))
     with replacing(path, "utf-8" if is_ascii else "utf-8-sig") as file:
         # A spreadsheet set to semicolons or tabs would otherwise start a new cell, maybe a formula, inside text.
-        splits = any(re.search("[;\t]", cell) for column in (header, *cells) for cell in column if isinstance(cell, str))
+        splits = any(
+            re.search("[;\t]", cell) for column in (header, *cells) for cell in column if isinstance(cell, str)
+        )
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL)
         writer.writerow(header)
         writer.writerows(zip(*cells, strict=True))

@@ -62,6 +62,11 @@ def legible(text: str) -> str:
     return text if text.isascii() else text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that a terminal does not act on them."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
+
+
 def legacy_readings(text: str) -> set[str]:
     """What illegible text may say, in the code pages that spreadsheets and Windows editors use."""
     data = text.encode("utf-8", "surrogateescape")

@@ -62,7 +62,9 @@ def thin(points: Singles, keep: int, measure: int) -> Ints:
 
 
 @finite_kernel
-def pick(points: Singles, penalties: Singles, front: Singles, measure: int, families: Ints, limit: int, count: int) -> Ints:
+def pick(
+    points: Singles, penalties: Singles, front: Singles, measure: int, families: Ints, limit: int, count: int
+) -> Ints:
     """Picks up to `count` points that add most to the front and to each other, at most `limit` from one family.
 
     Points with a penalty come after all others, the least penalised first.

@@ -23,7 +23,10 @@ def frame(F: Floats, ranks: Ints, violation: Floats) -> Floats:
             if violation[i] < np.inf:
                 highest = max(highest, F[i, k])
         # A front of one point has no span of its own, and borrows that of all the points.
-        found[0, k], found[1, k] = low, max(high - low, 1e-9 * (highest - low)) if high > low else max(highest - low, 0.0)
+        found[0, k], found[1, k] = (
+            low,
+            max(high - low, 1e-9 * (highest - low)) if high > low else max(highest - low, 0.0),
+        )
     return found
 
 

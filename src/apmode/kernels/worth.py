@@ -57,7 +57,14 @@ def _area(x: np.float32, y: np.float32, rivals: Singles, count: int, reference: 
 
 @finite_part
 def _volume(
-    x: np.float32, y: np.float32, z: np.float32, rivals: Singles, count: int, reference: Singles, measure: int, near: Ints
+    x: np.float32,
+    y: np.float32,
+    z: np.float32,
+    rivals: Singles,
+    count: int,
+    reference: Singles,
+    measure: int,
+    near: Ints,
 ) -> np.float32:
     # The point's own volume lies in a box that ends, along each axis, at the first rival that is no worse in the others.
     least, right, back, top = FAR, reference[0], reference[1], reference[2]

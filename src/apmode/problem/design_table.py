@@ -35,6 +35,8 @@ def own_column(name: str, problem: Problem) -> str:
 def read_design_table(
     path: Path, problem: Problem, required: Collection[str], *, encoding: str | None = None, decimal: str | None = None
 ) -> list[Line]:
+    if decimal not in (None, ".", ","):
+        raise InputError(f"The decimal mark must be . or , and not {decimal!r}.")
     outputs = problem.outputs if problem.objectives else [*_UNNAMED_OBJECTIVES, *problem.outputs]
     own = {name: own_column(name, problem) for name in ("id", "status", "failure")}
     table = read_table(path, [*problem.space.names, *outputs, *own.values()], required, encoding)
@@ -100,7 +102,9 @@ class _RowReader:
                 "Say which mark is the decimal one with --decimal, or write the number with one more decimal place."
             )
         if not readings:
-            raise InputError(f"{where}: {cell.strip()!r} is not a {'whole ' * whole}number. Write digits, without a unit.")
+            raise InputError(
+                f"{where}: {cell.strip()!r} is not a {'whole ' * whole}number. Write digits, without a unit."
+            )
         return readings.pop()
 
     def _option(self, name: str, cell: str, where: str) -> dict[str, Any]:
@@ -111,7 +115,9 @@ class _RowReader:
             readings = {parse_number(cell, mark) for mark in self._marks} - {None}
             matches = [option for option in options if option in readings or parse_number(str(option), ".") in readings]
         if len(matches) > 1:
-            raise InputError(f"{where}: {cell!r} could be {matches[0]!r} or {matches[1]!r}. Give the options distinct names.")
+            raise InputError(
+                f"{where}: {cell!r} could be {matches[0]!r} or {matches[1]!r}. Give the options distinct names."
+            )
         if not matches and cell.strip():
             raise InputError(f"{where}: {unknown('option', _legible(cell, where), list(map(_spelling, options)))}")
         return {name: matches[0]} if matches else {}

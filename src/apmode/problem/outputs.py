@@ -41,7 +41,9 @@ class Readings:
     def take(self, positions: Ints) -> "Readings":
         moves = list(enumerate(positions.tolist()))
         failures = {new: self.failures[old] for new, old in moves if old in self.failures}
-        return Readings(self.Y[positions], failures, {new: self.extras[old] for new, old in moves if old in self.extras})
+        return Readings(
+            self.Y[positions], failures, {new: self.extras[old] for new, old in moves if old in self.extras}
+        )
 
 
 def read_one(problem: Problem, returned: Any, row: Floats, *, proven: bool) -> Readings:

@@ -30,15 +30,17 @@ class PymooFunction:
         return not self.source.elementwise and not getattr(self.source, "vars", None)
 
     def __call__(self, x: Any = None, /, **design: Any) -> Floats:
-        source = self.source
-        if design:
-            X = np.array([design], object)
-        else:
-            X = np.atleast_2d(x).astype(source.vtype if source.vtype in (int, bool) else float)
-        parts = [part for part, count in zip("FGH", self._counts(), strict=True) if count]
-        out = source.evaluate(X, return_values_of=parts, return_as_dictionary=True)
-        Y = np.column_stack([out[part] for part in parts])
+        X = np.array([design], object) if design else self.typed(np.atleast_2d(x))
+        out = self.source.evaluate(X, return_values_of=self.parts, return_as_dictionary=True)
+        Y = np.column_stack([out[part] for part in self.parts])
         return Y if self.vectorized else Y[0]
+
+    @property
+    def parts(self) -> list[str]:
+        return [part for part, count in zip("FGH", self._counts(), strict=True) if count]
+
+    def typed(self, X: Floats) -> Any:
+        return X.astype(self.source.vtype) if self.source.vtype in (int, bool) else X
 
     def problem(self) -> Problem:
         n_objectives, n_inequalities, n_equalities = self._counts()

@@ -82,7 +82,9 @@ class _Range:
         step = self.step or 0.0
         decimals = max(-int(Decimal(repr(float(part))).as_tuple().exponent) for part in (self.low, step))
         x = self.low + level * step
-        return np.clip(np.round(x, decimals) if 0 < decimals < 16 and step % 1 + self.low % 1 else x, self.low, self.high)
+        return np.clip(
+            np.round(x, decimals) if 0 < decimals < 16 and step % 1 + self.low % 1 else x, self.low, self.high
+        )
 
     def to_number(self, value: Any) -> float:
         """A user's value as the stored float. Raises `InputError` with the reason if it is not allowed."""

@@ -77,5 +77,8 @@ class Evaluations(Designs):
         columns, ids, failures = super().columns(), self.ids.tolist(), self.record.failures
         verdicts = np.where(self.feasible, "feasible", "infeasible")
         verdicts[self.record.status[self.ids] == Status.FAILED] = "failed"
-        outcome = {"status": verdicts.tolist(), "failure": [failures[id].reason if id in failures else None for id in ids]}
+        outcome = {
+            "status": verdicts.tolist(),
+            "failure": [failures[id].reason if id in failures else None for id in ids],
+        }
         return {free_name("id", columns): ids} | columns | {free_name(k, columns): v for k, v in outcome.items()}

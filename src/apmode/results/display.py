@@ -4,10 +4,10 @@ import html
 from collections import Counter
 from typing import Any
 
-import numpy as np
-
+from apmode.files.text import printable
 from apmode.problem.space import Design
 from apmode.results.designs import Designs
+from apmode.results.front import evenly
 from apmode.results.record import Record
 
 PREVIEW_ROWS = 7
@@ -19,10 +19,6 @@ def show(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.5g}" if not 1e5 <= abs(value) < 1e7 else f"{value:.0f}"
     return "" if value is None else printable(str(value))
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
 
 
 def counted(count: int, noun: str) -> str:
@@ -65,8 +61,7 @@ def failure_counts(record: Record) -> list[tuple[str, int]]:
 
 def preview(front: Designs) -> tuple[list[str], list[list[str]]]:
     """The header and cells of a few designs from end to end of the front, objectives first."""
-    positions = np.unique(np.linspace(0, len(front.ids) - 1, min(len(front.ids), PREVIEW_ROWS)).round().astype(int))
-    return cells(front.record, Designs(front.record, front.ids[positions]).designs)
+    return cells(front.record, Designs(front.record, front.ids[evenly(len(front.ids), PREVIEW_ROWS)]).designs)
 
 
 def cells(record: Record, designs: list[Design], most: int = PREVIEW_COLUMNS) -> tuple[list[str], list[list[str]]]:
@@ -77,10 +72,14 @@ def cells(record: Record, designs: list[Design], most: int = PREVIEW_COLUMNS) ->
     return [printable(name) for name in names[:most]] + more, rows
 
 
+def aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
+
+
 def as_text(front: Designs, reason: str) -> str:
     header, rows = preview(front)
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    table = ["  ".join(map(str.rjust, row, widths)) for row in (header, *rows)] if rows else []
+    table = aligned([header, *rows]) if rows else []
     return "\n".join([headline(front), printable(reason), *table, *_omitted(front, rows)])
 
 

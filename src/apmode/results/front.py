@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apmode.arrays import Bools, Floats
+from apmode.arrays import Bools, Floats, Ints
 
 # A trade of more than 1 / STEEPEST of one objective's range for a unit of another's is no real trade-off.
 STEEPEST = 1e-3
@@ -24,7 +24,7 @@ def extent(front: Floats) -> tuple[Floats, Floats]:
     Such points can lie thousands of spans away, and would squeeze the real trade-offs into a corner.
     """
     ideal = front.min(axis=0)
-    core = front[np.union1d(np.arange(0, len(front), len(front) // _SCALE_SAMPLE + 1), _corners(front))]
+    core = front[np.union1d(evenly(len(front), _SCALE_SAMPLE), _corners(front))]
     while True:
         span = np.where(core.max(axis=0) > ideal, core.max(axis=0) - ideal, 1.0)
         Z = (core - ideal) / span
@@ -41,5 +41,10 @@ def normalised(front: Floats) -> Floats:
     return (front - ideal) / span
 
 
-def _corners(front: Floats) -> np.ndarray:
+def evenly(count: int, most: int) -> Ints:
+    """At most `most` of `count` positions, evenly spaced from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def _corners(front: Floats) -> Ints:
     return np.concatenate((front.argmin(axis=0), front.argmax(axis=0)))

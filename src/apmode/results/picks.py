@@ -9,6 +9,7 @@ import numpy as np
 from apmode.arrays import Bools, Floats
 from apmode.errors import InputError, number_between, unknown
 from apmode.problem.goals import read_constraint
+from apmode.problem.problem import Problem
 from apmode.results.front import normalised
 
 _LIMIT = re.compile(r"\s*(.+?)\s*((<=|>=|==|!=|=|<|>|≤|≥)\s*(.*?))\s*", re.DOTALL)
@@ -30,6 +31,16 @@ def knee(front: Floats) -> int:
     if total.min() < total[extremes(front)].min() - _BULGE and total.min() < 1 - _BULGE:
         return int(total.argmin())
     return weighted(front, np.ones(front.shape[1]))
+
+
+def suggestions(front: Floats, problem: Problem) -> dict[str, int]:
+    """The rows to look at first, by label: the knee, and the best in each objective."""
+    if not len(front):
+        return {}
+    best = {f"best {goal.name}": at for goal, at in zip(problem.objectives, extremes(front), strict=True)}
+    if len(best) == 1:
+        return best
+    return {"knee": knee(front)} | best if len(front) > 1 else {"best in every objective": 0}
 
 
 def weighted(front: Floats, weights: Floats) -> int:

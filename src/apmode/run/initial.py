@@ -18,7 +18,17 @@ from apmode.problem.problem import Problem
 from apmode.results.result import Result
 from apmode.storage.reading import is_database, load
 
-Initial: TypeAlias = Iterable[Any] | Result | str | PathLike[str]
+
+@dataclass(frozen=True)
+class DesignFile:
+    """A CSV file or a store, with what the command line knows of a CSV file's form."""
+
+    path: Path
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+Initial: TypeAlias = Iterable[Any] | Result | DesignFile | str | PathLike[str]
 Labelled: TypeAlias = list[tuple[str, Any]]  # Designs, each with the words that an error calls it by.
 
 
@@ -49,10 +59,13 @@ def read_initial(problem: Problem, initial: Initial | None) -> Start:
 
 def _gather(problem: Problem, initial: Any) -> Labelled:
     if isinstance(initial, str | PathLike):
-        if not is_database(Path(initial)):
-            table = read_design_table(Path(initial), problem, required=problem.space.names)
+        initial = DesignFile(Path(initial))
+    if isinstance(initial, DesignFile):
+        if not is_database(initial.path):
+            form = {"encoding": initial.encoding, "decimal": initial.decimal}
+            table = read_design_table(initial.path, problem, problem.space.names, **form)
             return [(line.label, line.values) for line in table if not line.failure]
-        initial = load(initial)
+        initial = load(initial.path)
     if isinstance(initial, Result):
         return _from_result(problem, initial)
     if hasattr(initial, "to_dict"):  # A pandas frame.
@@ -67,7 +80,9 @@ def _gather(problem: Problem, initial: Any) -> Labelled:
 def _from_result(problem: Problem, result: Result) -> Labelled:
     """All successful evaluations; or, if this problem asks for outputs that they lack, the front's designs alone."""
     evaluations = result.evaluations
-    designs = [design for id, design in zip(evaluations.ids, evaluations.designs, strict=True) if result.record.succeeded[id]]
+    designs = [
+        design for id, design in zip(evaluations.ids, evaluations.designs, strict=True) if result.record.succeeded[id]
+    ]
     if any(name not in design for design in designs for name in problem.outputs):
         designs = [{name: design[name] for name in result.record.problem.space.names} for design in result.designs]
     inside, refusal = [], None

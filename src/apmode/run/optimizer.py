@@ -1,6 +1,7 @@
 """The ask/tell object: the one loop under `optimize`, the command line and the adapters."""
 
 import secrets
+import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -106,7 +107,7 @@ class Optimizer:
             retries=whole_number("retries", retries, 0),
             budget=whole_number("budget", budget, 1),
         )
-        start = read_initial(variables, initial)
+        start, self._budget = read_initial(variables, initial), settings.budget
         self._started, self._earlier_seconds = time.monotonic(), 0.0
         self._stop, self._exhausted, self._n_running = Stop.UNFINISHED, False, 0
         self._store = None if store is None else Store(store)
@@ -123,7 +124,7 @@ class Optimizer:
 
     @property
     def budget(self) -> int:
-        return self._search.settings.budget
+        return self._budget
 
     @property
     def population(self) -> int:
@@ -209,6 +210,10 @@ class Optimizer:
             self._store.close()  # Every result is saved already, and the store may be what failed.
         else:
             self.close()
+
+    def _go_past_budget(self) -> None:
+        """For adapters whose host decides when to stop: the budget then only shapes the search."""
+        self._budget = sys.maxsize
 
     def _begin(self, problem: Problem, settings: Settings, left_open: list[str], reissue: bool) -> None:
         saved = self._store.resume(problem, settings, left_open) if self._store else None

@@ -32,6 +32,12 @@ def load(path: str | PathLike[str]) -> Result:
     return Result(saved[0])
 
 
+def stored_budget(path: Path) -> int:
+    """0 if there is no run."""
+    saved = read(path) if path.exists() else None
+    return saved[0].settings.budget if saved else 0
+
+
 def locate(path: Path) -> Path:
     return path / STORE_NAME if path.is_dir() else path
 

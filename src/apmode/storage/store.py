@@ -48,7 +48,11 @@ class Store:
                 f"The store {self.path} holds a different run: {'; '.join(changes[:5])}. It was left untouched. "
                 "Undo the change to resume, or use a new store and give this one as its initial designs."
             )
-        self._problem, self._n_designs, self._n_generations = record.problem, len(record.rows), checkpoint["generations"]
+        self._problem, self._n_designs, self._n_generations = (
+            record.problem,
+            len(record.rows),
+            checkpoint["generations"],
+        )
         return replace(record, settings=settings), checkpoint
 
     def save_checkpoint(self, record: Record, checkpoint: Mapping[str, Any]) -> None:
@@ -62,7 +66,9 @@ class Store:
                 zip(range(first, len(record.rows)), statuses, designs, strict=True),
             )
             _finish(db, given, Status.GIVEN, record.Y[given], (record.extras.get(id) for id in given), {})
-            db.executemany("REPLACE INTO checkpoint VALUES (?, ?)", ((k, schema.pack(v)) for k, v in checkpoint.items()))
+            db.executemany(
+                "REPLACE INTO checkpoint VALUES (?, ?)", ((k, schema.pack(v)) for k, v in checkpoint.items())
+            )
             self._write_summary(db, record)
         self._n_designs, self._n_generations = len(record.rows), len(record.history)
 

@@ -53,7 +53,15 @@ class APMODEPlus(Algorithm):
     def start(self, founders: Population, context: Context) -> PlusState:
         none, m = np.empty(0, np.int64), founders.F.shape[1]
         empty = PlusState(
-            founders.take(none), none, np.empty((0, 0)), credit.fresh(), np.empty((0, m)), np.zeros(m, np.int64), 0, 0, 0
+            founders.take(none),
+            none,
+            np.empty((0, 0)),
+            credit.fresh(),
+            np.empty((0, m)),
+            np.zeros(m, np.int64),
+            0,
+            0,
+            0,
         )
         return self.survive(empty, founders, np.full(founders.size, NO_TAG), context)
 
@@ -72,19 +80,25 @@ class APMODEPlus(Algorithm):
             with screening.one_thread():
                 judge = screening.Judge(breeder, exemplars, state.front, state.ideal_age)
                 best = screening.screen(breeder, judge, screened, credit.shares(state.tally[credit.SCREENED]))
-            brood = Brood(np.concatenate((best.U, brood.U)), np.concatenate((credit.as_screened(best.tags), brood.tags)))
+            brood = Brood(
+                np.concatenate((best.U, brood.U)), np.concatenate((credit.as_screened(best.tags), brood.tags))
+            )
         memory = state.tally, state.front, state.ideal_age, state.generation, state.spent
         return PlusState(population, state.ranks, exemplars, *memory, screened), brood
 
     def survive(self, state: PlusState, children: Population, tags: Ints, context: Context) -> PlusState:
         pool, spent = state.population.join(children), state.spent + children.size
         screens, progress = self._screens(context), spent / max(context.budget, SMALLEST_PLAN)
-        kept, ranks, frame = survival.select(pool, context, progress, exact=screens or context.budget <= SCREENING_UP_TO)
+        kept, ranks, frame = survival.select(
+            pool, context, progress, exact=screens or context.budget <= SCREENING_UP_TO
+        )
         tally = credit.update(state.tally, pool, tags, kept, frame)
         population, memory = pool.take(kept), (state.front, state.ideal_age)
         if screens:
             memory = archive.update(*memory, pool, frame)
-        return PlusState(population, ranks, state.exemplars, tally, *memory, state.generation + 1, spent, state.screened)
+        return PlusState(
+            population, ranks, state.exemplars, tally, *memory, state.generation + 1, spent, state.screened
+        )
 
     def sample(self, count: int, context: Context) -> Floats:
         """A Latin hypercube: each variable's range is covered evenly."""

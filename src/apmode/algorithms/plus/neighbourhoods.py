@@ -1,9 +1,7 @@
 """Affinity-propagation clusters of the population: where mates are drawn, and where the models sit."""
 
-import numpy as np
-
 from apmode.algorithms.base import Context
-from apmode.algorithms.clustering import cluster
+from apmode.algorithms.clustering import cluster, one_hot
 from apmode.arrays import Floats, Ints
 from apmode.kernels.distances import nearest
 from apmode.kernels.random import generator
@@ -13,14 +11,7 @@ OPTION_WEIGHT = 0.5
 
 
 def features(U: Floats, context: Context) -> Floats:
-    """Coordinates in which distances mean something: a choice becomes one column per option, as it has no order."""
-    if not context.has_choices:
-        return U
-    columns = [U[:, ~context.unordered]]
-    for axis in context.unordered.nonzero()[0]:
-        levels = context.levels[axis]
-        columns.append(OPTION_WEIGHT * (np.floor(U[:, [axis]] * levels) == np.arange(levels)))
-    return np.ascontiguousarray(np.hstack(columns))
+    return one_hot(U, context.levels, context.unordered, OPTION_WEIGHT) if context.has_choices else U
 
 
 def find_exemplars(U: Floats, context: Context) -> Floats:

@@ -1,0 +1,48 @@
+"""The command line. Commands parse, call the library and print; they import it late, so that help is instant."""
+
+import sys
+
+import typer
+
+from apmode import __version__
+from apmode.cli import by_hand, looking, running, studies
+from apmode.cli.console import Exit, complain
+from apmode.errors import ApmodeError, EvaluationError
+
+app = typer.Typer(
+    help="Find the best trade-offs of a model or a simulator, in few evaluations.",
+    epilog="Exit codes: 0 done, 1 the evaluations failed, 2 bad input or store, 3 nothing feasible, 130 interrupted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for panel, commands in {
+    "Optimise": (running.run, running.check),
+    "Evaluate by hand": (by_hand.ask, by_hand.tell),
+    "Look at a run": (looking.status, looking.pick, looking.report, looking.export),
+    "Compare algorithms": (studies.compare, studies.reproduce),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"apmode {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Show the version."),
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="apmode")
+    except ApmodeError as error:
+        complain(str(error))
+        sys.exit(Exit.FAILED if isinstance(error, EvaluationError) else Exit.BAD_INPUT)

@@ -1,0 +1,80 @@
+"""Printing. Markup is off, so that users' text stays text."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from apmode.files.text import printable
+
+
+class Exit(IntEnum):
+    FAILED = 1
+    BAD_INPUT = 2
+    NOTHING_FEASIBLE = 3
+
+
+def console(*, stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 240)
+
+
+def say(text: str, style: str | None = None, *, stderr: bool = False) -> None:
+    console(stderr=stderr).print(printable(text), style=style, soft_wrap=True)
+
+
+def complain(text: str) -> None:
+    say(f"Error: {text}", "red", stderr=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str | Text]], *, left: int = 1) -> None:
+    """The first `left` columns are aligned left. Columns that do not fit are left out, rather than cut short."""
+    out, lines = (
+        console(),
+        [[cell if isinstance(cell, Text) else Text(cell) for cell in row] for row in (header, *rows)],
+    )
+    widths = [max(len(cell) for cell in column) + 3 for column in zip(*lines, strict=True)]
+    fitting = max(sum(sum(widths[: at + 1]) <= out.width for at in range(len(widths))), left + 1)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for at, name in enumerate(lines[0][:fitting]):
+        table.add_column(name, justify="left" if at < left else "right", overflow="fold")
+    for line in lines[1:]:
+        table.add_row(*line[:fitting])
+    out.print()
+    out.print(table)
+    if fitting < len(widths):
+        say(f"({len(widths) - fitting} more columns need a wider window)", "dim")
+    out.print()
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, int, str], None]]:
+    """Yields a function of (done, total, note). The bar shows only on a terminal."""
+    from rich import progress
+
+    out = console(stderr=True)
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        unit,
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+    )
+    with progress.Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total, note: bar.update(task, completed=done, total=total, description=note)
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    from apmode.kernels.jit import on_first_compilation
+
+    notice = "Compiling the kernels for this machine. This takes some seconds, and happens only once."
+    with on_first_compilation(lambda: say(notice, "dim", stderr=True)):
+        yield

@@ -1,0 +1,116 @@
+"""apmode status, pick, report and export: they read a store, also while it runs, and never change it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from apmode.cli import options
+from apmode.cli.console import Exit, announcing_compilation, say
+from apmode.errors import InputError
+
+Target = Annotated[Path | None, typer.Option("--to", "--out", metavar="FILE", help="By default, beside the store.")]
+
+
+def status(store: options.StorePath) -> None:
+    """Show how far a run is, and its best designs so far."""
+    from apmode.cli.summary import print_summary
+    from apmode.results.record import Status
+    from apmode.storage.lock import is_being_written
+    from apmode.storage.reading import load, locate
+
+    result = load(store)
+    record = result.record
+    handed_out = int((record.status == Status.RUNNING).sum())
+    waiting = f"; {handed_out:,} designs await results" if handed_out and result.stop == "unfinished" else ""
+    state = "Running" if is_being_written(locate(store)) else "Not running"
+    say(
+        f"{state}: {result.n_evaluations:,} of {record.settings.budget:,} evaluations in {record.seconds:,.0f} s{waiting}."
+    )
+    print_summary(result)
+
+
+def pick(
+    store: options.StorePath,
+    where: Annotated[list[str] | None, typer.Option(help='A limit, such as "mass <= 1.2". May be repeated.')] = None,
+    knee: Annotated[bool, typer.Option("--knee", help="The balanced design.")] = False,
+    extremes: Annotated[bool, typer.Option("--extremes", help="The best design in each objective.")] = False,
+    weights: Annotated[str | None, typer.Option(help='Importances, such as "mass=2,life=1".')] = None,
+    count: Annotated[int | None, typer.Option("--count", "-k", help="This many representatives.", min=1)] = None,
+    families: Annotated[bool, typer.Option("--families", help="The exemplar of each kind of design.")] = False,
+    to: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the picks to a CSV file.")] = None,
+) -> None:
+    """Pick designs from a run's front. By default: the knee and the extremes."""
+    from apmode.cli.summary import print_designs
+    from apmode.files.tables import free_name, write_table
+    from apmode.results.display import counted, why_no_front
+    from apmode.storage.reading import load
+
+    result = load(store).where(*where or [])
+    if not len(result.ids):
+        say(why_no_front(result))
+        raise typer.Exit(Exit.NOTHING_FEASIBLE)
+    by_default = not (knee or extremes or weights or count or families)
+    picked = {"knee": result.knee()} if knee or by_default else {}
+    if extremes or by_default:
+        picked |= {f"best {name}": design for name, design in result.extremes().items()}
+    if weights:
+        picked["weighted"] = result.weighted(_read_weights(weights))
+    with announcing_compilation():
+        picked |= {str(at): design for at, design in enumerate(result.select(count).designs if count else [], 1)}
+        kinds = result.families() if families else []
+    picked |= {f"family {at}": family.exemplar for at, family in enumerate(kinds, 1)}
+
+    say(f"From {counted(len(result.ids), 'design')}{' within the limits' if where else ''}:")
+    print_designs(result, picked)
+    for at, family in enumerate(kinds, 1):
+        say(f"family {at} ({counted(len(family.members.ids), 'design')}): {family.description}")
+    if to:
+        names = dict.fromkeys(name for design in picked.values() for name in design)
+        columns = {name: [design.get(name) for design in picked.values()] for name in names}
+        write_table(to := _target(store, to, "picks.csv"), {free_name("pick", names): list(picked)} | columns)
+        say(f"Wrote {to}")
+
+
+def report(store: options.StorePath, to: Target = None) -> None:
+    """Write report.html for a run, finished or not."""
+    from apmode.report.page import write_report
+    from apmode.storage.reading import load
+
+    with announcing_compilation():
+        write_report(load(store), path := _target(store, to, "report.html"))
+    say(f"Wrote {path}")
+
+
+def export(
+    store: options.StorePath,
+    to: Target = None,
+    front: Annotated[bool, typer.Option("--front", help="Only the front.")] = False,
+) -> None:
+    """Write every evaluation of a run to a CSV file."""
+    from apmode.results.display import counted
+    from apmode.storage.reading import load
+
+    result = load(store)
+    designs = result if front else result.evaluations
+    designs.to_csv(path := _target(store, to, "front.csv" if front else "evaluations.csv"))
+    say(f"Wrote {counted(len(designs.ids), 'row')} to {path}", stderr=not path.is_file())
+
+
+def _target(store: Path, to: Path | None, name: str) -> Path:
+    from apmode.storage.reading import is_database, locate
+
+    path = locate(store).with_name(name) if to is None else to / name if to.is_dir() else to
+    if path.is_file() and is_database(path):
+        raise InputError(f"{path} is a database, and would be overwritten. Name another file.")
+    return path
+
+
+def _read_weights(text: str) -> dict[str, float] | list[float]:
+    pairs = [item.rpartition("=") for item in text.split(",")]
+    try:
+        if not any(name for name, _, _ in pairs):
+            return [float(weight) for _, _, weight in pairs]
+        return {name.strip(): float(weight) for name, _, weight in pairs}
+    except ValueError:
+        raise InputError(f'Cannot read the weights {text!r}. Write them like "mass=2,life=1".') from None

@@ -1,0 +1,36 @@
+"""Arguments and options that several commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from apmode.errors import InputError, require_extra
+
+ProblemPath = Annotated[Path, Argument(metavar="PROBLEM", help="The problem file (TOML).", show_default=False)]
+StorePath = Annotated[Path, Argument(metavar="STORE", help="A run's folder, or its run.db.", show_default=False)]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.", show_default=False)]
+Budget = Annotated[int | None, Option(help="The total number of evaluations.")]
+Seed = Annotated[int | None, Option(help="Repeats a run.")]
+Initial = Annotated[Path | None, Option(metavar="FILE", help="Starting designs: a CSV file or an earlier store.")]
+WorkerCount = Annotated[int | None, Option("--workers", help="How many local processes work at once.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")]
+Encoding = Annotated[str | None, Option(help="The CSV file's code page, if it is not Unicode; such as cp1252.")]
+Decimal = Annotated[str | None, Option(help="The CSV file's decimal mark, if its numbers leave doubt: . or ,")]
+
+
+@contextmanager
+def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    """Yields a Dask client if there is a scheduler, otherwise the number of local workers."""
+    if scheduler is None:
+        yield workers
+        return
+    distributed = require_extra("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(scheduler, timeout=15)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check its address.") from None
+    with client:
+        yield client

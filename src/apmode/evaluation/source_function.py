@@ -1,0 +1,75 @@
+"""A function named by its file, which travels to workers as that file's source."""
+
+import inspect
+import sys
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Self
+
+from apmode.errors import InputError, unknown
+from apmode.files import text
+
+SIZE_LIMIT = 16 * text.MEGABYTE
+
+
+@dataclass(frozen=True)
+class SourceFunction:
+    path: Path
+    name: str
+    code: bytes | str
+
+    @classmethod
+    def read(cls, reference: str, base: Path) -> Self:
+        """Reads "model.py:brake", with the path relative to `base`, and checks that it loads."""
+        file, _, name = reference.rpartition(":")
+        if not file or not name.isidentifier():
+            raise InputError(
+                f"function must name a file and a function in it, like 'model.py:brake', not {reference!r}."
+            )
+        path = (base / file.replace("\\", "/")).absolute()
+        data = text.read_bytes(path, SIZE_LIMIT, "model file")
+        function = cls(path, name, text.decode(data, path) if text.marked_encoding(data) else data)
+        _ = function.loaded
+        return function
+
+    @cached_property
+    def loaded(self) -> Callable[..., Any]:
+        # The module takes its file's name where that is free, so that caches and pickles of its own keep working.
+        stem = self.path.stem
+        is_free = stem not in sys.modules and stem not in sys.stdlib_module_names
+        module = ModuleType(stem if is_free else f"apmode_model_{stem}")
+        module.__file__ = str(self.path)
+        sys.modules[module.__name__] = module
+        if str(self.path.parent) not in sys.path:
+            sys.path.append(str(self.path.parent))
+        try:
+            exec(compile(self.code, self.path, "exec", dont_inherit=True), vars(module))
+        except Exception as error:
+            own_frames = error.__traceback__.tb_next if error.__traceback__ else None
+            story = "".join(traceback.format_exception(type(error), error, own_frames))
+            raise InputError(f"The model file {self.path} failed to load:\n{story}") from None
+        functions = {name: value for name, value in vars(module).items() if callable(value)}
+        if self.name not in functions:
+            raise InputError(f"In {self.path}: {unknown('function', self.name, functions)}")
+        return functions[self.name]
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.signature(self.loaded, follow_wrapped=False)
+
+    def __call__(self, /, *args: Any, **design: Any) -> Any:
+        return self.loaded(*args, **design)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load, (self.path, self.name, self.code)
+
+
+def _load(path: Path, name: str, code: bytes | str) -> SourceFunction:
+    """Loads on arrival, so that importing the model does not count against the first evaluation's timeout."""
+    function = SourceFunction(path, name, code)
+    _ = function.loaded
+    return function

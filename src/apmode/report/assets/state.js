@@ -1,0 +1,59 @@
+// What is filtered and in focus, shared by all views. Users' text only ever reaches the page as textContent.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const FAMILY_COLOURS = ["#1f6fb4", "#e8710a", "#1a9870", "#b5499b", "#8a6d1f", "#56b4e9"];
+const FADED = "#d5dae0";
+const INK = "#1c2530";
+
+const state = { ranges: new Map(), family: null, focus: data.picks[0]?.row ?? 0, selected: [], passes: [] };
+const views = [];
+
+const byId = (id) => document.getElementById(id);
+const colourOf = (row) => FAMILY_COLOURS[data.family[row] % FAMILY_COLOURS.length];
+
+function element(tag, text, properties = {}) {
+  return Object.assign(document.createElement(tag), { textContent: text }, properties);
+}
+
+function formatNumber(value, digits = 5) {
+  if (value === null) return "";
+  if (Number.isInteger(value) && Math.abs(value) < 1e15) return String(value);
+  const rounded = Number(value.toPrecision(digits));
+  return Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e7 ? rounded.toExponential() : String(rounded);
+}
+
+function cellText(column, row) {
+  return column.levels ? column.levels[column.values[row]] : formatNumber(column.values[row]);
+}
+
+function title(column) {
+  return ["min", "max"].includes(column.role) ? `${column.name} (${column.role})` : column.name;
+}
+
+// Plotly reads a few HTML tags in its labels.
+function forPlotly(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+function update(changes = {}) {
+  Object.assign(state, changes);
+  const ranges = [...state.ranges].map(([at, [low, high]]) => [data.columns[at].values, low, high]);
+  state.passes = data.family.map(
+    (family, row) =>
+      (state.family === null || family === state.family) &&
+      ranges.every(([values, low, high]) => values[row] !== null && low <= values[row] && values[row] <= high),
+  );
+  state.selected = [...state.passes.keys()].filter((row) => state.passes[row]);
+  views.forEach((draw) => draw());
+}
+
+const PLOT_CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtons: [["select2d", "zoom2d", "resetScale2d", "toImage"]] };
+
+function plotLayout(more) {
+  const font = { family: getComputedStyle(document.body).fontFamily, color: INK, size: 12 };
+  return { font, margin: { l: 60, r: 10, t: 28, b: 45 }, showlegend: false, hovermode: "closest", ...more };
+}
+
+function plotAxis(text, more = {}) {
+  return { title: { text: forPlotly(text) }, gridcolor: "#eceff3", zeroline: false, automargin: true, exponentformat: "e", ...more };
+}

@@ -1,0 +1,77 @@
+"""What the page's script is given: the front as columns, thinned to what a browser handles at once."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from apmode.arrays import Ints
+from apmode.files.tables import to_cell
+from apmode.results.convergence import convergence
+from apmode.results.designs import Designs
+from apmode.results.display import show
+from apmode.results.families import Family
+from apmode.results.front import evenly
+from apmode.results.result import Result
+
+MOST_LISTED = 20_000
+MOST_CELLS = 300_000
+MOST_DRAWN = 1500
+MOST_BACKDROP = 800
+
+
+def page_data(result: Result, families: Sequence[Family], picks: dict[str, int]) -> dict[str, Any]:
+    """`picks` are ids by label; they and the rows in `drawn` are always among the rows."""
+    record, problem = result.record, result.record.problem
+    width = len(Designs(record, result.ids[:1]).columns())
+    is_pick = np.isin(result.ids, list(picks.values()))
+    listed = np.union1d(evenly(len(result.ids), min(MOST_LISTED, MOST_CELLS // width)), np.flatnonzero(is_pick))
+    ids = result.ids[listed]
+    drawn = np.union1d(evenly(len(ids), MOST_DRAWN), np.flatnonzero(is_pick[listed]))
+
+    roles = dict.fromkeys(problem.outputs, "constraint") | dict.fromkeys(problem.space.names, "variable")
+    roles |= {objective.name: objective.direction for objective in problem.objectives}
+    columns = Designs(record, ids).columns()
+    names = dict.fromkeys([objective.name for objective in problem.objectives] + list(columns))
+    others = np.setdiff1d(record.feasible_ids(), result.ids)
+    backdrop = record.Y[others[evenly(len(others), MOST_BACKDROP)], : len(problem.objectives)]
+    curve = convergence(record)
+    return {
+        "columns": [_column(name, roles.get(name, "extra"), columns[name]) for name in names],
+        "nObjectives": len(problem.objectives),
+        "count": len(ids),
+        "drawn": drawn.tolist(),
+        "family": _family_of(ids, families).tolist(),
+        "nFamilies": len(families),
+        "picks": [{"label": label, "row": int(np.argmax(ids == id))} for label, id in picks.items()],
+        "backdrop": backdrop.T.tolist(),
+        "convergence": {
+            "label": curve.label,
+            "x": curve.evaluations.tolist(),
+            "y": curve.values.tolist(),
+            "log": curve.wants_log_scale,
+        },
+    }
+
+
+def _column(name: str, role: str, values: list[Any]) -> dict[str, Any]:
+    """Numbers as they are; anything else as positions in `levels`, with `cells` for the download."""
+    column = {"name": show(name), "header": to_cell(name), "role": role}
+    if all(type(value) in (int, float) or value is None for value in values):
+        return column | {"values": [value if value is not None and math.isfinite(value) else None for value in values]}
+    cells = [str(to_cell(value)) for value in values]
+    levels = dict(sorted(zip(cells, map(show, values), strict=True)))
+    position = {cell: at for at, cell in enumerate(levels)}
+    return column | {
+        "values": [position[cell] for cell in cells],
+        "levels": list(levels.values()),
+        "cells": list(levels),
+    }
+
+
+def _family_of(ids: Ints, families: Sequence[Family]) -> Ints:
+    labels = np.zeros(len(ids), np.int64)
+    for label, family in enumerate(families):
+        labels[np.isin(ids, family.members.ids)] = label
+    return labels

@@ -1,0 +1,103 @@
+"""Fills in the page's template."""
+
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from apmode import __version__
+from apmode.files.text import printable
+from apmode.files.writing import replacing
+from apmode.problem.variables import Choice, Integer, Variable
+from apmode.report.data import page_data
+from apmode.results import display, picks
+from apmode.results.families import describe_range
+from apmode.results.result import Result
+
+MOST_REASONS = 20
+SCRIPTS = ("state.js", "scatter.js", "parallel.js", "table.js", "main.js")
+
+
+def write_report(result: Result, path: str | PathLike[str], *, title: str | None = None) -> None:
+    """Writes one HTML file that works offline: the front to explore, picks, families, convergence and failures."""
+    record, problem = result.record, result.record.problem
+    has_trade_offs = len(problem.objectives) > 1 and len(result.ids) > 1
+    families = result.families() if has_trade_offs else []
+    suggested = {label: int(result.ids[at]) for label, at in picks.suggestions(result.minimised, problem).items()}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("apmode.report", "assets"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters |= {"show": display.show, "counted": display.counted, "range": describe_range}
+    assets = resources.files("apmode.report") / "assets"
+    page = environment.get_template("page.html").render(
+        title=title or " against ".join(objective.name for objective in problem.objectives[:3]) or "apmode",
+        result=result,
+        problem=problem,
+        headline=display.headline(result),
+        why_no_front=display.why_no_front(result),
+        explanation=record.stop.explanation,
+        families=families,
+        family_goals=[_goal_ranges(family.members) for family in families],
+        failures=_failures(result),
+        n_reasons=len(display.failure_counts(record)),
+        variables={name: _describe(kind) for name, kind in problem.space.variables.items()},
+        settings=_settings(result),
+        data=page_data(result, families, suggested),
+        style=(assets / "page.css").read_text("utf-8"),
+        script="\n".join((assets / name).read_text("utf-8") for name in SCRIPTS),
+        plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+    )
+    with replacing(Path(path)) as file:
+        file.write(page)
+
+
+def _goal_ranges(members: Result) -> dict[str, tuple[float, float]]:
+    ranges = zip(members.F.min(axis=0).tolist(), members.F.max(axis=0).tolist(), strict=True)
+    return {goal.name: span for goal, span in zip(members.record.problem.objectives, ranges, strict=True)}
+
+
+def _failures(result: Result) -> list[dict[str, Any]]:
+    """The commonest reasons, each with its first example."""
+    record = result.record
+    first = {failure.reason: id for id, failure in sorted(record.failures.items(), reverse=True)}
+    return [
+        {
+            "reason": reason,
+            "count": count,
+            "id": first[reason],
+            "design": record.problem.space.designs(record.rows[[first[reason]]])[0],
+            "details": printable(record.failures[first[reason]].details),
+        }
+        for reason, count in display.failure_counts(record)[:MOST_REASONS]
+    ]
+
+
+def _describe(kind: Variable) -> str:
+    if isinstance(kind, Choice):
+        return "one of " + ", ".join(map(str, kind.options))
+    notes = {
+        "whole numbers": isinstance(kind, Integer),
+        "log scale": kind.log,
+        f"in steps of {kind.step}": kind.step not in (None, 1),
+    }
+    return ", ".join([f"{display.show(kind.low)} to {display.show(kind.high)}", *filter(notes.get, notes)])
+
+
+def _settings(result: Result) -> dict[str, object]:
+    settings, seconds = result.record.settings, result.record.seconds
+    options = {name.replace("_", " "): value for name, value in settings.algorithm.items() if name != "name"}
+    return {
+        "algorithm": settings.algorithm["name"],
+        **{name: "automatic" if value is None else value for name, value in options.items()},
+        "seed": settings.seed,
+        "population": settings.population or f"{len(result.record.population)} (automatic)",
+        "budget": f"{settings.budget:,}",
+        "evaluations": f"{result.n_evaluations:,}",
+        "generations": f"{len(result.history):,}",
+        "noisy": "yes" if settings.noisy else "no",
+        "retries": settings.retries,
+        "time": f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:,.0f} min",
+        "report by": f"apmode {__version__}",
+    }

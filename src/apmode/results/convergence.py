@@ -1,0 +1,68 @@
+"""How a run's front improved with its evaluations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from apmode.arrays import Floats, Ints
+from apmode.results.front import evenly, extent, non_dominated
+from apmode.results.record import Record
+
+REFERENCE = 1.1
+CHECKPOINTS = 60
+_MANY_OBJECTIVE_SAMPLE = 3000
+
+
+class Curve(NamedTuple):
+    label: str
+    evaluations: Ints
+    values: Floats
+
+    @property
+    def wants_log_scale(self) -> bool:
+        return bool(len(self.values) and 0 < 1000 * self.values[-1] < self.values[0])
+
+
+def convergence(record: Record) -> Curve:
+    """The hypervolume so far; for one objective its best value; and while nothing is feasible, the least violation."""
+    problem, spent, ids = record.problem, record.paid_for.cumsum(), record.feasible_ids()
+    if not len(ids):
+        ids = np.flatnonzero(record.succeeded)
+        violation = problem.violation(record.Y[ids]) if len(ids) else np.empty(0)
+        return _best_so_far("least total violation", spent, ids, violation, 1)
+    F = problem.minimised(record.Y[ids])
+    if F.shape[1] == 1:
+        return _best_so_far(f"best {problem.objectives[0].name}", spent, ids, F[:, 0], problem.signs[0])
+
+    ideal, span = extent(F[non_dominated(F)])
+    Z = (F - ideal) / span
+    inside = np.flatnonzero((Z < REFERENCE).all(axis=1))
+    is_exact = F.shape[1] <= 3
+    inside = inside if is_exact else inside[evenly(len(inside), _MANY_OBJECTIVE_SAMPLE)]
+    marks = np.unique(np.geomspace(1, len(spent), CHECKPOINTS).round().astype(np.int64)) - 1
+    marks = np.union1d(marks, evenly(len(spent), CHECKPOINTS // 2))
+    front, volumes = Z[:0], []
+    for arrivals in np.split(Z[inside], ids[inside].searchsorted(marks, "right"))[:-1]:
+        front = np.concatenate((front, arrivals))
+        front = front[non_dominated(front)]
+        volumes.append(_volume(front, is_exact))
+    label = f"{'' if is_exact else 'approximate '}hypervolume, as a share of the final"
+    return Curve(label, spent[marks], np.array(volumes) / (volumes[-1] or 1))
+
+
+def _volume(front: Floats, is_exact: bool) -> float:
+    import moocore
+
+    if not len(front):
+        return 0.0
+    corner = np.full(front.shape[1], REFERENCE)
+    return float(moocore.hypervolume(front, corner) if is_exact else moocore.hv_approx(front, corner, nsamples=1024))
+
+
+def _best_so_far(label: str, spent: Ints, ids: Ints, values: Floats, sign: float) -> Curve:
+    if not len(ids):
+        return Curve(label, ids, values)
+    best = np.minimum.accumulate(values)
+    steps = np.flatnonzero(np.diff(best, prepend=np.inf))
+    steps = steps[evenly(len(steps), 1000)]
+    return Curve(label, np.append(spent[ids[steps]], spent[-1]), sign * np.append(best[steps], best[-1]))

@@ -1,0 +1,130 @@
+"""Matplotlib figures of a result. They stay out of pyplot's global state, so they need no screen."""
+
+import io
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from apmode.errors import InputError, unknown
+from apmode.files.text import printable
+from apmode.problem.goals import Objective
+from apmode.results import display
+from apmode.results.convergence import convergence
+from apmode.results.front import evenly
+
+if TYPE_CHECKING:
+    from apmode.results.result import Result
+
+BLUE, ORANGE, GREY = "#1f6fb4", "#e8710a", "#b9c0c9"
+MOST_POINTS = 5000
+MOST_LINES = 400
+
+
+class Plot(Figure):
+    """A figure that shows itself in a notebook, and in a window on `show()`."""
+
+    def __init__(self, width: float = 6.8, height: float = 4.8) -> None:
+        super().__init__(figsize=(width, height), dpi=130, layout="constrained")
+
+    def show(self, warn: bool = True) -> None:
+        from matplotlib import pyplot
+
+        pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+        pyplot.show()
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
+def plot(result: "Result", kind: str | None) -> Figure:
+    kinds = {"scatter": _scatter, "parallel": _parallel, "convergence": _convergence}
+    count = len(result.record.problem.objectives)
+    if kind is None:
+        kind = "convergence" if count < 2 or not len(result.ids) else "scatter" if count <= 3 else "parallel"
+    if kind not in kinds:
+        raise InputError(unknown("kind of plot", kind, kinds))
+    if kind != "convergence" and not len(result.ids):
+        raise InputError(f"There is no front to plot. {display.why_no_front(result)}")
+    if kind == "scatter" and count not in (2, 3):
+        raise InputError(f"A scatter shows two or three objectives, not {count}. Use 'parallel' or 'convergence'.")
+    figure = Plot()
+    axes = kinds[kind](figure, result)
+    title = f"{display.headline(result)} {display.why_no_front(result)}"
+    axes.set_title(literal(textwrap.fill(title, 90)), loc="left", fontsize=9, color="#444")
+    return figure
+
+
+def literal(text: str) -> str:
+    """Matplotlib would typeset what stands between dollar signs."""
+    return printable(text).replace("$", r"\$")
+
+
+def tidy(axes: Any) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e9ecf0", linewidth=0.7)
+    axes.set_axisbelow(True)
+
+
+def _label(objective: Objective) -> str:
+    return literal(f"{objective.name} ({objective.direction})")
+
+
+def _scatter(figure: Figure, result: "Result") -> Any:
+    objectives, F = result.record.problem.objectives, result.F[evenly(len(result.ids), MOST_POINTS)]
+    size = float(np.clip(3000 / len(F), 5, 36))
+    knee = [[result.knee()[objective.name]] for objective in objectives]
+    axes: Any
+    if len(objectives) == 2:
+        tidy(axes := figure.add_subplot())
+        axes.scatter(*F.T, s=size, color=BLUE, linewidths=0, label="front", zorder=2)
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # The front sets the view; the rest is backdrop.
+        others = np.setdiff1d(result.record.feasible_ids(), result.ids)
+        backdrop = result.record.Y[others[evenly(len(others), MOST_POINTS)], :2]
+        axes.scatter(*backdrop.T, s=6, color=GREY, linewidths=0, label="other feasible designs", zorder=1)
+    else:
+        axes = figure.add_subplot(projection="3d", computed_zorder=False)
+        axes.scatter(*F.T, s=size, c=F[:, 2], cmap="viridis", linewidths=0, depthshade=False)
+        axes.set_zlabel(_label(objectives[2]))
+        axes.view_init(elev=24, azim=40)
+        axes.set_box_aspect(None, zoom=0.92)
+    axes.scatter(*knee, s=130, marker="*", color=ORANGE, edgecolors="white", label="knee", zorder=3)
+    axes.set(xlabel=_label(objectives[0]), ylabel=_label(objectives[1]))
+    axes.legend(frameon=False, fontsize=9)
+    return axes
+
+
+def _parallel(figure: Figure, result: "Result") -> Any:
+    objectives, low, high = result.record.problem.objectives, result.F.min(axis=0), result.F.max(axis=0)
+    shown, span = result.F[evenly(len(result.ids), MOST_LINES)], np.where(high > low, high - low, np.inf)
+    knee = np.array([result.knee()[objective.name] for objective in objectives])
+    places, heights = np.arange(len(objectives)), (np.vstack((shown, knee)) - low) / span + (high == low) / 2
+    figure.set_figwidth(max(6.8, 0.85 * len(objectives)))
+    axes = figure.add_subplot()
+    lines = [np.column_stack((places, height)) for height in heights[:-1]]
+    alpha = float(np.clip(60 / len(lines), 0.2, 0.9))
+    axes.add_collection(LineCollection(lines, array=heights[:-1, 0], cmap="viridis", linewidths=0.8, alpha=alpha))
+    axes.plot(places, heights[-1], "o-", color=ORANGE, linewidth=2, markersize=4, label="knee")
+    axes.vlines(places, 0, 1, color="#444", linewidth=0.8)
+    for place, least, most in zip(places, low.tolist(), high.tolist(), strict=True):
+        axes.text(place, -0.02, f"{least:.3g}", ha="center", va="top", fontsize=8)
+        axes.text(place, 1.02, f"{most:.3g}", ha="center", va="bottom", fontsize=8)
+    axes.set_xticks(places, [_label(objective).replace(" (", "\n(") for objective in objectives])
+    axes.set(yticks=[], ylim=(-0.08, 1.16), xlim=(-0.3, len(objectives) - 0.7))
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    axes.legend(frameon=False, fontsize=9, loc="upper right", borderpad=0)
+    return axes
+
+
+def _convergence(figure: Figure, result: "Result") -> Any:
+    curve = convergence(result.record)
+    tidy(axes := figure.add_subplot())
+    axes.step(curve.evaluations, curve.values, where="post", color=BLUE)
+    axes.set(xlabel="evaluations", ylabel=literal(curve.label))
+    if curve.wants_log_scale:
+        axes.set_yscale("log")
+    return axes

@@ -1,0 +1,43 @@
+"""Chooses the few points that represent a front best."""
+
+import numpy as np
+
+from apmode.arrays import Floats, Ints, Singles
+from apmode.kernels import greedy, worth
+from apmode.results.front import evenly, normalised
+
+REFERENCE = 1.1
+MOST_CANDIDATES = 20_000
+_POLISH_UP_TO = 3_000_000  # Candidates times k.
+_POLISH_PASSES = 3
+
+
+def representatives(front: Floats, k: int) -> Ints:
+    """Greedy by hypervolume, or by epsilon margin beyond three objectives; then each pick is tried against the rest.
+
+    A curve keeps its two ends, and a front in many objectives its best in each.
+    """
+    varying = np.ptp(front, axis=0) > 0
+    if not varying.any():
+        return evenly(len(front), k)
+    Z = normalised(front[:, varying])
+    total, m = Z.sum(axis=1), Z.shape[1]
+    anchors = np.unique(
+        (np.where((Z < REFERENCE).all(axis=1), 0, np.inf)[:, None] + Z + 1e-9 * total[:, None]).argmin(axis=0)
+    )
+    if m == 3 or k < len(anchors):
+        anchors = anchors[:0] if m <= 3 else total.argmin(keepdims=True)
+    candidates = np.setdiff1d(evenly(len(Z), max(MOST_CANDIDATES, 2 * k)), anchors)
+    points = np.ascontiguousarray(Z.T * ((1 + greedy.REACH) / REFERENCE), np.float32)
+
+    picked = _best_additions(points, candidates, anchors, k - len(anchors))
+    if m <= 3 and len(candidates) * k <= _POLISH_UP_TO:
+        for slot in np.tile(np.arange(len(picked)), _POLISH_PASSES):
+            picked[slot] = _best_additions(points, candidates, np.append(anchors, np.delete(picked, slot)), 1)[0]
+    return np.union1d(anchors, picked)
+
+
+def _best_additions(points: Singles, candidates: Ints, held: Ints, count: int) -> Ints:
+    penalties = np.isin(candidates, held).astype(np.float32) * np.float32(1e20)
+    options, rivals, families = points.take(candidates, axis=1), points.take(held, axis=1), np.arange(len(candidates))
+    return candidates[greedy.pick(options, penalties, rivals, worth.VOLUME, families, 1, count)]

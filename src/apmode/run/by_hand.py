@@ -1,0 +1,87 @@
+"""Designs out to a CSV file and results back in, for lab experiments and batch queues."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apmode.errors import InputError
+from apmode.files.tables import write_table
+from apmode.problem.design_table import Line, own_column
+from apmode.problem.outputs import Failure
+from apmode.problem.problem import Problem
+from apmode.problem.variables import Choice
+from apmode.results.record import Record, Status
+from apmode.run.optimizer import Batch, Optimizer
+
+ROUNDING = 0.01  # How far a spreadsheet's rounding may have moved a variable, as a share of its range.
+
+
+def write_designs(path: Path, batch: Batch, problem: Problem) -> None:
+    """One row per design, with empty columns for its outputs and for the reason if it fails."""
+    columns = {own_column("id", problem): batch.ids.tolist()} | problem.space.columns(batch.rows)
+    blanks = [name for name in (*problem.outputs, own_column("failure", problem)) if name not in columns]
+    write_table(path, columns | {name: [None] * len(batch) for name in blanks})
+
+
+def tell_lines(optimizer: Optimizer, lines: Sequence[Line]) -> Counter[str]:
+    """Checks every line, and only then records the new ones. Returns how many lines there were of each kind."""
+    record = optimizer.result().record
+    counts: Counter[str] = Counter()
+    results: dict[int, Any] = {}
+    own_designs = []
+    for line in lines:
+        outcome = _outcome(line, record.problem)
+        if outcome is None:
+            counts["blank"] += 1
+        elif line.id is None:
+            record.problem.space.row(line.values, f"{line.label} (which has no id)")
+            own_designs += [] if line.failure else [line.values]
+            counts["own"] += not line.failure
+        elif _is_repeat(line, line.id, outcome, record) or results.get(line.id) == outcome:
+            counts["repeated"] += 1
+        elif line.id in results:
+            raise InputError(f"{line.label}: the id {line.id} appears twice with different results. Keep one.")
+        else:
+            results[line.id] = outcome
+            counts["failed" if line.failure else "told"] += 1
+    optimizer.tell(list(results), list(results.values()))
+    optimizer.add(own_designs)
+    return counts
+
+
+def _outcome(line: Line, problem: Problem) -> dict[str, Any] | Failure | None:
+    if line.failure:
+        return Failure(line.failure)
+    names = [name for name in problem.outputs if name not in problem.space.variables]
+    missing = [name for name in names if name not in line.values]
+    if 0 < len(missing) < len(names):
+        raise InputError(f"{line.label} has no value for {missing[0]!r}. Fill it in, or give a reason under 'failure'.")
+    return None if missing else line.values
+
+
+def _is_repeat(line: Line, id: int, outcome: dict[str, Any] | Failure, record: Record) -> bool:
+    """Whether the store has this result already. Raises if the line does not fit the design with its id."""
+    if not 0 <= id < len(record.status):
+        raise InputError(f"{line.label}: no design has the id {id}. Is the file from another run?")
+    space = record.problem.space
+    for name, asked in space.designs(record.rows[[id]])[0].items():
+        kind, value = space.variables[name], line.values.get(name, asked)
+        if value != asked and (isinstance(kind, Choice) or not abs(value - asked) <= ROUNDING * (kind.high - kind.low)):
+            raise InputError(
+                f"{line.label}: {name} is {value!r}, but design {id} has {asked!r}. "
+                "If you evaluated a different design, clear the id to record it as your own."
+            )
+    if record.status[id] < Status.FAILED:
+        return False
+    if isinstance(outcome, Failure):
+        is_same = id in record.failures
+    else:
+        stored = zip(record.problem.outputs, np.asarray(record.Y[id]).tolist(), strict=True)
+        is_same = all(math.isclose(outcome.get(name, value), value, rel_tol=1e-6) for name, value in stored)
+    if not is_same:
+        raise InputError(f"{line.label}: design {id} already has a different result. Remove the row, or clear its id.")
+    return True

@@ -1,0 +1,90 @@
+"""A problem file, as the pieces that a run is built from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from apmode.algorithms import registry
+from apmode.errors import InputError
+from apmode.evaluation.evaluators import Evaluator, Workers, make_evaluator
+from apmode.evaluation.program import Program
+from apmode.evaluation.source_function import SourceFunction
+from apmode.files.toml import read_toml
+from apmode.problem.problem import Problem
+from apmode.problem.variables import Choice, Integer, Real, Variable
+from apmode.run.initial import DesignFile
+from apmode.run.optimizer import Optimizer
+from apmode.run.problem_schema import EvaluateSection, RunSection, VariableEntry, validate
+from apmode.run.stopping import Limits
+
+
+@dataclass(frozen=True)
+class ProblemFile:
+    path: Path
+    problem: Problem
+    evaluate: EvaluateSection
+    run: RunSection
+
+    @classmethod
+    def read(cls, path: Path, **overrides: Any) -> Self:
+        """`overrides` replace entries of [run], unless they are None."""
+        data = read_toml(path, "problem file")
+        try:
+            content = validate(data)
+            variables = {name: _variable(name, entry) for name, entry in content.variables.items()}
+            problem = Problem.define(variables, content.objectives, content.constraints)
+            _check_evaluate(content.evaluate)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        if content.run.initial:
+            content.run.initial = str(path.parent / content.run.initial.replace("\\", "/"))
+        run = content.run.model_copy(update={key: value for key, value in overrides.items() if value is not None})
+        return cls(path, problem, content.evaluate, run)
+
+    def model(self, folder: Path | None = None) -> SourceFunction | Program:
+        """`folder` receives a program's logs and kept folders."""
+        section, base = self.evaluate, self.path.parent
+        if section.function is not None:
+            return SourceFunction.read(section.function, base)
+        if section.command is None:
+            raise InputError(
+                f'{self.path}: [evaluate] needs function = "model.py:name" or command = ["program", "argument"]. '
+                "To evaluate by hand instead, use apmode ask and apmode tell."
+            )
+        files: dict[str, Any] = {"templates": section.templates, "output": section.output, "keep": section.keep}
+        return Program(section.command, folder=folder, base=base, **files)
+
+    def evaluator(self, folder: Path | None, workers: Workers = None) -> Evaluator:
+        options: dict[str, Any] = {"vectorized": self.evaluate.vectorized, "timeout": self.evaluate.timeout}
+        return make_evaluator(self.model(folder), self.problem, workers=workers, **options)
+
+    def optimizer(self, store: Path | None, *, reissue: bool = True, **csv_form: str | None) -> Optimizer:
+        """`csv_form` is the encoding and the decimal mark of the starting designs' file."""
+        algorithm = self.run.algorithm
+        if isinstance(algorithm, dict):
+            algorithm = registry.from_data({"name": registry.DEFAULT} | algorithm)
+        options = self.run.model_dump(include={"budget", "seed", "population", "noisy"}, warnings=False)
+        options["initial"] = self.run.initial and DesignFile(Path(self.run.initial), **csv_form)
+        options |= {"algorithm": algorithm, "retries": self.evaluate.retries, "store": store, "reissue": reissue}
+        return Optimizer(self.problem, **options)
+
+    def limits(self) -> Limits:
+        return Limits(self.run.time_limit, self.run.stall)
+
+
+def _variable(name: str, entry: VariableEntry) -> Variable:
+    if entry.choices is not None:
+        if entry.model_fields_set - {"choices", "type"} or entry.type not in (None, "choice"):
+            raise InputError(f"Variable {name!r} has both choices and the settings of a range. Keep one of the two.")
+        return Choice(entry.choices)
+    if entry.low is None or entry.high is None or entry.type == "choice":
+        raise InputError(f"Variable {name!r} needs both low and high, or a list of choices.")
+    kind: Any = Integer if entry.type == "integer" else Real
+    return kind(entry.low, entry.high, log=entry.log, step=entry.step)
+
+
+def _check_evaluate(section: EvaluateSection) -> None:
+    if section.function is not None and section.command is not None:
+        raise InputError("[evaluate] has both a function and a command. Keep one of the two.")
+    if section.function is not None and (stray := section.model_fields_set & {"templates", "output", "keep"}):
+        raise InputError(f"In [evaluate], {min(stray)} belongs to a command, not to a function. Remove it.")

@@ -1,0 +1,81 @@
+"""The shape of a problem file, and the wording of its mistakes."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from apmode.errors import InputError, unknown
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class VariableEntry(_Section):
+    low: float | None = None
+    high: float | None = None
+    type: Literal["real", "integer", "choice"] | None = None
+    log: bool = False
+    step: float | None = None
+    choices: list[Any] | None = None
+
+
+class EvaluateSection(_Section):
+    function: str | None = None
+    vectorized: bool = False
+    command: list[str] | None = None
+    templates: list[str] = []
+    output: str | None = None
+    keep: Literal["failed", "all", "none"] = "failed"
+    timeout: float | None = None
+    retries: int = 0
+
+
+class RunSection(_Section):
+    budget: float = 1000
+    seed: int | None = None
+    algorithm: Any = None
+    population: int | None = None
+    initial: str | None = None
+    noisy: bool = False
+    workers: int | None = None
+    asynchronous: bool = False
+    time_limit: float | None = None
+    stall: int | None = None
+
+
+class FileContent(_Section):
+    variables: dict[str, VariableEntry]
+    objectives: dict[str, str]
+    constraints: dict[str, str] = {}
+    evaluate: EvaluateSection = EvaluateSection()
+    run: RunSection = RunSection()
+
+
+_KEYS: dict[str, type[_Section]] = {"variables": VariableEntry, "evaluate": EvaluateSection, "run": RunSection}
+_EXAMPLES = {
+    "variables": "radius = { low = 55, high = 80 }",
+    "objectives": 'mass = "min"',
+    "constraints": 'pressure = "<= 0.4"',
+    "command": 'command = ["ngspice", "-b", "filter.cir"], with one item per argument, since no shell is used',
+}
+
+
+def validate(data: dict[str, Any]) -> FileContent:
+    try:
+        return FileContent.model_validate(data)
+    except ValidationError as error:
+        raise InputError("\n".join(map(_explain, error.errors()[:8]))) from None
+
+
+def _explain(fault: Any) -> str:
+    *parents, key = map(str, fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        known = (_KEYS[parents[0]] if parents else FileContent).model_fields
+        return (f"In [{'.'.join(parents)}]: " if parents else "") + unknown("key" if parents else "section", key, known)
+    example = _EXAMPLES.get(key) or _EXAMPLES.get(parents[0] if parents else "")
+    advice = f" For example: {example}" if example else ""
+    if fault["type"] == "missing":
+        return f"The section [{key}] is missing.{advice}"
+    expectation = "it should be a table" if fault["type"] == "model_type" else fault["msg"].replace("Input", "it")
+    return f"{'.'.join([*parents, key])} is {fault['input']!r:.80}, but {expectation}.{advice}"

@@ -1,0 +1,37 @@
+"""A problem in a study."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from apmode.problem.goals import Objectives
+from apmode.problem.problem import Problem
+from apmode.problem.space import Variables
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A named problem, with the arguments of `optimize` that define it.
+
+    `front` is a sample of the true front in the user's signs. Without it, runs are measured against the best that
+    any run found, with objectives scaled to its range.
+    """
+
+    name: str
+    function: Any
+    variables: Variables
+    _: KW_ONLY
+    objectives: Objectives | None = None
+    constraints: Mapping[str, str] | None = None
+    n_constraints: int = 0
+    vectorized: bool = False
+    timeout: float | None = None
+    front: ArrayLike | None = None
+
+    def problem(self) -> Problem:
+        return Problem.define(self.variables, self.objectives, self.constraints, self.n_constraints)
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}>"

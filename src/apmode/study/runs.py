@@ -1,0 +1,128 @@
+"""One run of a study, and the file that keeps it."""
+
+import hashlib
+import json
+import os
+import zipfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from apmode import __version__
+from apmode.algorithms.base import Algorithm
+from apmode.arrays import Floats, Ints
+from apmode.errors import InputError
+from apmode.results.front import evenly, non_dominated
+from apmode.results.result import Result
+from apmode.run.optimize import optimize
+from apmode.run.stopping import Progress
+from apmode.study.cases import Case
+
+SNAPSHOTS = 20
+SNAPSHOT_POINTS = 1000
+
+
+class Job(NamedTuple):
+    problem: str
+    algorithm: str
+    seed: int
+
+
+class Run(NamedTuple):
+    """The scored points, minimised, at each of some counts of evaluations. The last are whole; the rest are thinned."""
+
+    evaluations: Ints
+    snapshots: list[Floats]
+    signs: Floats
+
+    def save(self, path: Path) -> None:
+        draft = path.with_suffix(f".{os.getpid()}.tmp")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as file:
+                sizes, points = list(map(len, self.snapshots)), np.concatenate(self.snapshots)
+                np.savez(file, evaluations=self.evaluations, sizes=sizes, points=points, signs=self.signs)
+            draft.replace(path)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {path}: {error.strerror}. Free some space, or name another folder."
+            ) from error
+
+    @classmethod
+    def load(cls, path: Path) -> "Run | None":
+        """None if the run has yet to be made."""
+        try:
+            with np.load(path) as saved:
+                return cls(
+                    saved["evaluations"], np.split(saved["points"], saved["sizes"].cumsum()[:-1]), saved["signs"]
+                )
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None
+
+
+@dataclass(frozen=True)
+class Protocol:
+    budget: int
+    population: int | None
+    scored: str
+    noisy: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Called with a job, it makes that run."""
+
+    cases: dict[str, Case]
+    algorithms: dict[str, Algorithm]
+    protocol: Protocol
+
+    def file_name(self, job: Job) -> str:
+        """It changes with everything that decides the run, except the code of the problem's function."""
+        problem, algorithm = self.cases[job.problem].problem().to_data(), self.algorithms[job.algorithm].to_data()
+        identity = json.dumps([job.problem, problem, algorithm, asdict(self.protocol), __version__], default=str)
+        return f"{hashlib.sha256(identity.encode()).hexdigest()[:16]}-{job.seed}.npz"
+
+    def __call__(self, job: Job) -> Run:
+        case, algorithm, protocol = self.cases[job.problem], self.algorithms[job.algorithm], self.protocol
+        space = case.problem().space
+        size = protocol.population or algorithm.default_population(space.dimension, protocol.budget)
+        # Rows are drawn one after another, so a smaller population starts from the first of a larger one's.
+        founders = space.decode(np.random.default_rng(job.seed).random((size, space.dimension)))
+        counts: list[int] = []
+        snapshots: list[Floats] = []
+
+        def take_snapshot(progress: Progress) -> None:
+            if len(counts) * protocol.budget / SNAPSHOTS <= progress.n_evaluations < protocol.budget:
+                points = self._scored(progress.result())
+                counts.append(progress.n_evaluations)
+                snapshots.append(points[evenly(len(points), SNAPSHOT_POINTS)])
+
+        goals = {
+            name: getattr(case, name)
+            for name in ("objectives", "constraints", "n_constraints", "vectorized", "timeout")
+        }
+        result = optimize(
+            case.function,
+            case.variables,
+            budget=protocol.budget,
+            algorithm=algorithm,
+            population=size,
+            seed=job.seed,
+            initial=space.designs(founders),
+            noisy=protocol.noisy,
+            callback=take_snapshot,
+            **goals,
+        )
+        if result.stop == "interrupted":
+            raise KeyboardInterrupt
+        final, signs = self._scored(result), result.record.problem.signs
+        whole = [points.reshape(len(points), len(signs)) for points in (*snapshots, final)]
+        return Run(np.array([*counts, result.n_evaluations]), whole, signs)
+
+    def _scored(self, result: Result) -> Floats:
+        if self.protocol.scored == "front":
+            return result.minimised
+        F = result.population.F[result.population.feasible] * result.record.problem.signs
+        return F[non_dominated(F)]
