@@ -70,7 +70,7 @@ def tidy(axes: Any) -> None:
 
 
 def _label(objective: Objective) -> str:
-    return literal(f"{objective.name} ({objective.direction})")
+    return literal(f"{objective.name} ({objective.direction}imise)")
 
 
 def _scatter(figure: Figure, result: "Result") -> Any:

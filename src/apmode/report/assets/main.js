@@ -9,7 +9,7 @@ function setUpPicks() {
     byId("focus").replaceChildren(
       ...data.columns.map((column) => {
         const pair = element("div", "");
-        pair.append(element("dt", title(column)), element("dd", cellText(column, state.focus)));
+        pair.append(element("dt", column.name), element("dd", cellText(column, state.focus)));
         return pair;
       }),
     );

@@ -27,7 +27,7 @@ function cellText(column, row) {
 }
 
 function title(column) {
-  return ["min", "max"].includes(column.role) ? `${column.name} (${column.role})` : column.name;
+  return ["min", "max"].includes(column.role) ? `${column.name} (${column.role}imise)` : column.name;
 }
 
 // Plotly reads a few HTML tags in its labels.

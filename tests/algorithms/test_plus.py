@@ -1,0 +1,107 @@
+"""AP-MODE+ on each part of the problem model."""
+
+import zlib
+
+import numpy as np
+import pytest
+from pymoo.problems import get_problem
+from support import UNIT, bowl
+
+import apmode
+from apmode.algorithms.plus.model import LocalModel
+from apmode.results.indicators import hypervolume
+from apmode.study import dtlz, zdt
+
+
+def run(case, **options):
+    return apmode.optimize(case.function, case.variables, vectorized=True, seed=1, **options)
+
+
+def screened_share(result):
+    return np.mean([generation["screened"] for generation in result.history[-10:]]) / len(result.population.X)
+
+
+def test_it_is_the_default_and_does_in_500_evaluations_what_nsga2_does_not_in_2500():
+    default, nsga2 = run(zdt(1), budget=500), run(zdt(1), budget=2500, algorithm="nsga2")
+    assert default.record.settings.algorithm["name"] == "ap-mode-plus"
+    assert default.hypervolume(1.1) > max(0.7, nsga2.hypervolume(1.1))
+
+
+@pytest.mark.parametrize(("number", "reference", "least"), [(1, 0.55, 0.139), (2, 1.1, 0.75), (3, 1.1, 0.75), (4, 1.1, 0.75)])
+def test_the_papers_setting(number, reference, least):
+    assert run(dtlz(number), budget=50_000, population=100).select(100).hypervolume(reference) >= least
+
+
+@pytest.mark.parametrize(
+    ("budget", "screening", "screens"), [(400, None, True), (400, False, False), (10**6, None, False), (10**6, True, True)]
+)
+def test_screening_follows_the_budget_unless_forced(budget, screening, screens):
+    algorithm = apmode.APMODEPlus(screening=screening)
+    result = run(zdt(1), budget=budget, algorithm=algorithm, callback=lambda progress: progress.n_evaluations > 300)
+    assert (screened_share(result) > 0) == screens
+
+
+def test_screening_stands_back_where_the_models_predict_nothing():
+    def noise(x):
+        return np.random.default_rng(zlib.crc32(x.tobytes())).random(2)
+
+    smooth, rugged = (
+        np.mean([screened_share(apmode.optimize(function, UNIT * 12, budget=300, seed=seed)) for seed in range(5)])
+        for function in (bowl, noise)
+    )
+    assert smooth > 0.75 > 0.6 > rugged
+
+
+def test_the_model_learns_smooth_heavy_tailed_and_rugged_outputs():
+    def outputs(X):
+        return np.column_stack((((X - 0.3) ** 2).sum(axis=1), np.exp(8 * X[:, 0]), np.sin(20 * X[:, 1]) + np.sin(17 * X[:, 2])))
+
+    X, unseen = np.split(np.random.default_rng(0).random((230, 6)), [130])
+    errors = np.abs(LocalModel(X, outputs(X)).predict(unseen) - outputs(unseen))
+    assert (np.median(errors, axis=0) < 0.15 * outputs(unseen).std(axis=0)).all()
+
+
+def test_a_narrow_feasible_region():
+    assert apmode.optimize(get_problem("mw3"), budget=2000, seed=1).hypervolume(1.1) > 0.6
+
+
+def test_an_equality_constraint():
+    def model(a, b, c):
+        return {"f": a + c, "g": 1 - a + c, "balance": b - a**2}
+
+    goals = {"objectives": {"f": "min", "g": "min"}, "constraints": {"balance": "== 0 +- 0.001"}}
+    result = apmode.optimize(model, dict.fromkeys("abc", (0, 1)), budget=600, seed=1, **goals)
+    assert result.hypervolume(1) > 0.47
+    assert all(abs(design["balance"]) <= 0.001 for design in result.designs)
+
+
+@pytest.mark.parametrize("order", [range(12), np.random.default_rng(0).permutation(12)])
+def test_the_best_option_is_found_wherever_it_is_listed(order):
+    def model(x, first, second):
+        penalty = (first * 5 + 3) % 12 + (second * 7 + 1) % 12
+        return [x + penalty, 1 - x + penalty]
+
+    result = apmode.optimize(model, {"x": (0, 1), "first": apmode.Choice(order), "second": apmode.Choice(order)}, budget=300, seed=1)
+    assert {(design["first"], design["second"]) for design in result.select(10).designs} == {(9, 5)}
+
+
+def test_a_front_along_the_edge_of_a_failing_region():
+    result = apmode.optimize(lambda x: bowl(x) if x[1] > 0.6 else None, UNIT * 4, budget=800, seed=1)
+    assert np.median(result.X[:, 1]) < 0.62
+    assert result.n_failed < 300
+
+
+def test_one_objective():
+    result = apmode.optimize(lambda x: ((x - 0.3) ** 2).sum(), UNIT * 8, budget=600, seed=1)
+    assert result.F.shape == (1, 1)
+    assert result.F[0, 0] < 1e-6
+
+
+def test_fifteen_objectives():
+    ours, nsga2 = (run(dtlz(2, 15), budget=1500, algorithm=name).select(100).F for name in (None, "nsga2"))
+    assert hypervolume(ours, 1.1) > 1.5 * hypervolume(nsga2, 1.1)
+
+
+def test_a_thousand_variables():
+    ours, nsga2 = (run(zdt(1, 1000), budget=500, algorithm=name, population=16) for name in (None, "nsga2"))
+    assert ours.hypervolume([1.1, 7]) > nsga2.hypervolume([1.1, 7])
