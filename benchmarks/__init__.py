@@ -1,4 +1,4 @@
-"""Benchmarks. Run each from the project's root, as `python -m benchmarks.<name>`; docs/benchmarks.md has the figures."""
+"""Benchmarks. Run each from the project's root as `python -m benchmarks.<name>`. See docs/benchmarks.md."""
 
 import os
 

@@ -75,19 +75,26 @@ def run_fcmaes(benchmark, budget, population, seed):
 
 
 def run_optuna(benchmark, budget, population, seed):
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    m = benchmark.n_objectives
-
-    def objective(trial):
+    def evaluate(trial):
         bounds = enumerate(zip(benchmark.low, benchmark.high, strict=True))
         y = benchmark([trial.suggest_float(f"x{at}", low, high) for at, (low, high) in bounds])[0]
-        for at, excess in enumerate(y[m:]):
-            trial.set_constraint(f"g{at}", float(excess))
-        return y[:m].tolist()
+        return np.split(y, [benchmark.n_objectives])
 
-    study = optuna.create_study(directions=["minimize"] * m, sampler=optuna.samplers.TPESampler(seed=seed))
+    drive_optuna(evaluate, benchmark.n_objectives, budget, seed)
+
+
+def drive_optuna(evaluate, n_objectives, budget, seed):
+    """With TPE, its default sampler. `evaluate(trial)` returns the objectives and the constraints."""
+    import optuna
+
+    def objective(trial):
+        objectives, limits = evaluate(trial)
+        for at, excess in enumerate(limits):
+            trial.set_constraint(f"g{at}", float(excess))
+        return list(objectives)
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(directions=["minimize"] * n_objectives, sampler=optuna.samplers.TPESampler(seed=seed))
     study.optimize(objective, n_trials=budget)
 
 

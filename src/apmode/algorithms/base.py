@@ -28,10 +28,10 @@ class Population(NamedTuple):
         return len(self.ids)
 
     def take(self, members: Ints) -> "Population":
-        return Population(*[column.take(members, axis=0) for column in self])
+        return Population(self.ids[members], self.U.take(members, 0), self.F.take(members, 0), self.violation[members])
 
     def join(self, other: "Population") -> "Population":
-        return Population(*[np.concatenate(pair) for pair in zip(self, other, strict=True)])
+        return Population(*map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Brood(NamedTuple):

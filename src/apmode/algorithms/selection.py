@@ -9,7 +9,7 @@ from apmode.algorithms.base import Population
 from apmode.arrays import Floats, Ints, as_points, to_unit_range
 from apmode.errors import InputError, whole_number
 from apmode.kernels.partition import partition
-from apmode.kernels.ranking import crowding_distances, pareto_ranks
+from apmode.kernels.ranking import crowding_distances, pareto_ranks, split_fronts
 
 
 class Survivors(NamedTuple):
@@ -36,19 +36,14 @@ def part_and_select(points: ArrayLike, k: int) -> Ints:
     return np.sort(partition(data, k)[0])
 
 
-def split_fronts(ranks: Ints, size: int) -> tuple[Ints, Ints]:
-    """The members of the fronts that fit whole, and those of the front that fills the last of `size` places."""
-    last = np.bincount(ranks).cumsum().searchsorted(size)
-    return (ranks < last).nonzero()[0], (ranks == last).nonzero()[0]
-
-
 def by_part_and_select(pool: Population, size: int) -> Survivors:
     """A survivor's crowding is the number of designs in its cell: 1 in a front that was not cut."""
     ranks = pareto_ranks(pool.F, pool.violation)
-    whole, overflowing = split_fronts(ranks, size)
-    chosen, cell_sizes = partition(to_unit_range(pool.F.take(overflowing, axis=0)), size - len(whole))
-    kept = np.concatenate((whole, overflowing[chosen]))
-    return Survivors(pool.take(kept), ranks[kept], np.concatenate((np.ones(len(whole)), cell_sizes)))
+    members, n_whole = split_fronts(ranks, size)
+    overflowing, crowding = members[n_whole:], np.ones(size)
+    chosen, crowding[n_whole:] = partition(to_unit_range(pool.F.take(overflowing, axis=0)), size - n_whole)
+    members[n_whole:size] = overflowing[chosen]
+    return Survivors(pool.take(kept := members[:size]), ranks[kept], crowding)
 
 
 def by_crowding_distance(pool: Population, size: int) -> Survivors:

@@ -64,8 +64,8 @@ class APMODESampler(BaseSampler):
             session = self._session
             if not session or not session.fits(study, search_space, finished):
                 session = self._session = _Session(study, search_space, finished, self._rng, self._options)
-            session.catch_up(finished)
-            return session.ask(trial.number)
+            params = session.ask(trial.number, finished)
+        return params or {name: self.sample_independent(study, trial, name, kind) for name, kind in search_space.items()}
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
@@ -96,32 +96,34 @@ class _Session:
     ) -> None:
         self._study_name, self._space, self._rng = study.study_name, dict(space), rng
         self._constraints = sorted({name for trial in finished for name in trial.constraints})
-        self._optimizer = Optimizer(
+        self._asked: dict[int, tuple[int, Any]] = {}
+        self._seen: set[int] = set()
+        self._optimizer: Optimizer = Optimizer(
             [_variable(distribution) for distribution in space.values()],
             objectives=["max" if direction == StudyDirection.MAXIMIZE else "min" for direction in study.directions],
             n_constraints=len(self._constraints),
             seed=int(rng.integers(2**32)),
+            initial=self._digest(finished),
             **options,
         )
         self._optimizer._go_past_budget()
-        self._asked: dict[int, tuple[int, Any]] = {}
-        self._seen: set[int] = set()
 
     def fits(self, study: Study, space: dict[str, BaseDistribution], finished: list[FrozenTrial]) -> bool:
         names = {name for trial in finished if trial.number not in self._seen for name in trial.constraints}
         return study.study_name == self._study_name and space == self._space and names <= set(self._constraints)
 
-    def ask(self, number: int) -> dict[str, Any]:
-        """Nothing once a finite space is used up, which leaves the trial to random sampling."""
+    def ask(self, number: int, finished: list[FrozenTrial]) -> dict[str, Any] | None:
+        """None once a finite space is used up."""
+        if outsiders := self._digest(finished):
+            self._optimizer.add(outsiders)
         for id, x, _ in self._optimizer.ask(1):
             self._asked[number] = id, x
-            return {
-                name: kind.to_external_repr(value)
-                for (name, kind), value in zip(self._space.items(), x.tolist(), strict=True)
-            }
-        return {}
+            values = zip(self._space.items(), x.tolist(), strict=True)
+            return {name: distribution.to_external_repr(value) for (name, distribution), value in values}
+        return None
 
-    def catch_up(self, finished: list[FrozenTrial]) -> None:
+    def _digest(self, finished: list[FrozenTrial]) -> list[dict[str, float]]:
+        """Tells the results of our own new trials, and returns the other new ones as designs."""
         outsiders = []
         for trial in finished:
             if trial.number in self._seen:
@@ -134,8 +136,7 @@ class _Session:
                 self._optimizer.tell(id, outputs)
             elif outputs and used:  # From another process, or with a parameter fixed by the user.
                 outsiders.append({f"x{at}": value for at, value in enumerate(used)} | outputs)
-        if outsiders:
-            self._optimizer.add(outsiders)
+        return outsiders
 
     def _outputs(self, trial: FrozenTrial) -> dict[str, float] | None:
         if trial.state != TrialState.COMPLETE:

@@ -4,6 +4,7 @@ import numpy as np
 
 from apmode.arrays import Floats, Ints
 from apmode.kernels.jit import finite_kernel
+from apmode.kernels.vector import lesser
 
 
 @finite_kernel
@@ -25,6 +26,17 @@ def radial_bases(queries: Floats, centres: Floats) -> Floats:
     return values
 
 
+@finite_kernel
 def nearest(queries: Floats, centres: Floats) -> Ints:
     """For each query, the position of the nearest centre. Here the centres are rows too."""
-    return (queries @ centres.T - 0.5 * np.einsum("ij,ij->i", centres, centres)).argmax(axis=1)
+    found = np.empty(len(queries), np.int64)
+    for i in range(len(queries)):
+        best, shortest = 0, 1e300
+        for k in range(len(centres)):
+            distance = 0.0
+            for j in range(centres.shape[1]):
+                distance += (queries[i, j] - centres[k, j]) ** 2
+            best = k if distance < shortest else best
+            shortest = lesser(shortest, distance)
+        found[i] = best
+    return found

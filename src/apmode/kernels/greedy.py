@@ -6,7 +6,7 @@ computed afresh only when it comes to the head of the queue.
 
 import numpy as np
 
-from apmode.arrays import Ints, Singles
+from apmode.arrays import Floats, Ints, Singles
 from apmode.kernels.jit import finite_kernel, finite_part
 from apmode.kernels.vector import greater, lesser
 from apmode.kernels.worth import BOX, FAR, margin, worth
@@ -107,9 +107,14 @@ def pick(
 
 
 @finite_kernel
-def margins(points: Singles, rivals: Singles) -> Singles:
-    own, values = np.empty(len(points), np.float32), np.empty(points.shape[1], np.float32)
+def margins(points: Singles, first: int, violation: Floats) -> Singles:
+    """The margins of the points from `first` on over the feasible ones before; 0 if infeasible. Overwrites `points`."""
+    own, values = np.empty(len(points), np.float32), np.empty(points.shape[1] - first, np.float32)
+    has_rivals = False
+    for j in range(first):
+        has_rivals |= violation[j] == 0
+        points[0, j] = points[0, j] if violation[j] == 0 else FAR
     for i in range(len(values)):
-        _copy_column(points, i, own)
-        values[i] = margin(own, rivals, rivals.shape[1])
+        _copy_column(points, first + i, own)
+        values[i] = margin(own, points, first) if has_rivals and violation[first + i] == 0 else 0
     return values

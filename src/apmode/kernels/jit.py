@@ -10,6 +10,8 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# A part cannot be called from Python and cannot allocate, which saves its wrapper and all counting of references.
+_PART: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False}
 _FINITE = {"nnan", "ninf", "nsz", "reassoc", "contract"}
 
 
@@ -32,13 +34,13 @@ def finite_kernel(function: Function) -> Function:
 
 
 def finite_part(function: Function) -> Function:
-    """A part of finite kernels. It cannot be called from Python, which saves most of its compilation."""
-    return cast(Function, numba.njit(**_OPTIONS, fastmath=_FINITE, no_cpython_wrapper=True)(function))
+    """A part of finite kernels."""
+    return cast(Function, numba.njit(**_OPTIONS, **_PART, fastmath=_FINITE)(function))
 
 
 def part(function: Function) -> Function:
-    """A part of other kernels. It cannot be called from Python, which saves most of its compilation."""
-    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    """A part of other kernels."""
+    return cast(Function, numba.njit(**_OPTIONS, **_PART)(function))
 
 
 class _FirstCompilation(event.Listener):

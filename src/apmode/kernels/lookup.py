@@ -3,31 +3,31 @@
 import numpy as np
 
 from apmode.arrays import Floats, Ints
-from apmode.kernels.jit import kernel
+from apmode.kernels.jit import kernel, part
 from apmode.kernels.random import scramble
 
 LOOK, MERGE, APPEND = 0, 1, 2
 
 
-@kernel
-def row_hashes(bits: Ints) -> Ints:
-    """A hash for each row of floats viewed as integers."""
-    hashes = np.empty(len(bits), np.int64)
-    for i in range(len(bits)):
-        mixed = np.uint64(0)
-        for j in range(bits.shape[1]):
-            mixed += scramble(np.uint64(bits[i, j]) + np.uint64(j + 1) * np.uint64(0x9E3779B97F4A7C15))
-        hashes[i] = mixed >> np.uint64(1)
-    return hashes
+@part
+def _hash(bits: Ints, row: int) -> int:
+    mixed = np.uint64(0)
+    for j in range(bits.shape[1]):
+        mixed += scramble(np.uint64(bits[row, j]) + np.uint64(j + 1) * np.uint64(0x9E3779B97F4A7C15))
+    return np.int64(mixed >> np.uint64(1))  # type: ignore[return-value]
 
 
 @kernel
-def find_rows(table: Ints, stored: Floats, count: int, rows: Floats, hashes: Ints, mode: int) -> Ints:
-    """Where each of `rows` stands in `stored[:count]`, or -1.
+def find_rows(table: Ints, stored: Floats, count: int, rows: Floats, bits: Ints, mode: int) -> tuple[Ints, int]:
+    """Where each of `rows` stands in `stored[:count]`, or -1; and the new count. `bits` is `rows` viewed as integers.
 
     `MERGE` appends each missing row to `stored`, and `APPEND` every row. `table` and `stored` must have room.
     """
-    found, mask = np.empty(len(rows), np.int64), len(table) - 1
+    found, hashes, mask = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), len(table) - 1
+    for i in range(len(rows)):
+        hashes[i] = _hash(bits, i)
+    for i in range(len(rows)):  # Touching all slots first lets their cache misses overlap.
+        found[i] = table[hashes[i] & mask, 1]
     for i in range(len(rows)):
         slot, match = hashes[i] & mask, -1
         while match < 0 and table[slot, 1] > 0:
@@ -45,7 +45,7 @@ def find_rows(table: Ints, stored: Floats, count: int, rows: Floats, hashes: Int
             match = count
             count += 1
         found[i] = match
-    return found
+    return found, count
 
 
 @kernel

@@ -7,7 +7,7 @@ from apmode.kernels.jit import kernel, part
 from apmode.kernels.random import Stream, below, uniform
 
 
-@part
+@kernel
 def group(labels: Ints) -> tuple[Ints, Ints]:
     """Members ordered by label, and the bounds of each label's stretch in that order."""
     n = len(labels)

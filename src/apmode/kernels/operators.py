@@ -17,15 +17,18 @@ def draw_parents(rng: Stream, F: Floats, ranks: Ints, count: int, end_share: flo
     """Winners of binary tournaments by rank; or, with probability `end_share`, the best in some objective."""
     n, m = F.shape
     ends, parents = np.empty(m, np.int64), np.empty(count, np.int64)
+    n_ends = 0
     for k in range(m):
-        best = 0
+        best, varies = 0, False
         for i in range(n):
+            varies |= ranks[i] == ranks[best] and F[i, k] != F[best, k]
             if ranks[i] < ranks[best] or (ranks[i] == ranks[best] and F[i, k] < F[best, k]):
                 best = i
-        ends[k] = best
+        ends[n_ends] = best
+        n_ends += varies  # A constant objective has no end.
     for c in range(count):
         a, b = below(rng, n), below(rng, n)
-        parents[c] = ends[below(rng, m)] if uniform(rng) < end_share else a if ranks[a] <= ranks[b] else b
+        parents[c] = ends[below(rng, n_ends)] if uniform(rng) < end_share else a if ranks[a] <= ranks[b] else b
     return parents
 
 
@@ -65,7 +68,7 @@ def vary(
         x = children[c]
         for j in range(len(x)):
             before[j] = x[j]
-        _apply(rng, operator, x, U[a], U[b], U[e])
+        _apply(rng, operator, x, U, a, b, e)
         for j in range(len(x)):
             if levels[j] > 0 and x[j] != before[j]:
                 if not unordered[j]:
@@ -81,32 +84,32 @@ def vary(
 
 
 @part
-def _apply(rng: Stream, operator: int, x: Floats, a: Floats, b: Floats, e: Floats) -> None:
+def _apply(rng: Stream, operator: int, x: Floats, U: Floats, a: int, b: int, e: int) -> None:
     d, mutation = len(x), 0.1
     if operator == DIFFERENCE:
         factor = 0.3 + 0.4 * uniform(rng)
         for j in range(d):
-            x[j] += factor * (a[j] - b[j])
+            x[j] += factor * (U[a, j] - U[b, j])
     elif operator == FEW_VARIABLES:  # A whole difference carries a variable from one valley into another.
         factor, mutation, again = 1.0 if uniform(rng) < 0.5 else 0.5, 0.0, True
         while again:
             j, again = below(rng, d), uniform(rng) < 0.5
-            x[j] = a[j] + factor * (b[j] - e[j])
+            x[j] = U[a, j] + factor * (U[b, j] - U[e, j])
     elif operator == HALF_THE_VARIABLES:
         forced = below(rng, d)
         for j in range(d):
-            x[j] = a[j] + 0.5 * (b[j] - e[j]) if uniform(rng) < 0.5 or j == forced else x[j]
+            x[j] = U[a, j] + 0.5 * (U[b, j] - U[e, j]) if uniform(rng) < 0.5 or j == forced else x[j]
     elif operator == CROSSOVER:  # Simulated binary crossover with index 15, taking the child on the mate's side.
         mutation = 0.7
         for j in range(d):
             r = 4 * uniform(rng)
             if r < 2:
                 spread = np.sqrt(np.sqrt(np.sqrt(np.sqrt(r if r < 1 else 1 / (2 - r)))))
-                x[j] += (1 + spread) / 2 * (a[j] - x[j])
+                x[j] += (1 + spread) / 2 * (U[a, j] - x[j])
     elif operator == TOWARD_MATE:
         pull, factor = uniform(rng), 0.5 * uniform(rng)
         for j in range(d):
-            x[j] += pull * (a[j] - x[j]) + factor * (b[j] - e[j])
+            x[j] += pull * (U[a, j] - x[j]) + factor * (U[b, j] - U[e, j])
     elif operator == LOCAL_STEP:  # In about ten variables, with a size spread over two decades.
         size, mutation = 0.7 * 0.01 ** uniform(rng), 0.0
         for j in range(d):

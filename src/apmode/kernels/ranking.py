@@ -3,7 +3,7 @@
 import numpy as np
 
 from apmode.arrays import Floats, Ints
-from apmode.kernels.jit import kernel
+from apmode.kernels.jit import kernel, part
 
 
 def pareto_ranks(F: Floats, violation: Floats) -> Ints:
@@ -11,45 +11,34 @@ def pareto_ranks(F: Floats, violation: Floats) -> Ints:
 
     Costs O(m n^2) time in vectorised comparisons, and O(m n) memory.
     """
-    return _ranks_in_order(F, violation, _lexical_order(F, violation))
+    order = np.lexsort((F[:, 0], violation)) if np.count_nonzero(violation) else F[:, 0].argsort()
+    return _ranks_in_order(F, violation, order)
 
 
-@kernel
-def _lexical_order(F: Floats, violation: Floats) -> Ints:
-    """A merge sort by violation, then by each objective: no row can dominate an earlier one."""
-    n, m = F.shape
-    order, merged = np.empty(n, np.int64), np.empty(n, np.int64)
-    for i in range(n):
-        order[i] = i
-    width = 1
-    while width < n:
-        for start in range(0, n, 2 * width):
-            middle, end = min(start + width, n), min(start + 2 * width, n)
-            left, right = start, middle
-            for slot in range(start, end):
-                from_left = right == end
-                if left < middle and right < end:
-                    a, b = order[left], order[right]
-                    first, second, k = violation[a], violation[b], 0
-                    while first == second and k < m:
-                        first, second = F[a, k], F[b, k]
-                        k += 1
-                    from_left = first <= second
-                merged[slot] = order[left if from_left else right]
-                left += from_left
-                right += not from_left
-        order, merged = merged, order
-        width *= 2
-    return order
+@part
+def _settle_ties(F: Floats, violation: Floats, order: Ints) -> None:
+    """Completes an order by violation and first objective, so that no feasible row can dominate an earlier one."""
+    for i in range(1, len(order)):
+        row, at = order[i], i
+        while at > 0 and violation[row] == 0:
+            k = 0
+            while k < F.shape[1] - 1 and F[order[at - 1], k] == F[row, k]:
+                k += 1
+            if F[order[at - 1], k] <= F[row, k]:
+                break
+            order[at] = order[at - 1]
+            at -= 1
+        order[at] = row
 
 
 @kernel
 def _ranks_in_order(F: Floats, violation: Floats, order: Ints) -> Ints:
+    _settle_ties(F, violation, order)
     n, m = F.shape
     ranks = np.empty(n, np.int64)
     columns = np.empty((m, n))
     behind = np.empty(n, np.int64)  # The rank of whatever each sorted row dominates.
-    candidates = np.empty(n, np.int64)
+    standing = np.empty(n, np.int64)
     last = -1
     for i in range(n):
         row = order[i]
@@ -64,17 +53,40 @@ def _ranks_in_order(F: Floats, violation: Floats, order: Ints) -> Ints:
             rank = last + 1
         else:
             # The order settles the first objective; each further one strikes out rows that are worse in it.
-            standing = behind
-            for k in range(1, m - 1):
-                value = F[row, k]
+            struck = max(m - 3, 0)
+            for k in range(1, struck + 1):
                 for j in range(i):
-                    candidates[j] = standing[j] * (columns[k, j] <= value)
-                standing = candidates
-            value = F[row, m - 1]
+                    standing[j] = (behind[j] if k == 1 else standing[j]) * (columns[k, j] <= F[row, k])
+            y, z = F[row, max(m - 2, 0)], F[row, m - 1]
             for j in range(i):
-                rank = max(rank, standing[j] * (columns[m - 1, j] <= value))
+                dominates = (columns[max(m - 2, 0), j] <= y) & (columns[m - 1, j] <= z)
+                rank = max(rank, (standing[j] if struck else behind[j]) if dominates else 0)
         ranks[row], behind[i], last = rank, rank + 1, max(last, rank)
     return ranks
+
+
+@kernel
+def split_fronts(ranks: Ints, size: int) -> tuple[Ints, int]:
+    """The members of the fronts that fit whole into `size` places, then those of the front that fills the rest.
+
+    Returns them, and how many the first are.
+    """
+    counts, members = np.empty(len(ranks), np.int64), np.empty(len(ranks), np.int64)
+    for i in range(len(ranks)):
+        counts[i] = 0
+    for rank in ranks:
+        counts[rank] += 1
+    last, n_whole = 0, 0
+    while n_whole + counts[last] < size:
+        n_whole += counts[last]
+        last += 1
+    whole, overflowing = 0, n_whole
+    for i in range(len(ranks)):
+        if ranks[i] <= last:
+            members[whole if ranks[i] < last else overflowing] = i
+            whole += ranks[i] < last
+            overflowing += ranks[i] == last
+    return members[:overflowing], n_whole
 
 
 def crowding_distances(F: Floats, ranks: Ints) -> Floats:

@@ -22,7 +22,7 @@ def shares(tally: Floats, floor: float) -> Floats:
 
 
 @kernel
-def add_credit(tallies: Floats, tags: Ints, survivors: Ints, gains: Singles, violation: Floats) -> Floats:
+def add_credit(tallies: Floats, tags: Ints, survivors: Ints, gains: Singles) -> Floats:
     """Counts the children in `tallies`, and divides one unit of credit per survivor among the survivors.
 
     Most goes by the root of the gain: survival alone would reward operators whose steps are too small to fail.
@@ -35,10 +35,10 @@ def add_credit(tallies: Floats, tags: Ints, survivors: Ints, gains: Singles, vio
     for child in survivors:
         if child >= 0:
             count += 1
-            total += np.sqrt(gains[child]) if gains[child] > 0 and violation[child] == 0 else 0.0
+            total += np.sqrt(gains[child]) if gains[child] > 0 else 0.0
     for child in survivors:
         if child >= 0 and tags[child] >= 0:
-            gain = np.sqrt(gains[child]) if gains[child] > 0 and violation[child] == 0 else 0.0
+            gain = np.sqrt(gains[child]) if gains[child] > 0 else 0.0
             credit = SURVIVAL_SHARE + (1 - SURVIVAL_SHARE) * count * gain / total if total > 0 else 1.0
             tallies[tags[child] // n, 1, tags[child] % n] += credit
     return tallies

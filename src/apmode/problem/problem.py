@@ -57,7 +57,8 @@ class Problem:
 
     def minimised(self, Y: Floats) -> Floats:
         """The objectives, signed so that less is better."""
-        return Y[:, : len(self.objectives)] * self.signs
+        F = Y[:, : len(self.objectives)]
+        return F * self.signs if self._maximises else F.copy()
 
     def excess(self, Y: Floats) -> Floats:
         """How far the outputs are beyond each limit: one column per limit, feasible when <= 0."""
@@ -67,6 +68,10 @@ class Problem:
     def violation(self, Y: Floats) -> Floats:
         """The total excess of each row; 0 where it is feasible."""
         return np.maximum(self.excess(Y), 0).sum(axis=1) if self.constraints else np.zeros(len(Y))
+
+    @cached_property
+    def _maximises(self) -> bool:
+        return any(objective.maximise for objective in self.objectives)
 
     @cached_property
     def _limits(self) -> tuple[Ints, Floats, Floats]:

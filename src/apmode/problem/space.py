@@ -19,6 +19,8 @@ from apmode.problem.variables import Choice, Integer, Real, Variable
 Variables: TypeAlias = Mapping[str, Variable | Sequence[float]] | Iterable[Variable | Sequence[float]]
 Design: TypeAlias = dict[str, Any]
 
+_TILE_UP_TO = 4096
+
 
 class Space:
     def __init__(self, variables: Variables) -> None:
@@ -34,9 +36,10 @@ class Space:
 
         # Plain reals are converted all at once; the others, column by column, overwrite their share.
         plain = [kind if isinstance(kind, Real) and not kind.log and not kind.levels else Real(0, 1) for kind in kinds]
-        self._low = np.array([plain[column].low for column in searched], float)
-        self._high = np.array([plain[column].high for column in searched], float)
-        self._span = self._high - self._low
+        low, high = np.array([(plain[column].low, plain[column].high) for column in searched], float).T
+        span = np.where(low + (high - low) < high, np.nextafter(high - low, np.inf), high - low)  # So that 1 is high.
+        self._bounds: tuple[Floats, ...] = (low[None], span[None], high[None])
+        self._tiled = self._bounds
         self._special = [(axis, kinds[at]) for axis, at in enumerate(searched) if kinds[at] is not plain[at]]
         self._searched = searched if len(searched) < len(kinds) else None
         self._lowest = np.array([0 if isinstance(kind, Choice) else kind.low for kind in kinds], float)
@@ -44,8 +47,8 @@ class Space:
 
     def decode(self, U: Floats) -> Floats:
         """Rows for points of the unit cube."""
-        values = self._low + U * self._span
-        np.copyto(values, self._high, where=(U >= 1) | (values > self._high))  # Rounding can miss the upper bound.
+        low, span, high = self._bounds_for(len(U))
+        values = np.minimum(low + U * span, high)
         for axis, kind in self._special:
             values[:, axis] = kind.decode(U[:, axis])
         if self._searched is None:
@@ -57,7 +60,8 @@ class Space:
     def encode(self, rows: Floats) -> Floats:
         """Points of the unit cube for rows. A discrete value lands in the middle of its share."""
         values = rows if self._searched is None else rows.take(self._searched, axis=1)
-        U = (values - self._low) / self._span
+        low, span, _ = self._bounds_for(len(rows))
+        U = (values - low) / span
         for axis, kind in self._special:
             U[:, axis] = kind.encode(values[:, axis])
         return U
@@ -116,6 +120,15 @@ class Space:
             except InputError as error:
                 raise InputError(f"{label}, variable {name!r}: {error}") from None
         return row
+
+    def _bounds_for(self, count: int) -> tuple[Floats, ...]:
+        """Low, span and high, repeated for each row of a small batch: NumPy is slow to broadcast short rows."""
+        if count * self.dimension > _TILE_UP_TO:
+            return self._bounds
+        tiled = self._tiled
+        if len(tiled[0]) != count:
+            tiled = self._tiled = tuple(part.repeat(count, axis=0) for part in self._bounds)
+        return tiled
 
 
 def _read_variables(variables: Variables) -> dict[str, Variable]:

@@ -8,7 +8,7 @@ from apmode.results.front import evenly, normalised
 
 REFERENCE = 1.1
 MOST_CANDIDATES = 20_000
-_POLISH_UP_TO = 3_000_000  # Candidates times k.
+_POLISH_UP_TO = 300_000  # Candidates times k.
 _POLISH_PASSES = 3
 
 

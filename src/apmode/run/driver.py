@@ -87,7 +87,7 @@ class Driver:
         for job, outcome in finished:
             # The signal that stops us may have hit the simulator too; that is not the design's fault.
             if not (self._interrupts.received and isinstance(outcome, Failure)):
-                self._optimizer.tell(job.ids if self._evaluator.vectorized else int(job.ids[0]), outcome)
+                self._optimizer._accept(job.ids, outcome, is_batch=self._evaluator.vectorized)
         if finished:
             self._watch()
 

@@ -43,20 +43,20 @@ class Ledger:
 
     def add(self, rows: Floats, *, repeats: bool) -> Ints:
         """Queues the rows and returns their ids. Without `repeats`, a row seen before keeps its first id."""
-        self._reserve(self.count + len(rows))
-        ids = self._find(rows, lookup.APPEND if repeats else lookup.MERGE)
-        added = max(int(ids.max(initial=-1)) + 1 - self.count, 0)
+        self.reserve(self.count + len(rows))
+        ids, count = self._find(rows, lookup.APPEND if repeats else lookup.MERGE)
+        added = count - self.count
         self.count += added
         self.n_unfinished += added
         return ids
 
     def find(self, rows: Floats) -> Ints:
         """Each row's id, or -1."""
-        return self._find(rows, lookup.LOOK)
+        return self._find(rows, lookup.LOOK)[0]
 
     def finish(self, ids: Ints, readings: Readings, *, given: bool = False) -> None:
-        if readings.Y.shape[1] == self.Y.shape[1]:  # Failures may come before the number of outputs is known.
-            self.Y[ids] = readings.Y
+        # Failures may come before the number of outputs is known.
+        self.Y[ids] = readings.Y if readings.Y.shape[1] == self.Y.shape[1] else np.nan
         self.status[ids] = GIVEN if given else DONE
         for position, failure in readings.failures.items():
             self.failures[int(ids[position])] = failure
@@ -64,18 +64,19 @@ class Ledger:
         for position, extras in readings.extras.items():
             self.extras[int(ids[position])] = extras
         self.n_unfinished -= len(ids)
+        if not self.n_unfinished:
+            self._first_unfinished = self.count
         self.n_evaluations += 0 if given else len(ids)
         self.n_succeeded += len(ids) - len(readings.failures)
 
     def learn(self, problem: Problem) -> None:
         """Adopts the problem with its objectives, which the first successful evaluation has shown."""
         self.problem = problem
-        self.Y = np.full((len(self.Y), len(problem.outputs)), np.nan)
+        self.Y = np.zeros((len(self.Y), len(problem.outputs)))
+        self.Y[: self.count] = np.nan
 
     def unfinished(self, status: int) -> Ints:
         """The ids that are queued, or running."""
-        if not self.n_unfinished:
-            self._first_unfinished = self.count
         return (self.status[self._first_unfinished : self.count] == status).nonzero()[0] + self._first_unfinished
 
     def finished_ids(self) -> Ints:
@@ -95,11 +96,11 @@ class Ledger:
     def is_new(self, U: Floats) -> Bools:
         return self.find(self.problem.space.decode(U)) < 0
 
-    def _find(self, rows: Floats, mode: int) -> Ints:
+    def _find(self, rows: Floats, mode: int) -> tuple[Ints, int]:
         rows = np.add(rows, 0.0, order="C")  # Adding zero gives -0.0 the bits of 0.0.
-        return lookup.find_rows(self._table, self.rows, self.count, rows, lookup.row_hashes(rows.view(np.int64)), mode)
+        return lookup.find_rows(self._table, self.rows, self.count, rows, rows.view(np.int64), mode)
 
-    def _reserve(self, needed: int) -> None:
+    def reserve(self, needed: int) -> None:
         if needed <= len(self.status):
             return
         capacity = 1 << (needed - 1).bit_length()

@@ -172,14 +172,8 @@ class Optimizer:
 
         Outputs are what the function of `optimize` would return. An exception, None or NaN marks a failure.
         """
-        ledger, ids = self._ledger, self._check_ids(id)
-        if not len(ids):
-            return
-        rows, proven = ledger.rows.take(ids, axis=0), ledger.n_succeeded > 0
-        if isinstance(id, int | np.integer):
-            self._finish(ids, read_one(ledger.problem, outputs, rows[0], proven=proven))
-        else:
-            self._finish(ids, read_batch(ledger.problem, outputs, rows, proven=proven))
+        if len(ids := self._check_ids(id)):
+            self._accept(ids, outputs, is_batch=not isinstance(id, int | np.integer))
 
     def fail(self, id: int, reason: str) -> None:
         """Reports that a design could not be evaluated. It counts against the budget."""
@@ -251,8 +245,11 @@ class Optimizer:
             raise InputError(f"Design {twice} already has a result. Tell each id once.")
         return ids
 
-    def _finish(self, ids: Ints, readings: Readings) -> None:
+    def _accept(self, ids: Ints, outputs: Any, *, is_batch: bool) -> None:
         ledger = self._ledger
+        rows, proven = ledger.rows.take(ids, axis=0), ledger.n_succeeded > 0
+        read = read_batch if is_batch else read_one
+        readings = read(ledger.problem, outputs, rows if is_batch else rows[0], proven=proven)
         n_running = self._n_running - int(np.count_nonzero(ledger.status[ids] == RUNNING))
         if ledger.n_evaluations + len(ids) + n_running > self.budget and n_running > self._n_running - len(ids):
             raise InputError(f"These results would exceed the budget of {self.budget}. Raise the budget first.")

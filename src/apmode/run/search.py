@@ -16,6 +16,7 @@ from apmode.run.ledger import FAILED, Ledger
 
 IDLE_GENERATIONS = 3  # After this many broods of nothing but known designs, unseen ones are drawn at random.
 MOST_ENUMERATED = 1_000_000
+MOST_RESERVED = 2**21  # Values; room taken at the start saves copying, and costs no memory until it is used.
 
 
 class Search:
@@ -31,6 +32,7 @@ class Search:
         self.algorithm.check_population(population)
         shape = space.levels, space.unordered, space.snap, bool(ledger.problem.constraints)
         self.context = Context(new_stream(settings.seed), population, settings.budget, *shape, ledger)
+        ledger.reserve(min(settings.budget + population, MOST_RESERVED // len(space.names)))
         self.ledger, self.settings = ledger, settings
         self.state: State | None = None
         self.brood: Ints = np.empty((3, 0), np.int64)

@@ -1,11 +1,12 @@
 """AP-MODE+, the default algorithm. docs/ap-mode-plus.md says what is the paper's, and what each addition is worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from apmode.algorithms.base import NO_TAG, Algorithm, Brood, Context, Population, State
-from apmode.algorithms.plus import archive, credit, neighbourhoods, screening, survival
+from apmode.algorithms.plus import archive, credit, neighbourhoods, scouts, screening, surrogate, survival
 from apmode.algorithms.plus.breeding import Breeder
 from apmode.arrays import Floats, Ints
 from apmode.errors import InputError
@@ -19,14 +20,22 @@ RECLUSTER_EVERY = 25  # Generations, without screening; with it, every one.
 
 @dataclass(frozen=True)
 class PlusState(State):
+    """`exemplars` and `screened` describe the last brood. `front` and `ideal_age` are kept only for screening."""
+
     ranks: Ints
-    exemplars: Floats
-    tally: Floats
     front: Floats
     ideal_age: Ints
-    generation: int
-    spent: int
-    screened: int
+    tally: Floats = field(default_factory=credit.fresh)
+    exemplars: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    screened: int = 0
+    generation: int = 0
+    spent: int = 0
+
+    def but(self, **changes: Any) -> "PlusState":
+        """Like `dataclasses.replace`, at a third of its cost."""
+        changed = object.__new__(PlusState)
+        vars(changed).update(vars(self), **changes)
+        return changed
 
     def notes(self) -> dict[str, float]:
         front_size = int(np.count_nonzero(self.ranks == 0))
@@ -51,23 +60,12 @@ class APMODEPlus(Algorithm):
     screening: bool | None = None
 
     def start(self, founders: Population, context: Context) -> PlusState:
-        none, m = np.empty(0, np.int64), founders.F.shape[1]
-        empty = PlusState(
-            founders.take(none),
-            none,
-            np.empty((0, 0)),
-            credit.fresh(),
-            np.empty((0, m)),
-            np.zeros(m, np.int64),
-            0,
-            0,
-            0,
-        )
+        nobody, m = np.empty(0, np.int64), founders.F.shape[1]
+        empty = PlusState(founders.take(nobody), nobody, front=np.empty((0, m)), ideal_age=np.zeros(m, np.int64))
         return self.survive(empty, founders, np.full(founders.size, NO_TAG), context)
 
     def breed(self, state: PlusState, context: Context) -> tuple[PlusState, Brood]:
-        population, screens = state.population, self._screens(context)
-        exemplars = state.exemplars
+        population, exemplars, screens = state.population, state.exemplars, self._screens(context)
         if screens or not len(exemplars) or state.generation % RECLUSTER_EVERY == 0:
             exemplars = neighbourhoods.find_exemplars(population.U, context)
         labels = neighbourhoods.label(population.U, exemplars, context)
@@ -77,28 +75,23 @@ class APMODEPlus(Algorithm):
         screened = credit.screened_count(state.tally, context) if screens else 0
         brood = breeder.children(context.population - screened, credit.shares(state.tally[credit.PLAIN]))
         if screened:
-            with screening.one_thread():
+            with surrogate.one_thread():
                 judge = screening.Judge(breeder, exemplars, state.front, state.ideal_age)
-                best = screening.screen(breeder, judge, screened, credit.shares(state.tally[credit.SCREENED]))
-            brood = Brood(
-                np.concatenate((best.U, brood.U)), np.concatenate((credit.as_screened(best.tags), brood.tags))
-            )
-        memory = state.tally, state.front, state.ideal_age, state.generation, state.spent
-        return PlusState(population, state.ranks, exemplars, *memory, screened), brood
+                U, operators = screening.screen(breeder, judge, screened, credit.shares(state.tally[credit.SCREENED]))
+            brood = Brood(np.concatenate((U, brood.U)), np.concatenate((credit.as_screened(operators), brood.tags)))
+        return state.but(exemplars=exemplars, screened=screened), brood
 
     def survive(self, state: PlusState, children: Population, tags: Ints, context: Context) -> PlusState:
-        pool, spent = state.population.join(children), state.spent + children.size
-        screens, progress = self._screens(context), spent / max(context.budget, SMALLEST_PLAN)
-        kept, ranks, frame = survival.select(
-            pool, context, progress, exact=screens or context.budget <= SCREENING_UP_TO
-        )
+        pool, spent, screens = state.population.join(children), state.spent + children.size, self._screens(context)
+        thorough = screens or context.budget <= SCREENING_UP_TO
+        scouting = spent < scouts.UNTIL * max(context.budget, SMALLEST_PLAN)
+        kept, ranks, frame = survival.select(pool, context, thorough=thorough, scouting=scouting)
         tally = credit.update(state.tally, pool, tags, kept, frame)
-        population, memory = pool.take(kept), (state.front, state.ideal_age)
         if screens:
-            memory = archive.update(*memory, pool, frame)
-        return PlusState(
-            population, ranks, state.exemplars, tally, *memory, state.generation + 1, spent, state.screened
-        )
+            front, ideal_age = archive.update(state.front, state.ideal_age, pool, frame)
+            state = state.but(front=front, ideal_age=ideal_age)
+        generation = state.generation + 1
+        return state.but(population=pool.take(kept), ranks=ranks, tally=tally, generation=generation, spent=spent)
 
     def sample(self, count: int, context: Context) -> Floats:
         """A Latin hypercube: each variable's range is covered evenly."""

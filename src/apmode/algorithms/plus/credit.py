@@ -42,8 +42,5 @@ def screened_count(tally: Floats, context: Context) -> int:
 def update(tally: Floats, pool: Population, tags: Ints, kept: Ints, frame: Floats) -> Floats:
     """The pool is the old population, then the children that `tags` belong to; `kept` are the survivors."""
     first = pool.size - len(tags)
-    old = pool.F[:first].compress(pool.violation[:first] == 0, axis=0)
-    gains = np.zeros(len(tags), np.float32)
-    if len(old):
-        gains = greedy.margins(scaling.scaled(pool.F[first:], frame), scaling.scaled(old, frame))
-    return tallies.add_credit(tally * math.exp(-len(tags) / MEMORY), tags, kept - first, gains, pool.violation[first:])
+    gains = greedy.margins(scaling.scaled(pool.F, frame), first, pool.violation)
+    return tallies.add_credit(tally * math.exp(-len(tags) / MEMORY), tags, kept - first, gains)

@@ -3,39 +3,49 @@
 import numpy as np
 
 from apmode.algorithms.base import Context, Population
-from apmode.algorithms.plus import constraints
-from apmode.algorithms.selection import split_fronts
+from apmode.algorithms.plus import constraints, scouts
 from apmode.arrays import Floats, Ints
 from apmode.kernels import greedy, scaling, worth
 from apmode.kernels.lookup import penalise_copies
-from apmode.kernels.ranking import pareto_ranks
+from apmode.kernels.ranking import pareto_ranks, split_fronts
+
+_NOBODY = np.empty(0, np.int64)
 
 
-def select(pool: Population, context: Context, progress: float, *, exact: bool) -> tuple[Ints, Ints, Floats]:
+def select(pool: Population, context: Context, *, thorough: bool, scouting: bool) -> tuple[Ints, Ints, Floats]:
     """The survivors, their ranks, and the frame that scales the objectives.
 
-    Without `exact`, three objectives are thinned by the epsilon margin, which is five times cheaper.
+    Unless `thorough`, three objectives are thinned by the epsilon margin, which is five times cheaper.
     """
-    size, measure = min(context.population, pool.size), worth.VOLUME if exact else worth.MARGIN
-    violation = penalise_copies(pool.ids, pool.violation)
-    if not context.has_constraints:
-        return _best(pool.F, violation, size, measure)
+    F, size, measure = pool.F, min(context.population, pool.size), worth.VOLUME if thorough else worth.MARGIN
+    violation, extra = penalise_copies(pool.ids, pool.violation), _NOBODY
+    if context.has_constraints:
+        violation = constraints.unit_free_violation(context.evidence.excess(pool.ids), violation)
+        if scouting:
+            extra, room = scouts.beyond_limits(F, violation, size)
+            extra = extra[_best(F[extra], np.zeros(len(extra)), room, measure)[0]] if len(extra) > room else extra
+    survivors = _best_beside(extra, F, violation, size, measure)
+    if scouting and thorough and len(more := scouts.toward_axes(F, violation, survivors[0])):
+        survivors = _best_beside(np.concatenate((extra, more)), F, violation, size, measure)
+    return survivors
 
-    violation = constraints.unit_free_violation(context.evidence.excess(pool.ids), violation)
-    scouts, room = constraints.scout_candidates(pool.F, violation, size, progress)
-    if len(scouts) > room:
-        scouts = scouts[_best(pool.F[scouts], np.zeros(len(scouts)), room, measure)[0]]
-    others = np.delete(np.arange(pool.size), scouts)
-    kept, ranks, frame = _best(pool.F[others], violation[others], size - len(scouts), measure)
-    return np.concatenate((others[kept], scouts)), np.concatenate((ranks, np.ones_like(scouts))), frame
+
+def _best_beside(extra: Ints, F: Floats, violation: Floats, size: int, measure: int) -> tuple[Ints, Ints, Floats]:
+    """The scouts in `extra` take their places first, and mate as if they were in the second front."""
+    if not len(extra):
+        return _best(F, violation, size, measure)
+    others = np.delete(np.arange(len(F)), extra)
+    kept, ranks, frame = _best(F[others], violation[others], size - len(extra), measure)
+    return np.concatenate((others[kept], extra)), np.concatenate((ranks, np.ones_like(extra))), frame
 
 
 def _best(F: Floats, violation: Floats, size: int, measure: int) -> tuple[Ints, Ints, Floats]:
     ranks = pareto_ranks(F, violation)
     frame = scaling.frame(F, ranks, violation)
-    whole, last = split_fronts(ranks, size)
-    kept = np.concatenate((whole, last[cut(F.take(last, axis=0), frame, size - len(whole), measure)]))
-    return kept, ranks[kept], frame
+    members, n_whole = split_fronts(ranks, size)
+    last = members[n_whole:]
+    members[n_whole:size] = last[cut(F.take(last, axis=0), frame, size - n_whole, measure)]
+    return (kept := members[:size]), ranks[kept], frame
 
 
 def cut(F: Floats, frame: Floats, keep: int, measure: int) -> Ints:

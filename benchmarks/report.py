@@ -1,0 +1,31 @@
+"""How long the report of 100,000 evaluations takes to write, and to open in Chromium."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+import apmode
+from benchmarks.timing import dtlz2, race, seconds
+
+
+def main():
+    result = apmode.optimize(dtlz2, [(0, 1)] * 12, vectorized=True, budget=100_000, seed=1)
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        path = Path(folder, "report.html")
+        print(f"Written in {seconds(apmode.write_report, result, path):.1f} s, {path.stat().st_size / 2**20:.1f} MB")
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+        def open_page(_):
+            with browser.new_context(offline=True) as context:
+                page = context.new_page()
+                page.goto(path.as_uri())
+                page.wait_for_selector("body[data-ready]")
+                page.evaluate("new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)))")
+
+        print(f"Opened in {race({'page': open_page}, 5)['page']:.1f} s, with a front of {len(result.X):,} designs")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+"""The one-off compilation, and then a small run from a new process beside the same run with pymoo."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+from benchmarks.timing import race, seconds, show_ratios
+
+FUNCTION = """
+import numpy as np
+def zdt1(X):
+    g = 1 + 9 * X[:, 1:].mean(axis=1)
+    return np.column_stack((X[:, 0], g * (1 - np.sqrt(X[:, 0] / g))))
+"""
+APMODE = """
+import apmode
+apmode.optimize(zdt1, [(0, 1)] * 10, vectorized=True, budget={budget}, population=20, seed=1, algorithm={name!r}).F
+"""
+PYMOO = """
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.problem import Problem
+from pymoo.optimize import minimize
+class Zdt1(Problem):
+    def _evaluate(self, X, out):
+        out["F"] = zdt1(X)
+minimize(Zdt1(n_var=10, n_obj=2, xl=0, xu=1), NSGA2(pop_size=20), ("n_eval", {budget}), seed=1).F
+"""
+
+
+def new_process(script, **environment):
+    return lambda _=None: subprocess.run([sys.executable, "-c", FUNCTION + script], check=True, env=os.environ | environment)
+
+
+def main():
+    names = ["ap-mode-plus", "ap-mode"]
+    for name in names:
+        with tempfile.TemporaryDirectory() as empty:
+            taken = seconds(new_process(APMODE.format(budget=300, name=name), NUMBA_CACHE_DIR=empty))
+        print(f"The first run of {name} ever: {taken:.1f} s")
+    for budget in (300, 1000):
+        entrants = {name: new_process(APMODE.format(budget=budget, name=name)) for name in names}
+        print(f"A new process, {budget} evaluations")
+        show_ratios(race(entrants | {"pymoo NSGA-II": new_process(PYMOO.format(budget=budget))}, 7), "pymoo NSGA-II")
+
+
+if __name__ == "__main__":
+    main()
