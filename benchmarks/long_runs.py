@@ -26,7 +26,9 @@ def busy_share(asynchronous):
     """Of the whole call, with the start of the workers and the last stragglers."""
     variables, goals = dict(zip("vwxyz", BOUNDS, strict=True)), {"a": "min", "b": "min"}
     started = time.perf_counter()
-    result = apmode.optimize(sleeper, variables, objectives=goals, budget=1200, workers=WORKERS, asynchronous=asynchronous)
+    result = apmode.optimize(
+        sleeper, variables, objectives=goals, budget=1200, workers=WORKERS, asynchronous=asynchronous
+    )
     return sum(result.evaluations.columns()["seconds"]) / WORKERS / (time.perf_counter() - started)
 
 
@@ -34,13 +36,19 @@ def main():
     with tempfile.TemporaryDirectory(dir=".") as folder:  # Beside the project: /tmp may be in memory.
         budget = 2000
         entrants = {
-            "with": lambda seed: apmode.optimize(cheap, BOUNDS, budget=budget, seed=seed, store=Path(folder, f"{seed}.db")),
+            "with": lambda seed: apmode.optimize(
+                cheap, BOUNDS, budget=budget, seed=seed, store=Path(folder, f"{seed}.db")
+            ),
             "without": lambda seed: apmode.optimize(cheap, BOUNDS, budget=budget, seed=seed),
         }
         times = race(entrants, 3)
-        print(f"The store adds {1000 * (times['with'] - times['without']) / budget:.3f} ms per evaluation, saved one by one")
+        added = 1000 * (times["with"] - times["without"]) / budget
+        print(f"The store adds {added:.3f} ms per evaluation, saved one by one")
         large = Path(folder, "large.db")
-        for what, budget in (("Writing 100,000 evaluations by batch", 100_000), ("Resuming them, for 100 more", 100_100)):
+        for what, budget in (
+            ("Writing 100,000 evaluations by batch", 100_000),
+            ("Resuming them, for 100 more", 100_100),
+        ):
             print(f"{what}: {seconds(lambda total=budget: run_apmode(total, 1, store=large)):.2f} s")
     for asynchronous in (True, False):
         print(f"{WORKERS} workers, asynchronous={asynchronous}: {busy_share(asynchronous):.1%} busy")

@@ -43,14 +43,25 @@ def boom(material, section, beams, height, width, wall):
     cost = mass * price * {"solid": 1, "box": 1.6, "I": 1.3}[section] + 15 * beams
     deflection = 8 * load / (3 * stiffness * inertia)
     slenderness = height / wall / {"solid": np.inf, "box": 60, "I": 35}[section]
-    limits = [load * height / inertia / strength - 1, slenderness - 1, deflection / 0.02 - 1, mass / 80 - 1, cost / 900 - 1]
+    limits = [
+        load * height / inertia / strength - 1,
+        slenderness - 1,
+        deflection / 0.02 - 1,
+        mass / 80 - 1,
+        cost / 900 - 1,
+    ]
     return [mass, cost, deflection], limits
 
 
 PROBLEMS = {
     "disc brake": (
         brake,
-        {"inner_radius": Real(55, 80), "outer_radius": Real(75, 110), "force": Real(1000, 3000), "surfaces": Integer(2, 11)},
+        {
+            "inner_radius": Real(55, 80),
+            "outer_radius": Real(75, 110),
+            "force": Real(1000, 3000),
+            "surfaces": Integer(2, 11),
+        },
         ([0.1274, 2.07104], [2.793, 16.654925], 4),
     ),
     "boom": (
@@ -81,10 +92,20 @@ def with_pymoo(model, variables, shape, budget, seed):
             return variable.Choice(options=list(kind.options))
         return getattr(variable, type(kind).__name__)(bounds=(kind.low, kind.high))
 
-    problem = Wrapped(vars={name: translate(kind) for name, kind in variables.items()}, n_obj=shape[0], n_ieq_constr=shape[1])
+    problem = Wrapped(
+        vars={name: translate(kind) for name, kind in variables.items()}, n_obj=shape[0], n_ieq_constr=shape[1]
+    )
     unique = mixed.MixedVariableDuplicateElimination()
-    operators = {"sampling": mixed.MixedVariableSampling(), "mating": mixed.MixedVariableMating(eliminate_duplicates=unique)}
-    minimize(problem, NSGA2(peers.POPULATIONS[budget], eliminate_duplicates=unique, **operators), ("n_eval", budget), seed=seed)
+    operators = {
+        "sampling": mixed.MixedVariableSampling(),
+        "mating": mixed.MixedVariableMating(eliminate_duplicates=unique),
+    }
+    minimize(
+        problem,
+        NSGA2(peers.POPULATIONS[budget], eliminate_duplicates=unique, **operators),
+        ("n_eval", budget),
+        seed=seed,
+    )
 
 
 def with_optuna(model, variables, shape, budget, seed):

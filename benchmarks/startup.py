@@ -29,7 +29,9 @@ minimize(Zdt1(n_var=10, n_obj=2, xl=0, xu=1), NSGA2(pop_size=20), ("n_eval", {bu
 
 
 def new_process(script, **environment):
-    return lambda _=None: subprocess.run([sys.executable, "-c", FUNCTION + script], check=True, env=os.environ | environment)
+    return lambda _=None: subprocess.run(
+        [sys.executable, "-c", FUNCTION + script], check=True, env=os.environ | environment
+    )
 
 
 def main():

@@ -3,6 +3,7 @@
 Names load on first use, so that the command line's help and worker processes start without the compiler.
 """
 
+import gc
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -74,9 +75,19 @@ if not TYPE_CHECKING:
             return import_module("apmode.results.indicators")
         for module, names in _HOMES.items():
             if name in names:
-                globals()[name] = getattr(import_module(f"apmode.{module}"), name)
+                globals()[name] = getattr(_import_quickly(f"apmode.{module}"), name)
                 return globals()[name]
         raise AttributeError(f"module 'apmode' has no attribute {name!r}")
+
+    def _import_quickly(module: str) -> object:
+        """Importing makes many objects and no garbage, so collecting meanwhile only costs time."""
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return import_module(module)
+        finally:
+            if was_collecting:
+                gc.enable()
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -1,4 +1,4 @@
-"""The array types that the package passes around, and two operations on sets of points."""
+"""The array types that the package passes around, and the check of a set of points."""
 
 from typing import TypeAlias
 
@@ -24,11 +24,3 @@ def as_points(points: ArrayLike, name: str = "points") -> Floats:
     if not (finite := np.isfinite(data).all(axis=1)).all():
         raise InputError(f"Row {finite.argmin()} of the {name} holds NaN or infinity. Remove that row.")
     return data
-
-
-def to_unit_range(points: Floats) -> Floats:
-    """Each column scaled to [0, 1], so that units do not matter. A constant column becomes 0."""
-    columns = points.T.copy()  # NumPy reduces along a contiguous axis several times faster.
-    low = columns.min(axis=1)
-    span = columns.max(axis=1) - low
-    return (points - low) / np.where(span > 0, span, 1)

@@ -85,7 +85,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
     """`value` as an int. Whole floats such as 1e4 pass."""
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < math.inf or value % 1:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return math.floor(value)
+    return int(math.floor(value))  # noqa: RUF046 - NumPy's floor may be a float.
 
 
 def number_between(name: str, value: Any, low: float, high: float = math.inf, *, above: bool = False) -> float:

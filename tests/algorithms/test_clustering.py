@@ -35,7 +35,9 @@ def test_equal_points(points, labels):
 @pytest.mark.parametrize("scale", [1e-30, 1e30])
 def test_the_scale_of_the_data_does_not_matter(scale):
     points = blobs(0)
-    assert np.array_equal(apmode.affinity_propagation(points * scale).labels, apmode.affinity_propagation(points).labels)
+    assert np.array_equal(
+        apmode.affinity_propagation(points * scale).labels, apmode.affinity_propagation(points).labels
+    )
 
 
 @given(arrays(float, st.tuples(st.integers(1, 25), st.just(2)), elements=st.integers(0, 3)), st.integers(1, 30))

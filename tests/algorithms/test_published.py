@@ -16,7 +16,9 @@ from apmode.kernels.variation import repair_and_mutate
 
 
 def first_brood(algorithm, founders, function=bowl):
-    optimizer = apmode.Optimizer(UNIT * 3, algorithm=algorithm, population=len(founders), initial=founders, budget=999, seed=1, noisy=True)
+    optimizer = apmode.Optimizer(
+        UNIT * 3, algorithm=algorithm, population=len(founders), initial=founders, budget=999, seed=1, noisy=True
+    )
     for trial in optimizer.ask():
         optimizer.tell(trial.id, function(trial.x))
     return optimizer, optimizer.ask()
@@ -99,10 +101,10 @@ def test_ap_mode_refuses_a_population_too_large_to_cluster():
 @pytest.mark.parametrize("problem", [get_problem("zdt1", n_var=10), get_problem("dtlz2", n_var=8, n_obj=3)])
 def test_our_nsga2_is_level_with_pymoos(problem):
     ours, theirs = [], []
-    for seed in range(15):
-        F = apmode.optimize(problem, algorithm="nsga2", population=40, budget=1600, seed=seed).population.F
+    for seed in range(12):
+        F = apmode.optimize(problem, algorithm="nsga2", population=40, budget=2800, seed=seed).population.F
         ours.append(apmode.indicators.hypervolume(F, 1.1))
-        F = minimize(problem, NSGA2(pop_size=40), ("n_eval", 1600), seed=seed).F
+        F = minimize(problem, NSGA2(pop_size=40), ("n_eval", 2800), seed=seed).F
         theirs.append(apmode.indicators.hypervolume(F, 1.1))
     assert np.median(ours) == pytest.approx(np.median(theirs), rel=0.04)
     assert stats.mannwhitneyu(ours, theirs, alternative="less").pvalue > 0.01

@@ -48,7 +48,9 @@ def plain_part_and_select(points, k):
         is_lower = values <= (values.min() + values.max()) / 2
         cells += [cell[is_lower], cell[~is_lower]]
     centres = [(points[cell].min(axis=0) + points[cell].max(axis=0)) / 2 for cell in cells]
-    return sorted(cell[((points[cell] - at) ** 2).sum(axis=1).argmin()] for cell, at in zip(cells, centres, strict=True))
+    return sorted(
+        cell[((points[cell] - at) ** 2).sum(axis=1).argmin()] for cell, at in zip(cells, centres, strict=True)
+    )
 
 
 @given(st.integers(1, 60), st.integers(1, 4), st.integers(0, 1000), st.data())
@@ -94,5 +96,7 @@ def test_picking_adds_the_most_hypervolume_first(m):
     for _ in range(10):
         volumes = [moocore.hypervolume(np.vstack((front, candidates[[*picked, at]])), ref=1.5) for at in range(50)]
         picked.append(np.argmax(volumes))
-    found = greedy.pick(columns(candidates), np.zeros(50, np.float32), columns(front), worth.VOLUME, np.arange(50), 1, 10)
+    found = greedy.pick(
+        columns(candidates), np.zeros(50, np.float32), columns(front), worth.VOLUME, np.arange(50), 1, 10
+    )
     assert found.tolist() == picked

@@ -28,7 +28,10 @@ def designs_in(path, variables=VARIABLES):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252", "cp850", "mac_roman")),
+        *(
+            CLEAN.encode(name)
+            for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252", "cp850", "mac_roman")
+        ),
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.replace("\n", "\r").encode(),
         CLEAN.replace(",", "\t").encode("utf-16"),
@@ -100,7 +103,9 @@ def test_problem_files_and_templates_from_windows(tmp_path, encoding):
     assert ProblemFile.read(tmp_path / "problem.toml").problem.space.variables == {"x": apmode.Real(0, 2)}
 
     (tmp_path / "in.txt").write_bytes("* 5 µF\r\nx = {{x}}\r\n".encode(encoding))
-    program = apmode.Program([sys.executable, "-c", "print('a = 1')"], templates=["in.txt"], base=tmp_path, folder=tmp_path, keep="all")
+    program = apmode.Program(
+        [sys.executable, "-c", "print('a = 1')"], templates=["in.txt"], base=tmp_path, folder=tmp_path, keep="all"
+    )
     apmode.optimize(program, {"x": (0.5, 0.5)}, objectives={"a": "min"}, budget=1)
     written = (tmp_path / "evaluations" / "000000" / "in.txt").read_bytes()
     assert written == "* 5 µF\nx = 0.5\n".encode("cp1252" if encoding == "cp1252" else "utf-8")

@@ -20,7 +20,15 @@ def test_minimize_makes_the_same_run_as_optimize(name):
 def test_generations_history_callbacks_and_printing(capsys):
     seen = []
     algorithm = APMODEAlgorithm("ap-mode", pop_size=20)
-    res = minimize(get_problem("zdt1"), algorithm, ("n_gen", 5), seed=1, verbose=True, save_history=True, callback=lambda a: seen.append(a.n_gen))
+    res = minimize(
+        get_problem("zdt1"),
+        algorithm,
+        ("n_gen", 5),
+        seed=1,
+        verbose=True,
+        save_history=True,
+        callback=lambda a: seen.append(a.n_gen),
+    )
     assert (seen, len(res.history), len(res.pop)) == ([1, 2, 3, 4, 5], 5, 20)
     assert "n_eval" in capsys.readouterr().out
 

@@ -115,7 +115,9 @@ def test_pick_export_and_report(cli, problem, tmp_path):
 
 
 def test_help_imports_neither_numba_nor_numpy():
-    listing = subprocess.run([sys.executable, "-X", "importtime", "-m", "apmode", "--help"], capture_output=True, text=True)
+    listing = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "apmode", "--help"], capture_output=True, text=True
+    )
     assert "reproduce" in listing.stdout and "typer" in listing.stderr
     assert "numba" not in listing.stderr and "numpy" not in listing.stderr
 

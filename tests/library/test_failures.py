@@ -22,7 +22,9 @@ def test_other_ways_to_return_nothing(bad):
 
 
 def test_failures_in_a_vectorised_function():
-    result = apmode.optimize(lambda X: np.where(X < 0.3, np.nan, np.hstack((X, 1 - X))), UNIT, vectorized=True, budget=90, seed=1)
+    result = apmode.optimize(
+        lambda X: np.where(X < 0.3, np.nan, np.hstack((X, 1 - X))), UNIT, vectorized=True, budget=90, seed=1
+    )
     assert result.n_failed == (result.evaluations.X < 0.3).sum() > 0
 
 
@@ -45,7 +47,9 @@ def test_a_mended_model_continues_the_store_of_a_broken_one(tmp_path):
 
 
 def test_a_nan_constraint_is_never_feasible_and_never_closest():
-    result = apmode.optimize(lambda x: [*line(x), np.nan if x[0] < 0.5 else x[0]], UNIT, n_constraints=1, budget=99, seed=1)
+    result = apmode.optimize(
+        lambda x: [*line(x), np.nan if x[0] < 0.5 else x[0]], UNIT, n_constraints=1, budget=99, seed=1
+    )
     assert len(result.X) == 0 and result.n_failed > 0
     assert result.closest["x0"] >= 0.5
 
@@ -73,7 +77,9 @@ def test_an_output_that_goes_missing_later_costs_only_that_design():
     def model(x):
         return {"a": x, "b": 1 - x} if x > 0.3 else {"a": x, "bb": 0}
 
-    result = apmode.optimize(model, {"x": (0, 1)}, objectives={"a": "min", "b": "min"}, initial=[[0.9]], budget=40, seed=1)
+    result = apmode.optimize(
+        model, {"x": (0, 1)}, objectives={"a": "min", "b": "min"}, initial=[[0.9]], budget=40, seed=1
+    )
     assert result.n_evaluations == 40
     assert "'b' is missing" in result.failures[0].reason
 

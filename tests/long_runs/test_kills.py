@@ -71,11 +71,17 @@ HANGING_MODEL = """
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-@pytest.mark.parametrize("evaluate", ['function = "model.py:model"', f'command = ["{sys.executable}", "model.py", "{{{{x}}}}"]'], ids=["function", "program"])
+@pytest.mark.parametrize(
+    "evaluate",
+    ['function = "model.py:model"', f'command = ["{sys.executable}", "model.py", "{{{{x}}}}"]'],
+    ids=["function", "program"],
+)
 def test_no_process_outlives_an_interrupted_run(tmp_path, stop, evaluate, cli):
     write(tmp_path / "model.py", HANGING_MODEL)
     goals = "[variables]\nx = { low = 0, high = 1 }\n[objectives]\na = 'min'\nb = 'min'\n"
-    problem = write(tmp_path / "problem.toml", f"{goals}[evaluate]\n{evaluate}\n[run]\nbudget = 8\nseed = 1\nworkers = 2")
+    problem = write(
+        tmp_path / "problem.toml", f"{goals}[evaluate]\n{evaluate}\n[run]\nbudget = 8\nseed = 1\nworkers = 2"
+    )
     (marks := tmp_path / "marks").mkdir()
     command = ["-m", "apmode", "run", problem, "--out", tmp_path / "out"]
     with start_python(*command, env=os.environ | {"HANG": str(marks)}, stdout=subprocess.DEVNULL) as driver:
@@ -95,5 +101,9 @@ def test_no_process_outlives_an_interrupted_run(tmp_path, stop, evaluate, cli):
 
 
 def test_a_script_needs_no_main_guard_for_its_workers(tmp_path):
-    script = "import apmode\nprint(apmode.optimize(lambda x: print('hello') or [x[0], -x[0]], [(0, 1)], budget=6, workers=2).n_evaluations)"
+    script = """
+        import apmode
+        result = apmode.optimize(lambda x: print("hello") or [x[0], -x[0]], [(0, 1)], budget=6, workers=2)
+        print(result.n_evaluations)
+    """
     assert run_python(write(tmp_path / "script.py", script)) == "6\n"

@@ -26,7 +26,10 @@ def evaluate(program, variables=None, budget=1, **options):
         ("Solving...\n  A   =  1.0e+03 at= 5\nb = 2 kg\nsteps = 7\nmode = fast", {"a": 1000, "b": 2, "steps": 7}),
         ("a = 1\nb = 1\na = 2;", {"a": 2, "b": 1}),
         ('{"a": 1, "b": "2D0", "note": "ok"}', {"a": 1, "b": 2, "note": "ok"}),
-        ('log {x}\n{"step": 1}\n{\n "a": 1,\n "b": 2,\n "c":\n {"a": 9}\n}\n{"done": true}', {"a": 1, "b": 2, "c": {"a": 9}}),
+        (
+            'log {x}\n{"step": 1}\n{\n "a": 1,\n "b": 2,\n "c":\n {"a": 9}\n}\n{"done": true}',
+            {"a": 1, "b": 2, "c": {"a": 9}},
+        ),
     ],
 )
 def test_reports(report, expected):
@@ -50,7 +53,11 @@ def test_reports_that_cannot_be_trusted(report, reason):
 
 def test_templates_and_arguments_are_filled_in_a_fresh_folder(tmp_path):
     write(tmp_path / "deck" / "in.txt", "{{ x }} {{1, 2}}")
-    code = "import os, sys; assert os.listdir() == ['deck']; open('r.txt', 'w').write(f\"a = {open('deck/in.txt').read()}\\nb = {sys.argv[1][2:]}\")"
+    code = """
+import os, sys
+assert os.listdir() == ["deck"]
+print("a =", open("deck/in.txt").read(), "\\nb =", sys.argv[1][2:], file=open("r.txt", "w"))
+"""
     result = evaluate(python(code, "x=-{{x}}", templates=["deck/in.txt"], output="r.txt", base=tmp_path), budget=4)
     assert np.array_equal(result.F, result.X * [1, -1]) and len(result.X) == 4
 

@@ -1,11 +1,12 @@
 import shutil
 import sqlite3
+import subprocess
 import threading
 from contextlib import closing
 
 import numpy as np
 import pytest
-from support import ROOT, UNIT, Spy, bowl, line, run_python, write
+from support import ROOT, UNIT, Spy, bowl, line, run_python, start_python, write
 
 import apmode
 
@@ -138,8 +139,8 @@ def test_a_second_writer_is_refused_while_readers_see_each_result(tmp_path, cli)
         assert "Running: 1 of 9" in cli("status", store)[1]
         with pytest.raises(apmode.StoreError, match="Another run"):
             apmode.Optimizer(UNIT, budget=9, store=store)
-        script = "import apmode, sys\ntry: apmode.Optimizer([(0, 1)], budget=9, store=sys.argv[1])\nexcept Exception as e: print(e)"
-        assert "Another run" in run_python("-c", script, store)
+        script = "import apmode, sys; apmode.Optimizer([(0, 1)], budget=9, store=sys.argv[1])"
+        assert b"Another run" in start_python("-c", script, store, stderr=subprocess.PIPE).communicate()[1]
     assert apmode.optimize(line, UNIT, budget=9, store=store).n_evaluations == 9
 
 

@@ -23,7 +23,9 @@ def cluster(tmp_path_factory):
         for name in ("one", "two"):
             home = tmp_path_factory.mktemp(name)
             place = {"cwd": home, "env": os.environ | {"NODE": name, "TMPDIR": str(home)}}
-            members.append(start_python("-m", "distributed.cli.dask_worker", "--nthreads", 1, "--no-nanny", *common, **place))
+            members.append(
+                start_python("-m", "distributed.cli.dask_worker", "--nthreads", 1, "--no-nanny", *common, **place)
+            )
         with Client(scheduler_file=str(card), timeout=90, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
             yield client
@@ -45,7 +47,9 @@ def workers(request):
 
 def test_any_workers_give_the_serial_designs(workers):
     serial = apmode.optimize(bowl, UNIT * 3, budget=70, seed=1)
-    parallel = apmode.optimize(lambda x: time.sleep(x[1] / 100) or bowl(x), UNIT * 3, budget=70, seed=1, workers=workers)
+    parallel = apmode.optimize(
+        lambda x: time.sleep(x[1] / 100) or bowl(x), UNIT * 3, budget=70, seed=1, workers=workers
+    )
     assert np.array_equal(parallel.evaluations.X, serial.evaluations.X)
     assert parallel.designs == serial.designs
 
@@ -74,14 +78,18 @@ def test_a_worker_that_dies_costs_only_its_own_evaluation(workers, tmp_path):
         return os.kill(os.getpid(), 9) if x[0] == 0.25 else line(x)
 
     timeout = 60 if isinstance(workers, ThreadPoolExecutor) else None  # Without one, a thread dies with the driver.
-    result = apmode.optimize(sometimes_dies, UNIT, initial=[[0.25]], budget=20, seed=1, workers=workers, timeout=timeout)
+    result = apmode.optimize(
+        sometimes_dies, UNIT, initial=[[0.25]], budget=20, seed=1, workers=workers, timeout=timeout
+    )
     assert [failure.reason for failure in result.failures] == ["the worker process was ended by SIGKILL"]
     assert result.n_evaluations == len((tmp_path / "calls").read_text()) == 20
 
 
 def test_local_workers_are_gone_when_the_run_returns():
     before = descendants()
-    result = apmode.optimize(lambda x: {"a": x, "pid": os.getpid()}, {"x": (0, 1)}, objectives={"a": "min"}, budget=9, workers=2)
+    result = apmode.optimize(
+        lambda x: {"a": x, "pid": os.getpid()}, {"x": (0, 1)}, objectives={"a": "min"}, budget=9, workers=2
+    )
     assert os.getpid() not in result.evaluations.columns()["pid"]
     assert descendants() <= before
 
@@ -96,7 +104,9 @@ def test_the_asynchronous_mode_does_not_wait_for_a_slow_design():
         return line(x) if x[0] != 0.25 or others_are_done.wait(60) else None
 
     with ThreadPoolExecutor(2) as threads:
-        result = apmode.optimize(model, UNIT, initial=[[0.25]], population=8, budget=60, workers=threads, asynchronous=True)
+        result = apmode.optimize(
+            model, UNIT, initial=[[0.25]], population=8, budget=60, workers=threads, asynchronous=True
+        )
     assert (result.n_evaluations, result.n_failed, len(calls)) == (60, 0, 60)
 
 
@@ -110,8 +120,15 @@ def test_a_closed_executor_is_named():
 def test_templates_and_scripts_travel_to_the_cluster_and_logs_come_back(cluster, tmp_path):
     home = tmp_path / "home"
     write(home / "input.txt", "{{x}}")
-    write(home / "sim.py", "import os\nx = float(open('input.txt').read())\nprint(f'a = {x}\\nb = {1 - x}\\n', os.environ['NODE'], os.getcwd())")
-    program = apmode.Program([sys.executable, "sim.py"], templates=["input.txt"], base=home, folder=tmp_path / "out", keep="all")
+    simulator = """
+        import os
+        x = float(open("input.txt").read())
+        print(f"a = {x}\\nb = {1 - x}\\n", os.environ["NODE"], os.getcwd())
+    """
+    write(home / "sim.py", simulator)
+    program = apmode.Program(
+        [sys.executable, "sim.py"], templates=["input.txt"], base=home, folder=tmp_path / "out", keep="all"
+    )
 
     def remove_the_originals(_):
         for path in home.iterdir():
@@ -133,7 +150,10 @@ def cluster_problem(folder, body):
 
 
 def test_the_command_line_takes_a_scheduler(cluster, cli, tmp_path):
-    assert cli(*cluster_problem(tmp_path, "return {'a': x, 'node': os.environ['NODE']}"), cluster.scheduler.address)[0] == 0
+    assert (
+        cli(*cluster_problem(tmp_path, "return {'a': x, 'node': os.environ['NODE']}"), cluster.scheduler.address)[0]
+        == 0
+    )
     assert set(apmode.load(tmp_path / "out").evaluations.columns()["node"]) == {"one", "two"}
 
 

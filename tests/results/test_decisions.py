@@ -98,7 +98,15 @@ def test_families_cover_any_front(n):
     assert 1 <= len(families) <= 4 and sum(len(family.members.X) for family in families) == n
 
 
-@pytest.mark.parametrize(("m", "projection", "label"), [(1, "rectilinear", "evaluations"), (2, "rectilinear", "f0 (minimise)"), (3, "3d", "f0 (minimise)"), (5, "rectilinear", "")])
+@pytest.mark.parametrize(
+    ("m", "projection", "label"),
+    [
+        (1, "rectilinear", "evaluations"),
+        (2, "rectilinear", "f0 (minimise)"),
+        (3, "3d", "f0 (minimise)"),
+        (5, "rectilinear", ""),
+    ],
+)
 def test_the_plot_suits_the_number_of_objectives(m, projection, label):
     result = apmode.optimize(lambda x: (x[0] - np.arange(m)) ** 2 + x[1], [(0, 4), (0, 1)], budget=60, seed=1)
     figure = result.plot()

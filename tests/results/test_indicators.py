@@ -11,7 +11,9 @@ from apmode.results.indicators import gd, hypervolume, igd, igd_plus, spacing
 STAIRS = [(1, 3), (2, 2), (3, 1)]
 
 
-@pytest.mark.parametrize(("points", "volume"), [(STAIRS, 6), ([*STAIRS, (0, 5), (4, 0), (2, 2)], 6), ([(5, 5)], 0), ([], 0)])
+@pytest.mark.parametrize(
+    ("points", "volume"), [(STAIRS, 6), ([*STAIRS, (0, 5), (4, 0), (2, 2)], 6), ([(5, 5)], 0), ([], 0)]
+)
 def test_hypervolume_by_hand(points, volume):
     found = hypervolume(points, (4, 4))
     assert (found, found.reference, found.exact) == (volume, (4, 4), True)

@@ -42,13 +42,17 @@ def test_a_study_resumes_and_workers_change_nothing(tmp_path):
     next((tmp_path / "runs").iterdir()).write_bytes(b"cut short")
     resumed = study.compare(["nsga2", "mode"], [case], runs=3, folder=tmp_path, **options)
     assert len(spy.calls) == 60 * (6 + 1)
-    assert np.array_equal(resumed.values(), study.compare(["nsga2", "mode"], [case], runs=3, workers=2, **options).values())
+    assert np.array_equal(
+        resumed.values(), study.compare(["nsga2", "mode"], [case], runs=3, workers=2, **options).values()
+    )
     study.compare(["nsga2"], [case], runs=1, folder=tmp_path, budget=61, population=10)
     assert len(spy.calls) == 60 * 7 + 61
 
 
 def test_tables_mark_the_winner_and_keep_names_as_text():
-    case = study.Case("50%_a|b", lambda x: np.negative(bowl(x)), UNIT * 6, objectives=["max", "max"], front=[[0, -1], [-1, 0]])
+    case = study.Case(
+        "50%_a|b", lambda x: np.negative(bowl(x)), UNIT * 6, objectives=["max", "max"], front=[[0, -1], [-1, 0]]
+    )
     outcome = study.compare({"ours": "ap-mode-plus", "R&D": "nsga2"}, [case], runs=6, budget=150)
     table = outcome.table()
     assert table.rows[0][1].is_best and table.rows[0][2].text.endswith("- (0.00)")
@@ -73,7 +77,9 @@ def test_a_broken_problem_names_its_run():
 
 def test_the_compare_command(cli, tmp_path):
     problems = ["-p", "zdt1:5", "-p", "dtlz2:3", "-p", "pymoo:bnh", "-p", EXAMPLES / "disc_brake" / "problem.toml"]
-    code, printed = cli("compare", "--out", tmp_path, *problems, "-a", "nsga2", "-a", "mode", "--runs", 2, "--budget", 200)
+    code, printed = cli(
+        "compare", "--out", tmp_path, *problems, "-a", "nsga2", "-a", "mode", "--runs", 2, "--budget", 200
+    )
     assert code == 0 and "Mean rank" in printed
     assert len(read_csv(tmp_path / "runs.csv")) == 16
     assert {"tables.md", "tables.tex", "summary.csv", "convergence.png"} <= {path.name for path in tmp_path.iterdir()}

@@ -31,7 +31,7 @@ class Population(NamedTuple):
         return Population(self.ids[members], self.U.take(members, 0), self.F.take(members, 0), self.violation[members])
 
     def join(self, other: "Population") -> "Population":
-        return Population(*map(np.concatenate, zip(self, other, strict=True)))
+        return Population._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Brood(NamedTuple):

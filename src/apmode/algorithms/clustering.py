@@ -1,6 +1,6 @@
 """Affinity propagation on points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,6 @@ from apmode.errors import InputError, number_between, suggests_keywords, whole_n
 from apmode.kernels import affinity
 
 MOST_POINTS = 5000  # Three dense float32 matrices: 300 MB.
-_TIE_BREAK = 1e-5
 
 
 @dataclass(frozen=True)
@@ -72,28 +71,31 @@ def cluster(
     max_iterations: int = 200,
 ) -> Clusters:
     """Affinity propagation without checks, for points of about unit size."""
-    n = len(points)
-    S = affinity.similarities(points.T.copy())
-    square = S[:, :n]
-    if preference is None:
-        preference = _median(square)
-    distinct, position = np.arange(n), np.arange(n)
-    if np.count_nonzero(square == 0) > n:
-        # Equal points would stall each other's messages, so each group speaks once, with its joint weight.
-        distinct, position, copies = np.unique((square == 0).argmax(axis=1), return_inverse=True, return_counts=True)
-        S = affinity.similarities(points[distinct].T.copy())
-        S[:, : len(distinct)] *= copies
-    if len(distinct) == 1:
-        return Clusters(position, distinct, 0, True)
+    S, has_equals = affinity.similarities(np.ascontiguousarray(points))
+    square = S[:, : len(S)]
+    limits = (
+        _median(square) if preference is None else float(preference),
+        float(damping),
+        stable_iterations,
+        max_iterations,
+    )
+    if not has_equals:
+        return _solve(S, *limits)
+    # Equal points would stall each other's messages, so each group speaks once, with its joint weight.
+    distinct, position, copies = np.unique((square == 0).argmax(axis=1), return_inverse=True, return_counts=True)
+    S = affinity.similarities(points[distinct])[0]
+    S[:, : len(S)] *= copies
+    found = _solve(S, *limits)
+    return replace(found, labels=found.labels[position], exemplars=distinct[found.exemplars])
 
-    # Symmetric points never settle on which of them leads, unless the earlier is slightly preferred.
-    diagonal = np.arange(len(distinct))
-    S[diagonal, diagonal] = preference - abs(preference) * _TIE_BREAK / len(distinct) * diagonal
-    chosen, iterations, converged = affinity.pass_messages(S, float(damping), stable_iterations, max_iterations)
-    exemplars = chosen.nonzero()[0]
-    exemplars = affinity.most_central(S, affinity.assign(S, exemplars), len(exemplars))
-    exemplars.sort()
-    return Clusters(affinity.assign(S, exemplars)[position], distinct[exemplars], iterations, converged)
+
+def _solve(S: Singles, preference: float, damping: float, stable_iterations: int, max_iterations: int) -> Clusters:
+    if len(S) == 1:
+        return Clusters(np.zeros(1, np.int64), np.zeros(1, np.int64), 0, True)
+    is_exemplar, iterations, converged = affinity.pass_messages(
+        S, preference, damping, stable_iterations, max_iterations
+    )
+    return Clusters(*affinity.form_clusters(S, is_exemplar), iterations, converged)
 
 
 def one_hot(U: Floats, levels: Ints, unordered: Bools, weight: float) -> Floats:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apmode.algorithms.base import Population
-from apmode.arrays import Floats, Ints, as_points, to_unit_range
+from apmode.arrays import Floats, Ints, as_points
 from apmode.errors import InputError, whole_number
 from apmode.kernels.partition import partition
 from apmode.kernels.ranking import crowding_distances, pareto_ranks, split_fronts
+from apmode.kernels.scaling import unit_range
 
 
 class Survivors(NamedTuple):
@@ -41,7 +42,7 @@ def by_part_and_select(pool: Population, size: int) -> Survivors:
     ranks = pareto_ranks(pool.F, pool.violation)
     members, n_whole = split_fronts(ranks, size)
     overflowing, crowding = members[n_whole:], np.ones(size)
-    chosen, crowding[n_whole:] = partition(to_unit_range(pool.F.take(overflowing, axis=0)), size - n_whole)
+    chosen, crowding[n_whole:] = partition(unit_range(pool.F, overflowing), size - n_whole)
     members[n_whole:size] = overflowing[chosen]
     return Survivors(pool.take(kept := members[:size]), ranks[kept], crowding)
 

@@ -1,6 +1,7 @@
 """The command line. Commands parse, call the library and print; they import it late, so that help is instant."""
 
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -17,12 +18,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for panel, commands in {
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Optimise": (running.run, running.check),
     "Evaluate by hand": (by_hand.ask, by_hand.tell),
     "Look at a run": (looking.status, looking.pick, looking.report, looking.export),
     "Compare algorithms": (studies.compare, studies.reproduce),
-}.items():
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 

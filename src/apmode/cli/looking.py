@@ -24,9 +24,8 @@ def status(store: options.StorePath) -> None:
     handed_out = int((record.status == Status.RUNNING).sum())
     waiting = f"; {handed_out:,} designs await results" if handed_out and result.stop == "unfinished" else ""
     state = "Running" if is_being_written(locate(store)) else "Not running"
-    say(
-        f"{state}: {result.n_evaluations:,} of {record.settings.budget:,} evaluations in {record.seconds:,.0f} s{waiting}."
-    )
+    spent = f"{result.n_evaluations:,} of {record.settings.budget:,} evaluations"
+    say(f"{state}: {spent} in {record.seconds:,.0f} s{waiting}.")
     print_summary(result)
 
 

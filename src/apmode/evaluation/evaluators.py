@@ -116,8 +116,8 @@ class OnExecutor(Evaluator):
 class Slots:
     """A number of workers, an executor or a Dask client, as an executor of a known width."""
 
-    def __init__(self, workers: Workers) -> None:
-        self._client = workers if is_dask_client(workers) else None
+    def __init__(self, workers: Any) -> None:
+        self._client: Any = workers if is_dask_client(workers) else None
         self._is_ours = not self._client and not isinstance(workers, futures.Executor)
         self._counted_at = -float("inf")
         self.executor: futures.Executor

@@ -39,7 +39,8 @@ class Program:
     def __post_init__(self) -> None:
         if isinstance(self.command, str | PathLike) or not self.command:
             raise InputError(
-                f"command must be a list such as ['ngspice', '-b', 'filter.cir'], not {self.command!r}: no shell is used."
+                f"command must be a list such as ['ngspice', '-b', 'filter.cir'], not {self.command!r}: "
+                "no shell is used."
             )
         if isinstance(self.templates, str | PathLike):
             raise InputError(f"templates must be a list of files, such as [{str(self.templates)!r}].")

@@ -87,7 +87,7 @@ class ProgramCall:
                 is_small = path.stat().st_size <= SIZE_LIMIT
                 neighbours[position] = path, Template.read(path, _name_inside(Path(word)), None) if is_small else None
         folder = None if program.folder is None else Path(program.folder).absolute()
-        report = output and str(output)
+        report = str(output) if output else None
         return cls(
             problem, tuple(arguments), neighbours, tuple(templates), report, folder, program.keep, leash, timeout
         )

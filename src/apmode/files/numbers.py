@@ -38,7 +38,7 @@ def parse_printed(word: str) -> float | None:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with: 0,5 and 1.234,5 show a comma, 1,234 shows nothing."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         if "." in cell or "," in cell:
             fitting = [mark for mark in _PATTERNS if parse_number(cell, mark) is not None]

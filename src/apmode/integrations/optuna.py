@@ -65,7 +65,9 @@ class APMODESampler(BaseSampler):
             if not session or not session.fits(study, search_space, finished):
                 session = self._session = _Session(study, search_space, finished, self._rng, self._options)
             params = session.ask(trial.number, finished)
-        return params or {name: self.sample_independent(study, trial, name, kind) for name, kind in search_space.items()}
+        return params or {
+            name: self.sample_independent(study, trial, name, kind) for name, kind in search_space.items()
+        }
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution

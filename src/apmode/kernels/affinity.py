@@ -7,35 +7,49 @@ candidates is then element-wise work along contiguous rows, which the compiler v
 import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints, Singles
-from apmode.kernels.jit import finite_kernel
+from apmode.kernels.jit import finite_kernel, finite_part
 from apmode.kernels.vector import greater, lesser
 
 _LOWEST = np.float32(-1e30)
+_TIE_BREAK = 1e-5
 _LANES = 8  # Rows are padded to a multiple of this, so that no loop ends in scalar steps.
 
 
 @finite_kernel
-def similarities(columns: Floats) -> Singles:
-    """Minus the squared distances between points given one per column, in rows padded with zeros."""
-    d, n = columns.shape
-    S = np.zeros((n, (n + _LANES - 1) // _LANES * _LANES), np.float32)
-    total = np.empty(n)
+def similarities(points: Floats) -> tuple[Singles, bool]:
+    """Minus the squared distances, in rows padded with zeros; and whether any two points are equal."""
+    n, d = points.shape
+    width = (n + _LANES - 1) // _LANES * _LANES
+    columns, S = np.zeros((d, width), np.float32), np.zeros((n, width), np.float32)
+    for i in range(n):
+        for j in range(d):
+            columns[j, i] = points[i, j] - points[0, j]  # Before rounding, so that an offset costs no precision.
+    zeros = 0
     for k in range(n):
-        for i in range(n):
-            total[i] = 0.0
         for j in range(d):
             own = columns[j, k]
-            for i in range(n):
-                total[i] -= (columns[j, i] - own) ** 2
+            for i in range(width):
+                S[k, i] -= (columns[j, i] - own) * (columns[j, i] - own)
+        for i in range(n, width):
+            S[k, i] = 0
         for i in range(n):
-            S[k, i] = total[i]
-    return S
+            zeros += S[k, i] == 0
+    return S, zeros > n
 
 
 @finite_kernel
-def pass_messages(S: Singles, damping: float, stable_iterations: int, max_iterations: int) -> tuple[Bools, int, bool]:
-    """Returns which points are exemplars (at least one), the iterations run, and whether the choice settled."""
+def pass_messages(
+    S: Singles, preference: float, damping: float, stable_iterations: int, max_iterations: int
+) -> tuple[Bools, int, bool]:
+    """Returns which points are exemplars (at least one), the iterations run, and whether the choice settled.
+
+    It writes the preference into the diagonal of S.
+    """
     n, width = S.shape
+    for k in range(
+        n
+    ):  # Symmetric points never settle on which of them leads, unless the earlier is preferred a little.
+        S[k, k] = preference - abs(preference) * _TIE_BREAK * k / n
     R, A = np.zeros((n, width), np.float32), np.zeros((n, width), np.float32)
     old, new, zero = np.float32(damping), np.float32(1 - damping), np.float32(0)
     # Each point's two largest values of a + s: from the last iteration, and being gathered for the next.
@@ -86,29 +100,33 @@ def pass_messages(S: Singles, damping: float, stable_iterations: int, max_iterat
 
 
 @finite_kernel
-def assign(S: Singles, exemplars: Ints) -> Ints:
-    """Labels each point with the position of its most similar exemplar."""
-    labels = np.zeros(len(S), np.int64)
-    for i in range(len(S)):
-        highest = S[exemplars[0], i]
-        for label in range(1, len(exemplars)):
-            if S[exemplars[label], i] > highest:
-                labels[i], highest = label, S[exemplars[label], i]
-    for label in range(len(exemplars)):
-        labels[exemplars[label]] = label
-    return labels
-
-
-@finite_kernel
-def most_central(S: Singles, labels: Ints, n_clusters: int) -> Ints:
-    """For each cluster, the member that the others are most similar to."""
-    centres, highest = np.zeros(n_clusters, np.int64), np.zeros(n_clusters)
-    for label in range(n_clusters):
+def form_clusters(S: Singles, is_exemplar: Bools) -> tuple[Ints, Ints]:
+    """Labels and exemplars, after each exemplar has yielded to its cluster's most central member."""
+    n = len(S)
+    labels, exemplars, highest = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.float32)
+    count = _assign(S, is_exemplar, labels, exemplars, highest)
+    for label in range(count):
         highest[label] = _LOWEST
-    for k in range(len(S)):
-        total, label = 0.0, labels[k]
-        for i in range(len(S)):
-            total += S[k, i] * (labels[i] == label)
+    for k in range(n):
+        total, label, is_exemplar[k] = np.float32(0), labels[k], False
+        for i in range(n):
+            total += S[k, i] * np.float32(labels[i] == label)
         if total > highest[label]:
-            centres[label], highest[label] = k, total
-    return centres
+            exemplars[label], highest[label] = k, total
+    for label in range(count):
+        is_exemplar[exemplars[label]] = True
+    return labels, exemplars[: _assign(S, is_exemplar, labels, exemplars, highest)]
+
+
+@finite_part
+def _assign(S: Singles, is_exemplar: Bools, labels: Ints, exemplars: Ints, highest: Singles) -> int:
+    """Lists the exemplars, labels each point with the position of its most similar one, and counts them."""
+    count = 0
+    for k in range(len(S)):
+        if is_exemplar[k]:
+            for i in range(len(S)):
+                is_nearer = (count == 0) | (S[k, i] > highest[i])
+                labels[i], highest[i] = count if is_nearer else labels[i], S[k, i] if is_nearer else highest[i]
+            labels[k], highest[k], exemplars[count] = count, -_LOWEST, k
+            count += 1
+    return count

@@ -1,11 +1,13 @@
 """How kernels are compiled and cached."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from apmode.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,11 +18,10 @@ _FINITE = {"nnan", "ninf", "nsz", "reassoc", "contract"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= _OPTIONS
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No folder is writable for the cache: compile in every process instead.
-        return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # No folder is writable for the cache: compile in every process instead.
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -52,7 +52,7 @@ def vary(
     members, bounds = group(labels)
     operators, before = np.empty(len(parents), np.int64), np.empty(U.shape[1])
     for c in range(len(parents)):
-        operator, left = np.int64(0), uniform(rng) - shares[0]
+        operator, left = int(np.int64(0)), uniform(rng) - shares[0]  # A literal 0 would compile `_apply` twice.
         while left > 0 and operator < N_OPERATORS - 1:
             operator += 1
             left -= shares[operator]

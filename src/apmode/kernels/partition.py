@@ -4,6 +4,7 @@ import numpy as np
 
 from apmode.arrays import Floats, Ints
 from apmode.kernels.jit import kernel, part
+from apmode.kernels.vector import greater
 
 
 @kernel
@@ -18,10 +19,7 @@ def partition(points: Floats, k: int) -> tuple[Ints, Ints]:
     start[0], count[0] = 0, n
     size[0], axis[0] = _fit_box(points, members, centre[0])
     for new in range(1, k):
-        cut, largest = 0, size[0]
-        for cell in range(1, new):
-            if size[cell] > largest:
-                cut, largest = cell, size[cell]
+        cut = _first_largest(size, new)
         inside = members[start[cut] : start[cut] + count[cut]]
         lower = _split(points, inside, axis[cut], centre[cut, axis[cut]])
         start[new], count[new], count[cut] = start[cut] + lower, count[cut] - lower, lower
@@ -35,16 +33,26 @@ def partition(points: Floats, k: int) -> tuple[Ints, Ints]:
 
 
 @part
+def _first_largest(values: Floats, count: int) -> int:
+    largest, first = -1.0, count
+    for i in range(count):
+        largest = greater(largest, values[i])
+    for i in range(count):
+        first = min(first, i if values[i] == largest else count)
+    return first
+
+
+@part
 def _fit_box(points: Floats, inside: Ints, centre: Floats) -> tuple[float, int]:
-    """Writes the bounding box's centre; returns its longest side (-1 for a lone point) and that side's axis."""
+    """Writes the bounding box's centre; returns half its longest side (-1 for a lone point) and that side's axis."""
     longest, axis = -1.0, 0
     for j in range(points.shape[1]):
         low = high = points[inside[0], j]
         for i in inside:
             low, high = min(low, points[i, j]), max(high, points[i, j])
         centre[j] = low / 2 + high / 2
-        if len(inside) > 1 and high - low > longest:
-            longest, axis = high - low, j
+        if len(inside) > 1 and high / 2 - low / 2 > longest:
+            longest, axis = high / 2 - low / 2, j
     return longest, axis
 
 

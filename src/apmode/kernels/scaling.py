@@ -1,4 +1,4 @@
-"""Objectives on a common scale, for comparing points by an indicator."""
+"""Objectives on a common scale."""
 
 import numpy as np
 
@@ -23,10 +23,7 @@ def frame(F: Floats, ranks: Ints, violation: Floats) -> Floats:
             if violation[i] < np.inf:
                 highest = max(highest, F[i, k])
         # A front of one point has no span of its own, and borrows that of all the points.
-        found[0, k], found[1, k] = (
-            low,
-            max(high - low, 1e-9 * (highest - low)) if high > low else max(highest - low, 0.0),
-        )
+        found[0, k], found[1, k] = low, high - low if high > low else max(highest - low, 0.0)
     return found
 
 
@@ -47,4 +44,17 @@ def scaled(F: Floats, frame: Floats) -> Singles:
             total += Z[row, i]
         for row in range(count):
             Z[row, i] += SUM_SHARE * total
+    return Z
+
+
+@kernel
+def unit_range(F: Floats, rows: Ints) -> Floats:
+    """Some rows with each column scaled to [0, 1], so that units do not matter. A constant column becomes 0."""
+    Z = np.empty((len(rows), F.shape[1]))
+    for k in range(F.shape[1]):
+        low, high = np.inf, -np.inf
+        for row in rows:
+            low, high = min(low, F[row, k]), max(high, F[row, k])
+        for i in range(len(rows)):
+            Z[i, k] = (F[rows[i], k] - low) / (high - low) if high > low else 0.0
     return Z

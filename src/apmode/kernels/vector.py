@@ -5,7 +5,7 @@ slower in the kernels that use these.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
@@ -26,7 +26,7 @@ def _float_instruction(name: str) -> Callable[[Any, Any], Any]:
         return a(a, b), emit
 
     typed.__name__ = typed.__qualname__ = name
-    return intrinsic(typed)
+    return cast(Callable[[Any, Any], Any], intrinsic(typed))
 
 
 lesser = _float_instruction("minnum")

@@ -66,7 +66,7 @@ def _volume(
     measure: int,
     near: Ints,
 ) -> np.float32:
-    # The point's own volume lies in a box that ends, along each axis, at the first rival that is no worse in the others.
+    # The volume lies in a box that ends, along each axis, at the first rival that is no worse in the other two.
     least, right, back, top = FAR, reference[0], reference[1], reference[2]
     for j in range(count):
         a, b, c = rivals[0, j], rivals[1, j], rivals[2, j]

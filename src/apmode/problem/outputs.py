@@ -3,7 +3,7 @@
 import math
 import traceback
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -48,8 +48,7 @@ class Readings:
 
 def read_one(problem: Problem, returned: Any, row: Floats, *, proven: bool) -> Readings:
     """Reads the result for the design `row`. `proven` says that an earlier result had all the names."""
-    if isinstance(returned, BaseException):
-        returned = Failure.from_exception(returned)
+    returned = _plain(returned, problem)
     if returned is None:
         returned = Failure("the function returned None", crashed=False)
     if isinstance(returned, Failure):
@@ -70,8 +69,7 @@ def read_one(problem: Problem, returned: Any, row: Floats, *, proven: bool) -> R
 def read_batch(problem: Problem, returned: Any, rows: Floats, *, proven: bool) -> Readings:
     """Reads the results for several designs: an array with a row each, a dict of columns, or a list of dicts."""
     count = len(rows)
-    if isinstance(returned, BaseException):
-        returned = Failure.from_exception(returned)
+    returned = _plain(returned, problem)
     if returned is None or isinstance(returned, Failure):
         returned = [returned] * count
     elif isinstance(returned, Mapping):
@@ -90,6 +88,19 @@ def read_batch(problem: Problem, returned: Any, rows: Floats, *, proven: bool) -
             f"({count}, {shape[0] if transposed else _width(problem)}) was expected: one row per design. {advice}"
         )
     return _flag_non_finite(problem, Readings(Y))
+
+
+def _plain(returned: Any, problem: Problem) -> Any:
+    """An exception as a failure; and a named tuple, dataclass or pandas object as a dict, if it has our names."""
+    if isinstance(returned, np.ndarray | list | dict | Failure | None):
+        return returned
+    if isinstance(returned, BaseException):
+        return Failure.from_exception(returned)
+    if hasattr(returned, "_asdict") or hasattr(returned, "items"):
+        named = returned._asdict() if hasattr(returned, "_asdict") else dict(returned.items())
+    else:
+        named = {f.name: getattr(returned, f.name) for f in fields(returned)} if is_dataclass(returned) else {}
+    return named if any(name in named for name in problem.outputs) else returned
 
 
 def _is_not_a_row(returned: Any) -> bool:

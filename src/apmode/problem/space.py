@@ -39,7 +39,7 @@ class Space:
         low, high = np.array([(plain[column].low, plain[column].high) for column in searched], float).T
         span = np.where(low + (high - low) < high, np.nextafter(high - low, np.inf), high - low)  # So that 1 is high.
         self._bounds: tuple[Floats, ...] = (low[None], span[None], high[None])
-        self._tiled = self._bounds
+        self._tiled: tuple[Floats, ...] = self._bounds
         self._special = [(axis, kinds[at]) for axis, at in enumerate(searched) if kinds[at] is not plain[at]]
         self._searched = searched if len(searched) < len(kinds) else None
         self._lowest = np.array([0 if isinstance(kind, Choice) else kind.low for kind in kinds], float)

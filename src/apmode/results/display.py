@@ -31,7 +31,8 @@ def headline(front: Designs) -> str:
     failed = f" ({len(record.failures):,} failed)" if record.failures else ""
     spent = counted(int(record.paid_for.sum()), "evaluation")
     name, seed = record.settings.algorithm["name"], record.settings.seed
-    return f"{counted(len(front.ids), found) if len(front.ids) else 'No designs'} from {spent}{failed}; {name}, seed {seed}."
+    amount = counted(len(front.ids), found) if len(front.ids) else "No designs"
+    return f"{amount} from {spent}{failed}; {name}, seed {seed}."
 
 
 def why_no_front(front: Designs) -> str:

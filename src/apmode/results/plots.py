@@ -109,7 +109,7 @@ def _parallel(figure: Figure, result: "Result") -> Any:
     axes.add_collection(LineCollection(lines, array=heights[:-1, 0], cmap="viridis", linewidths=0.8, alpha=alpha))
     axes.plot(places, heights[-1], "o-", color=ORANGE, linewidth=2, markersize=4, label="knee")
     axes.vlines(places, 0, 1, color="#444", linewidth=0.8)
-    for place, least, most in zip(places, low.tolist(), high.tolist(), strict=True):
+    for place, least, most in zip(places.tolist(), low.tolist(), high.tolist(), strict=True):
         axes.text(place, -0.02, f"{least:.3g}", ha="center", va="top", fontsize=8)
         axes.text(place, 1.02, f"{most:.3g}", ha="center", va="bottom", fontsize=8)
     axes.set_xticks(places, [_label(objective).replace(" (", "\n(") for objective in objectives])

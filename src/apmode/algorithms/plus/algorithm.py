@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from apmode.algorithms.base import NO_TAG, Algorithm, Brood, Context, Population, State
-from apmode.algorithms.plus import archive, credit, neighbourhoods, scouts, screening, surrogate, survival
+from apmode.algorithms.plus import archive, credit, neighbourhoods, plan, screening, surrogate, survival
 from apmode.algorithms.plus.breeding import Breeder
 from apmode.arrays import Floats, Ints
 from apmode.errors import InputError
 from apmode.kernels.random import generator
 
-SCREENING_UP_TO = 25_000  # A larger budget suggests a model so cheap that screening would cost more than it saves.
-SMALLEST_PLAN = 300  # Budgets below this are searched alike, so that a trial run is the start of a longer one.
 LARGEST_POPULATION = 20_000  # Ranking is quadratic: at this size a generation takes about a second.
 RECLUSTER_EVERY = 25  # Generations, without screening; with it, every one.
 
@@ -72,10 +70,11 @@ class APMODEPlus(Algorithm):
         beta = beta_for(int(np.count_nonzero(state.ranks == 0)), population.size)
         breeder = Breeder(population, state.ranks, labels, beta, context)
 
-        screened = credit.screened_count(state.tally, context) if screens else 0
+        is_warm = self.screening or state.spent >= plan.warm_up(context.budget)
+        screened = credit.screened_count(state.tally, context) if screens and is_warm else 0
         brood = breeder.children(context.population - screened, credit.shares(state.tally[credit.PLAIN]))
         if screened:
-            with surrogate.one_thread():
+            with surrogate.one_thread(), np.errstate(all="ignore"):  # The judge discards what overflows.
                 judge = screening.Judge(breeder, exemplars, state.front, state.ideal_age)
                 U, operators = screening.screen(breeder, judge, screened, credit.shares(state.tally[credit.SCREENED]))
             brood = Brood(np.concatenate((U, brood.U)), np.concatenate((credit.as_screened(operators), brood.tags)))
@@ -83,8 +82,8 @@ class APMODEPlus(Algorithm):
 
     def survive(self, state: PlusState, children: Population, tags: Ints, context: Context) -> PlusState:
         pool, spent, screens = state.population.join(children), state.spent + children.size, self._screens(context)
-        thorough = screens or context.budget <= SCREENING_UP_TO
-        scouting = spent < scouts.UNTIL * max(context.budget, SMALLEST_PLAN)
+        thorough = screens or context.budget <= plan.THOROUGH_UP_TO
+        scouting = spent < plan.scouting_until(context.budget)
         kept, ranks, frame = survival.select(pool, context, thorough=thorough, scouting=scouting)
         tally = credit.update(state.tally, pool, tags, kept, frame)
         if screens:
@@ -99,8 +98,7 @@ class APMODEPlus(Algorithm):
         return (draw.random(shape).argsort(axis=0) + draw.random(shape)) / count
 
     def default_population(self, dimension: int, budget: int) -> int:
-        """14 for a budget of 300, 27 for 2,000, 47 for 10,000, and 100 from about 83,000."""
-        return min(int(14 * (max(budget, SMALLEST_PLAN) / SMALLEST_PLAN) ** 0.35), 100)
+        return plan.population(budget)
 
     def check_population(self, population: int) -> None:
         self._require_population(population, 4, "each member mates with three others")
@@ -115,4 +113,4 @@ class APMODEPlus(Algorithm):
             raise InputError(f"screening must be True, False or None (automatic), not {self.screening!r}.")
 
     def _screens(self, context: Context) -> bool:
-        return context.budget <= SCREENING_UP_TO if self.screening is None else self.screening
+        return context.budget <= plan.THOROUGH_UP_TO if self.screening is None else self.screening

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from apmode.algorithms.base import Context, Population
+from apmode.algorithms.plus import plan
 from apmode.arrays import Floats, Ints
 from apmode.kernels import greedy, scaling, tallies
 from apmode.kernels.operators import N_OPERATORS
@@ -16,7 +17,7 @@ from apmode.kernels.random import generator
 PLAIN, SCREENED = 0, 1
 MEMORY = 1000  # Evaluations.
 FLOOR = 0.04  # Of the brood for each operator, since what works changes during a run.
-SCREENED_SHARE = (0.2, 0.87)
+LEAST_SCREENED = 0.2
 
 
 def fresh() -> Floats:
@@ -35,7 +36,7 @@ def screened_count(tally: Floats, context: Context) -> int:
     """Screening stands back where its children do no better than plain ones, as they do when the models are poor."""
     children, credit = tally.sum(axis=2).T
     merit = ((credit + 0.5) / (children + 1)) ** 2
-    share = np.clip(merit[SCREENED] / merit.sum(), *SCREENED_SHARE)
+    share = np.clip(merit[SCREENED] / merit.sum(), LEAST_SCREENED, plan.most_screened(context.budget))
     return int(context.population * share + generator(context.rng).random())
 
 

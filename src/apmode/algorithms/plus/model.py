@@ -6,13 +6,14 @@ linear and a separable quadratic trend, entered as part of the basis, so any num
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from apmode.arrays import Floats
 from apmode.kernels.distances import radial_bases
+from apmode.kernels.factor import invert_factors
 
 BASES = (0, 1)  # Cubic, additive.
 WARPS = (False, True)
+_FARTHEST = 1e9  # In typical spreads. A penalty such as 1e30 must not flatten everything else.
 _RIDGES = (1e-7, 1e-4)
 _LINEAR, _QUADRATIC, _CONSTANT = 100.0, 3.0, 900.0  # How freely the trend's parts may vary, as prior variances.
 
@@ -29,8 +30,8 @@ class LocalModel:
         ordered = np.sort(Y, axis=0)
         self._low, spread = ordered[0], ordered[-1] - ordered[0]
         typical = ordered[int(0.3 * n)] - self._low
-        self._unit = np.where(typical > 1e-9 * spread, typical, np.where(spread > 0, spread, 1.0))
-        values = (Y - self._low) / self._unit
+        self._unit = np.where(typical > 0, typical, np.where(spread > 0, spread, 1.0))
+        values = np.minimum((Y - self._low) / self._unit, _FARTHEST)
         logs = np.log1p(values)
         targets = np.concatenate((values, logs), axis=1)
         means = targets.mean(axis=0)
@@ -67,12 +68,6 @@ class LocalModel:
 def _solve(A: Floats, targets: Floats, ridge: float) -> tuple[Floats, Floats]:
     """The interpolation weights, and by Rippa's formula each point's error when it is left out."""
     A.flat[:: len(A) + 1] += ridge
-    factor, failed = lapack.dpotrf(A.T, lower=True)
-    if not failed:
-        half, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
-        weights, diagonal = half.T @ (half @ targets), np.einsum("ij,ij->j", half, half)
-    else:  # A far outlier can make the cubic basis indefinite.
-        _, _, inverse, singular = lapack.dgesv(A, np.eye(len(A)))
-        inverse = np.zeros_like(A) if singular else inverse
-        weights, diagonal = inverse @ targets, inverse.diagonal()
+    inverse_pivots = 1 / invert_factors(A)
+    weights, diagonal = A.T @ (inverse_pivots[:, None] * (A @ targets)), inverse_pivots @ (A * A)
     return weights, weights / np.where(diagonal != 0, diagonal, 1.0)[:, None]

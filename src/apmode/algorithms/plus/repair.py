@@ -31,7 +31,7 @@ class Repair:
         """Moves U in place, each step onto the farthest broken limit. Returns the prediction where it ends."""
         F, excess = self._surrogate.predict(U)
         for _ in range(STEPS):
-            rows = (excess > 0).any(axis=1).nonzero()[0]
+            rows = np.flatnonzero((excess > 0).any(axis=1))
             if self._slopes is None or not len(rows):
                 break
             place, each = np.ix_(rows, self._axes), np.arange(len(rows))

@@ -5,7 +5,6 @@ import numpy as np
 from apmode.arrays import Floats, Ints
 from apmode.kernels.ranking import pareto_ranks
 
-UNTIL = 0.6  # Of the budget.
 INFEASIBLE_SHARE = 0.2
 AXIS_LEAD = 0.1
 

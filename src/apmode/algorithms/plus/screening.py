@@ -1,6 +1,6 @@
 """Breeds many candidates, predicts their outputs with a model per cluster, and keeps those that promise most."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,18 +59,17 @@ def screen(breeder: Breeder, judge: Judge, count: int, shares: Floats) -> Brood:
     each = min(max(MOST_CANDIDATES // count, 2), CANDIDATES)
     parents = breeder.parents(count * each)
     starts, families = breeder.population.U[parents], np.unique(parents, return_inverse=True)[1]
-    best = None
+    best: Any = None
     for _ in range(ROUNDS):
         U, operators = breeder.vary(starts, parents, shares)
         U = breeder.context.snap(U)
         Z, penalties = judge(U, parents)
         pool = _Candidates(U, operators, parents, families, Z.T, penalties)
         if best:
-            pool = _Candidates(*(np.concatenate(pair) for pair in zip(pool, best, strict=True)))
+            pool = _Candidates._make(np.concatenate((new, old)) for new, old in zip(pool, best, strict=True))
         points, per_family = np.ascontiguousarray(pool.Z.T), 1 if best else 2
         picked = greedy.pick(points, pool.penalties, judge.front, worth.VOLUME, pool.families, per_family, count)
-        best = _Candidates(*(column[picked] for column in pool))._replace(families=np.arange(len(picked)))
+        best = _Candidates._make(column[picked] for column in pool)._replace(families=np.arange(len(picked)))
         families = best.families.repeat(each)
         starts, parents = best.U[families], best.parents[families]
-    assert best
     return Brood(best.U, best.operators)
