@@ -18,15 +18,15 @@ class Unrecorded(Benchmark):
 
 def main():
     problem = Unrecorded(dtlz2, np.zeros(12), np.ones(12), 3)
-    for population, ours, repeats in ((100, ["ap-mode-plus", "ap-mode"], 15), (1000, ["ap-mode-plus"], 3)):
+    for population, ours, repeats in ((100, ["ap-mode-plus", "ap-mode"], 11), (1000, ["ap-mode-plus"], 3)):
         compiled = {
             "fcmaes MODE": partial(peers.run_fcmaes, problem, BUDGET, population),
             "pygmo NSGA-II": partial(peers.run_pygmo, "NSGA-II", problem, BUDGET, population),
         }
         entrants = {name: partial(run_apmode, BUDGET, algorithm=name, population=population) for name in ours}
-        times = race(entrants | compiled, repeats)
         if population == 100:
-            times |= race({"pymoo NSGA-II": partial(peers.run_pymoo, "NSGA-II", problem, BUDGET, population)}, 1)
+            entrants["pymoo NSGA-II"] = partial(peers.run_pymoo, "NSGA-II", problem, BUDGET, population)
+        times = race(entrants | compiled, repeats)
         print(f"Population {population}")
         show_ratios(times, min(compiled, key=times.get))
 

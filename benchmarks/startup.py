@@ -1,10 +1,12 @@
 """The one-off compilation, and then a small run from a new process beside the same run with pymoo."""
 
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 
+import apmode
 from benchmarks.timing import race, seconds, show_ratios
 
 FUNCTION = """
@@ -35,6 +37,7 @@ def new_process(script, **environment):
 
 
 def main():
+    compileall.compile_dir(apmode.__path__[0], quiet=1)  # As pip does on installing, and has done for pymoo.
     names = ["ap-mode-plus", "ap-mode"]
     for name in names:
         with tempfile.TemporaryDirectory() as empty:
@@ -43,7 +46,7 @@ def main():
     for budget in (300, 1000):
         entrants = {name: new_process(APMODE.format(budget=budget, name=name)) for name in names}
         print(f"A new process, {budget} evaluations")
-        show_ratios(race(entrants | {"pymoo NSGA-II": new_process(PYMOO.format(budget=budget))}, 7), "pymoo NSGA-II")
+        show_ratios(race(entrants | {"pymoo NSGA-II": new_process(PYMOO.format(budget=budget))}, 11), "pymoo NSGA-II")
 
 
 if __name__ == "__main__":

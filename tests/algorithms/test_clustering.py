@@ -6,6 +6,7 @@ from hypothesis.extra.numpy import arrays
 from sklearn.cluster import AffinityPropagation
 
 import apmode
+from apmode.kernels import affinity
 
 
 def blobs(seed):
@@ -61,3 +62,9 @@ def test_labels_are_valid_even_without_convergence(points, iterations):
 def test_bad_input(points, options, message):
     with pytest.raises(apmode.InputError, match=message):
         apmode.affinity_propagation(points, **options)
+
+
+@given(arrays(float, st.tuples(st.integers(1, 20), st.just(2)), elements=st.integers(0, 3) | st.floats(0, 1)))
+def test_the_default_preference_is_numpys_median(points):
+    S = affinity.similarities(points)[0]
+    assert affinity.median(S) == np.median(S[:, : len(S)].astype(float))

@@ -72,17 +72,12 @@ def cluster(
 ) -> Clusters:
     """Affinity propagation without checks, for points of about unit size."""
     S, has_equals = affinity.similarities(np.ascontiguousarray(points))
-    square = S[:, : len(S)]
-    limits = (
-        _median(square) if preference is None else float(preference),
-        float(damping),
-        stable_iterations,
-        max_iterations,
-    )
+    preference = affinity.median(S) if preference is None else float(preference)
+    limits = preference, float(damping), stable_iterations, max_iterations
     if not has_equals:
         return _solve(S, *limits)
     # Equal points would stall each other's messages, so each group speaks once, with its joint weight.
-    distinct, position, copies = np.unique((square == 0).argmax(axis=1), return_inverse=True, return_counts=True)
+    distinct, position, copies = np.unique((S == 0).argmax(axis=1), return_inverse=True, return_counts=True)
     S = affinity.similarities(points[distinct])[0]
     S[:, : len(S)] *= copies
     found = _solve(S, *limits)
@@ -104,10 +99,3 @@ def one_hot(U: Floats, levels: Ints, unordered: Bools, weight: float) -> Floats:
     for axis in unordered.nonzero()[0]:
         columns.append(weight * (np.floor(U[:, [axis]] * levels[axis]) == np.arange(levels[axis])))
     return np.ascontiguousarray(np.hstack(columns))
-
-
-def _median(values: Singles) -> float:
-    """Several times faster than `numpy.median`, which matters once a generation."""
-    flat, middle = values.flatten(), values.size // 2
-    flat.partition(middle)
-    return float(flat[middle]) if values.size % 2 else (float(flat[middle]) + float(flat[:middle].max())) / 2

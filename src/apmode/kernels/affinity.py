@@ -38,6 +38,39 @@ def similarities(points: Floats) -> tuple[Singles, bool]:
 
 
 @finite_kernel
+def median(S: Singles) -> float:
+    """By bisection, four times faster than partitioning. No entry exceeds the padding, so that never counts.
+
+    Each column keeps its own tallies, and arithmetic stands in for branches, so that the loop vectorises.
+    """
+    n, width = S.shape
+    low = high = np.float32(0)
+    for k in range(n):
+        for i in range(width):
+            low = lesser(low, S[k, i])
+    below, above, count = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.int32)
+    while low < high:
+        middle = np.float32(0.5) * (low + high)
+        middle = middle if middle < high else low
+        for i in range(width):
+            below[i], above[i], count[i] = low, high, 0
+        for k in range(n):
+            for i in range(width):
+                value, is_low = S[k, i], np.float32(S[k, i] <= middle)
+                count[i] += np.int32(value <= middle)
+                below[i] = greater(below[i], value + (np.float32(1) - is_low) * _LOWEST)
+                above[i] = lesser(above[i], value - is_low * _LOWEST)
+        excess, nearest_below, nearest_above = -n * n, low, high
+        for i in range(width):
+            excess += 2 * count[i]
+            nearest_below, nearest_above = greater(nearest_below, below[i]), lesser(nearest_above, above[i])
+        if excess == 0:
+            return (np.float64(nearest_below) + np.float64(nearest_above)) / 2
+        low, high = (low, nearest_below) if excess > 0 else (nearest_above, high)
+    return np.float64(low)
+
+
+@finite_kernel
 def pass_messages(
     S: Singles, preference: float, damping: float, stable_iterations: int, max_iterations: int
 ) -> tuple[Bools, int, bool]:
@@ -46,9 +79,8 @@ def pass_messages(
     It writes the preference into the diagonal of S.
     """
     n, width = S.shape
-    for k in range(
-        n
-    ):  # Symmetric points never settle on which of them leads, unless the earlier is preferred a little.
+    # Symmetric points never settle on which of them leads, unless the earlier is preferred a little.
+    for k in range(n):
         S[k, k] = preference - abs(preference) * _TIE_BREAK * k / n
     R, A = np.zeros((n, width), np.float32), np.zeros((n, width), np.float32)
     old, new, zero = np.float32(damping), np.float32(1 - damping), np.float32(0)

@@ -53,6 +53,13 @@ class _Candidates(NamedTuple):
     Z: Singles
     penalties: Singles
 
+    def join(self, other: Any) -> "_Candidates":
+        pairs: Any = zip(self, other, strict=True)
+        return _Candidates._make(map(np.concatenate, pairs))
+
+    def take(self, rows: Ints) -> "_Candidates":
+        return _Candidates._make(column[rows] for column in self)
+
 
 def screen(breeder: Breeder, judge: Judge, count: int, shares: Floats) -> Brood:
     """The first round's candidates are children of the population; each later round varies the last one's picks."""
@@ -66,10 +73,10 @@ def screen(breeder: Breeder, judge: Judge, count: int, shares: Floats) -> Brood:
         Z, penalties = judge(U, parents)
         pool = _Candidates(U, operators, parents, families, Z.T, penalties)
         if best:
-            pool = _Candidates._make(np.concatenate((new, old)) for new, old in zip(pool, best, strict=True))
+            pool = pool.join(best)
         points, per_family = np.ascontiguousarray(pool.Z.T), 1 if best else 2
         picked = greedy.pick(points, pool.penalties, judge.front, worth.VOLUME, pool.families, per_family, count)
-        best = _Candidates._make(column[picked] for column in pool)._replace(families=np.arange(len(picked)))
+        best = pool.take(picked)._replace(families=np.arange(len(picked)))
         families = best.families.repeat(each)
         starts, parents = best.U[families], best.parents[families]
     return Brood(best.U, best.operators)
