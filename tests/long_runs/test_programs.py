@@ -41,6 +41,7 @@ def test_reports(report, expected):
     [
         ("", "reported nothing"),
         ("mass = 1", "no 'life'"),
+        ('{"mass": 1, "life": 2,}', "JSON cannot be read"),
         ("mass = 1\nlifes = 2", "is 'lifes' meant"),
         ("mass = 1,5\nlife = 2", "use a decimal point"),
         ("mass = 1.5k\nlife = 2", "'1.5k', which is not a number"),

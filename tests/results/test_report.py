@@ -72,6 +72,7 @@ def test_the_page_shows_the_run_and_keeps_text_as_text(show, result, tmp_path):
     page.select_option("#y-axis", label="kind")
     expect(page.locator("#scatter")).to_contain_text(HOSTILE[1])
     assert page.locator("main img, main i, td b, dd b").count() == 0
+    assert page.evaluate("data.columns.find((column) => column.name === 'kind').levels") == HOSTILE
 
     rows = download(page, tmp_path)
     assert [float(row["x"]) for row in rows] == result.X[:, 0].tolist()

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apmode.arrays import Floats
-from apmode.errors import InputError, unknown
+from apmode.errors import InputError, nearest, unknown
 from apmode.problem.variables import Choice, Integer, Real, Variable
 
 Variables: TypeAlias = Mapping[str, Variable | Sequence[float]] | Iterable[Variable | Sequence[float]]
@@ -106,9 +106,9 @@ class Space:
         """A user's design, by name or in order, as a row. Errors begin with `label`."""
         if isinstance(design, Mapping):
             if missing := [name for name in self.names if name not in design]:
-                strays = [key for key in design if key not in self.variables]
-                hint = f" {unknown('name', strays[0], missing)}" if strays else ""
-                raise InputError(f"{label} has no value for the variable {missing[0]!r}.{hint}")
+                misspelt = nearest(missing[0], [str(key) for key in design if key not in self.variables])
+                hint = unknown("name", misspelt, missing) if misspelt else "Give every variable a value."
+                raise InputError(f"{label} has no value for the variable {missing[0]!r}. {hint}")
             design = [design[name] for name in self.names]
         values = list(design) if isinstance(design, Iterable) and not isinstance(design, str) else [design]
         if len(values) != len(self.names):

@@ -8,6 +8,7 @@ import numpy as np
 
 from apmode.arrays import Ints
 from apmode.files.tables import to_cell
+from apmode.problem.variables import Choice
 from apmode.results.convergence import convergence
 from apmode.results.designs import Designs
 from apmode.results.display import show
@@ -37,8 +38,9 @@ def page_data(result: Result, families: Sequence[Family], picks: dict[str, int])
     others = np.setdiff1d(record.feasible_ids(), result.ids)
     backdrop = record.Y[others[evenly(len(others), MOST_BACKDROP)], : len(problem.objectives)]
     curve = convergence(record)
+    options = {name: kind.options for name, kind in problem.space.variables.items() if isinstance(kind, Choice)}
     return {
-        "columns": [_column(name, roles.get(name, "extra"), columns[name]) for name in names],
+        "columns": [_column(name, roles.get(name, "extra"), columns[name], options.get(name, ())) for name in names],
         "nObjectives": len(problem.objectives),
         "count": len(ids),
         "drawn": drawn.tolist(),
@@ -55,13 +57,18 @@ def page_data(result: Result, families: Sequence[Family], picks: dict[str, int])
     }
 
 
-def _column(name: str, role: str, values: list[Any]) -> dict[str, Any]:
-    """Numbers as they are; anything else as positions in `levels`, with `cells` for the download."""
+def _column(name: str, role: str, values: list[Any], options: Sequence[Any]) -> dict[str, Any]:
+    """Numbers as they are; anything else as positions in `levels`, with `cells` for the download.
+
+    A choice's levels keep the order of its `options`.
+    """
     column = {"name": show(name), "header": to_cell(name), "role": role}
     if all(type(value) in (int, float) or value is None for value in values):
         return column | {"values": [value if value is not None and math.isfinite(value) else None for value in values]}
     cells = [str(to_cell(value)) for value in values]
-    levels = dict(sorted(zip(cells, map(show, values), strict=True)))
+    declared = {str(to_cell(option)): at for at, option in enumerate(options)}
+    labelled = zip(cells, map(show, values), strict=True)
+    levels = dict(sorted(labelled, key=lambda pair: (declared.get(pair[0], 0), pair)))
     position = {cell: at for at, cell in enumerate(levels)}
     return column | {
         "values": [position[cell] for cell in cells],

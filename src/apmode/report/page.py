@@ -1,5 +1,6 @@
 """Fills in the page's template."""
 
+from collections.abc import Sequence
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ import jinja2
 from apmode import __version__
 from apmode.files.text import printable
 from apmode.files.writing import replacing
+from apmode.problem.goals import Objective
 from apmode.problem.variables import Choice, Integer, Variable
 from apmode.report.data import page_data
 from apmode.results import display, picks
@@ -32,7 +34,7 @@ def write_report(result: Result, path: str | PathLike[str], *, title: str | None
     environment.filters |= {"show": display.show, "counted": display.counted, "range": describe_range}
     assets = resources.files("apmode.report") / "assets"
     page = environment.get_template("page.html").render(
-        title=title or " against ".join(objective.name for objective in problem.objectives[:3]) or "apmode",
+        title=title or _title(problem.objectives),
         result=result,
         problem=problem,
         headline=display.headline(result),
@@ -51,6 +53,13 @@ def write_report(result: Result, path: str | PathLike[str], *, title: str | None
     )
     with replacing(Path(path)) as file:
         file.write(page)
+
+
+def _title(objectives: Sequence[Objective]) -> str:
+    names = [objective.name for objective in objectives]
+    if len(names) == 1:
+        return f"The {'highest' if objectives[0].maximise else 'lowest'} {names[0]}"
+    return f"Trade-offs among {len(names)} objectives" if names[3:] else " against ".join(names) or "apmode"
 
 
 def _goal_ranges(members: Result) -> dict[str, tuple[float, float]]:

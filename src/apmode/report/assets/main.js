@@ -26,7 +26,7 @@ function setUpFamilies() {
 
 function drawConvergence() {
   const { label, x, y, log } = data.convergence;
-  const layout = plotLayout({ xaxis: plotAxis("evaluations", { rangemode: "tozero" }), yaxis: plotAxis(label, { type: log ? "log" : "linear" }) });
+  const layout = plotLayout({ xaxis: plotAxis("evaluations", { rangemode: "tozero", tickformat: ",d" }), yaxis: plotAxis(label, { type: log ? "log" : "linear" }) });
   layout.yaxis.title.font = { size: 12 };
   Plotly.newPlot("convergence", [{ x, y, mode: "lines", line: { shape: "hv", color: FAMILY_COLOURS[0] } }], layout, { responsive: true, displayModeBar: false });
 }
