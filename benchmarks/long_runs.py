@@ -1,9 +1,11 @@
-"""How busy the workers are, what the store costs, and how long a large store takes to resume."""
+"""How busy the workers are, what the store costs, how long a large one takes to resume, and a driver's limit."""
 
 import random
 import tempfile
 import time
 from pathlib import Path
+
+from distributed import Client
 
 import apmode
 from benchmarks.timing import race, run_apmode, seconds
@@ -32,6 +34,14 @@ def busy_share(asynchronous):
     return sum(result.evaluations.columns()["seconds"]) / WORKERS / (time.perf_counter() - started)
 
 
+def driver_rate(workers, store):
+    """Evaluations per second of a function that takes no time, each sent to a worker and saved on its own."""
+    budget, options = 2000, {"workers": workers, "asynchronous": True, "store": store}
+    return budget / seconds(
+        lambda: apmode.optimize(lambda x: [x[0], 1 - x[0] + x[1]], BOUNDS, budget=budget, **options)
+    )
+
+
 def main():
     with tempfile.TemporaryDirectory(dir=".") as folder:  # Beside the project: /tmp may be in memory.
         budget = 2000
@@ -50,6 +60,9 @@ def main():
             ("Resuming them, for 100 more", 100_100),
         ):
             print(f"{what}: {seconds(lambda total=budget: run_apmode(total, 1, store=large)):.2f} s")
+        print(f"One driver, local workers: {driver_rate(2, Path(folder, 'local.db')):.0f} evaluations per second")
+        with Client(n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as client:
+            print(f"One driver, Dask: {driver_rate(client, Path(folder, 'dask.db')):.0f} evaluations per second")
     for asynchronous in (True, False):
         print(f"{WORKERS} workers, asynchronous={asynchronous}: {busy_share(asynchronous):.1%} busy")
 
