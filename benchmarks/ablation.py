@@ -13,6 +13,7 @@ from functools import partial
 from unittest.mock import patch
 
 import numpy as np
+from scipy import stats
 
 from apmode.algorithms.plus import (
     algorithm,
@@ -83,27 +84,36 @@ def scores(variant, budget, seeds, entry):
         return [problems.score(front, *scale) for front in fronts]
 
 
+def chance_to_win(ours, theirs):
+    lead = np.subtract.outer(ours, theirs)
+    return (1 + np.mean(lead > quality.TIE) - np.mean(-lead > quality.TIE)) / 2
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--budget", type=int, default=2000)
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--only", nargs="*", default=[""], help="keep the variants whose names contain one of these")
+    parser.add_argument("--only", nargs="+", default=[""], help="keep the variants whose names contain one of these")
+    parser.add_argument("--problems", nargs="+", help="keep the problems likewise, and show each one's scores")
     args = parser.parse_args()
     entries = [(suite, name) for suite in ("tuning", "wider") for name in quality.SUITES[suite]]
+    entries = [entry for entry in entries if any(part in entry[1] for part in args.problems or [""])]
     constrained = [entry for entry in entries if problems.build(entry[1]).n_constraints]
     with ProcessPoolExecutor() as pool:
-        default = dict(zip(entries, pool.map(partial(scores, None, args.budget, args.seeds), entries), strict=True))
+
+        def run(variant, used):
+            return dict(zip(used, pool.map(partial(scores, variant, args.budget, args.seeds), used), strict=True))
+
+        default = run(None, entries)
         for variant in (name for name in VARIANTS | FOR_CONSTRAINTS if any(part in name for part in args.only)):
-            used = constrained if variant in FOR_CONSTRAINTS else entries
-            chances = []
-            for entry, without in zip(
-                used, pool.map(partial(scores, variant, args.budget, args.seeds), used), strict=True
-            ):
-                ours, theirs = np.array(default[entry])[:, None], np.array(without)
-                chances.append((1 + np.mean(ours > theirs + quality.TIE) - np.mean(theirs > ours + quality.TIE)) / 2)
-            error = np.std(chances, ddof=1) / len(chances) ** 0.5
-            most = used[np.argmax(chances)][1]
-            print(f"Without {variant:34} {np.mean(chances):.2f} ± {error:.2f}   most on {most}", flush=True)
+            without = run(variant, constrained if variant in FOR_CONSTRAINTS else entries)
+            chances = {entry: chance_to_win(default[entry], without[entry]) for entry in without}
+            mean, error = np.mean(list(chances.values())), stats.sem(list(chances.values()))
+            most = max(chances, key=chances.get)[1]
+            print(f"Without {variant:34} {mean:.2f} ± {error:.2f}   most on {most}", flush=True)
+            for entry in without if args.problems else []:
+                means = f"{np.mean(default[entry]):.4f} with, {np.mean(without[entry]):.4f} without"
+                print(f"  {entry[1]:24} {chances[entry]:.2f}   mean score {means}")
 
 
 if __name__ == "__main__":
