@@ -64,7 +64,6 @@ VARIANTS = {
     "all operators but the published": (credit, "shares", lambda _: np.eye(len(OPERATORS))[0]),
     "adaptive shares": (credit, "shares", lambda _: np.full(len(OPERATORS), 1 / len(OPERATORS))),
     "ends as parents": (breeding, "END_SHARE", 0.0),
-    "axis scouts": (scouts, "AXIS_LEAD", np.inf),
     "the additive basis": (model, "BASES", (0,)),
     "the logarithmic fit": (model, "WARPS", (False,)),
     "the second round": (screening, "ROUNDS", 1),

@@ -2,7 +2,8 @@
 
 SMALLEST = 300  # Budgets below this are searched alike, so that a trial run is the start of a longer one.
 THOROUGH_UP_TO = 25_000  # A larger budget suggests a model so cheap that screening would cost more than it saves.
-WARM_UP_SHARE = 0.15
+WARM_UP_SHARE = 0.18
+WARM_UP_FROM = 2000  # A smaller budget has no evaluations to spare for it.
 SCOUTING_SHARE = 0.6
 
 
@@ -13,7 +14,7 @@ def population(budget: int) -> int:
 
 def warm_up(budget: int) -> float:
     """Evaluations before screening starts. Early models see only the broad slope, which may lead into a trap."""
-    return WARM_UP_SHARE * (budget - SMALLEST)
+    return WARM_UP_SHARE * (budget - WARM_UP_FROM)
 
 
 def most_screened(budget: int) -> float:

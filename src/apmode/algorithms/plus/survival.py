@@ -24,10 +24,7 @@ def select(pool: Population, context: Context, *, thorough: bool, scouting: bool
         if scouting:
             extra, room = scouts.beyond_limits(F, violation, size)
             extra = extra[_best(F[extra], np.zeros(len(extra)), room, measure)[0]] if len(extra) > room else extra
-    survivors = _best_beside(extra, F, violation, size, measure)
-    if scouting and thorough and len(more := scouts.toward_axes(F, violation, survivors[0])):
-        survivors = _best_beside(np.concatenate((extra, more)), F, violation, size, measure)
-    return survivors
+    return _best_beside(extra, F, violation, size, measure)
 
 
 def _best_beside(extra: Ints, F: Floats, violation: Floats, size: int, measure: int) -> tuple[Ints, Ints, Floats]:
