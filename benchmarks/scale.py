@@ -11,7 +11,7 @@ from benchmarks.timing import race, run_apmode
 
 def measure(budget, population):
     run_apmode(30_000, 0)
-    taken = race({"ours": partial(run_apmode, budget, population=population)}, 3 if population is None else 1)["ours"]
+    taken = race({"ours": partial(run_apmode, budget, population=population)}, 7 if population is None else 1)["ours"]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return taken, peak / (2**20 if sys.platform == "darwin" else 2**10)
 

@@ -18,7 +18,7 @@ class Unrecorded(Benchmark):
 
 def main():
     problem = Unrecorded(dtlz2, np.zeros(12), np.ones(12), 3)
-    for population, ours, repeats in ((100, ["ap-mode-plus", "ap-mode"], 11), (1000, ["ap-mode-plus"], 3)):
+    for population, ours, repeats in ((100, ["ap-mode-plus", "ap-mode"], 21), (1000, ["ap-mode-plus"], 3)):
         compiled = {
             "fcmaes MODE": partial(peers.run_fcmaes, problem, BUDGET, population),
             "pygmo NSGA-II": partial(peers.run_pygmo, "NSGA-II", problem, BUDGET, population),

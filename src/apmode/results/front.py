@@ -15,7 +15,9 @@ def non_dominated(F: Floats) -> Bools:
 
     if len(F) < 2 or F.shape[1] == 1:
         return F[:, 0] == F[:, 0].min() if len(F) else np.empty(0, bool)
-    return moocore.is_nondominated(F, keep_weakly=True)
+    order, kept = F[:, -1].argsort(), np.empty(len(F), bool)  # moocore needs this order, and sorts more slowly.
+    kept[order] = moocore.is_nondominated(F.take(order, axis=0), keep_weakly=True)
+    return kept
 
 
 def extent(front: Floats) -> tuple[Floats, Floats]:

@@ -64,7 +64,7 @@ function setUpScatter() {
     return [[rows, { color: rows.map((row) => column.values[row]), colorscale: "Viridis", cmin, cmax, colorbar }]];
   }
 
-  draw();
+  Plotly.newPlot(plot, [], {}, PLOT_CONFIG); // Empty, to listen on: the first update draws it.
   views.push(draw);
   // Plotly is still inside its own handler here, so the redraw waits a turn.
   plot.on("plotly_click", ({ points: [point] }) => {
