@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+import apmode
 from benchmarks import peers
 from benchmarks.problems import Benchmark
 from benchmarks.timing import dtlz2, race, run_apmode, show_ratios
@@ -16,6 +17,11 @@ class Unrecorded(Benchmark):
         return dtlz2(X if X.ndim == 2 else X[None])
 
 
+def search_only(seed):
+    """The front of all evaluations, which no peer works out, is left unread."""
+    apmode.optimize(dtlz2, [(0, 1)] * 12, vectorized=True, budget=BUDGET, population=100, seed=seed)
+
+
 def main():
     problem = Unrecorded(dtlz2, np.zeros(12), np.ones(12), 3)
     for population, ours, repeats in ((100, ["ap-mode-plus", "ap-mode"], 21), (1000, ["ap-mode-plus"], 3)):
@@ -25,6 +31,7 @@ def main():
         }
         entrants = {name: partial(run_apmode, BUDGET, algorithm=name, population=population) for name in ours}
         if population == 100:
+            entrants["ap-mode-plus, search only"] = search_only
             entrants["pymoo NSGA-II"] = partial(peers.run_pymoo, "NSGA-II", problem, BUDGET, population)
         times = race(entrants | compiled, repeats)
         print(f"Population {population}")

@@ -41,4 +41,4 @@ def race(entrants, repeats):
 
 def show_ratios(times, yardstick):
     for name, value in times.items():
-        print(f"  {name:24}{value:8.3f} s  {value / times[yardstick]:7.3f} x {yardstick}")
+        print(f"  {name:28}{value:8.3f} s  {value / times[yardstick]:7.3f} x {yardstick}")

@@ -33,7 +33,7 @@ def test_a_function_that_always_raises_stops_early_and_shows_its_traceback(optio
     def broken_model(x):
         raise KeyError("no such material")
 
-    with pytest.raises(apmode.EvaluationError, match=r"(?s)no such material.*Traceback.*broken_model"):
+    with pytest.raises(apmode.EvaluationError, match=r"(?s)no such material.*Traceback[^\n]*\n[^\n]*broken_model"):
         apmode.optimize(broken_model, UNIT, **{"budget": 5000} | options, population=20, store=tmp_path / "run.db")
     assert apmode.load(tmp_path / "run.db").n_evaluations <= 20
 

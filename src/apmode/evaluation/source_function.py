@@ -2,7 +2,6 @@
 
 import inspect
 import sys
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from typing import Any, Self
 
 from apmode.errors import InputError, unknown
 from apmode.files import text
+from apmode.problem.outputs import Failure
 
 SIZE_LIMIT = 16 * text.MEGABYTE
 
@@ -49,8 +49,7 @@ class SourceFunction:
         try:
             exec(compile(self.code, self.path, "exec", dont_inherit=True), vars(module))
         except Exception as error:
-            own_frames = error.__traceback__.tb_next if error.__traceback__ else None
-            story = "".join(traceback.format_exception(type(error), error, own_frames))
+            story = Failure.from_exception(error).details
             raise InputError(f"The model file {self.path} failed to load:\n{story}") from None
         functions = {name: value for name, value in vars(module).items() if callable(value)}
         if self.name not in functions:
