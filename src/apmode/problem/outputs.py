@@ -28,7 +28,7 @@ class Failure:
     def from_exception(cls, error: BaseException) -> Self:
         reason = f"{type(error).__name__}: {error}".removesuffix(": ").splitlines()[0]
         frames = error.__traceback__
-        while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("apmode."):
+        while frames and str(frames.tb_frame.f_globals.get("__package__")).startswith("apmode."):
             frames = frames.tb_next  # The story starts in the user's code.
         return cls(reason, "".join(traceback.format_exception(type(error), error, frames)))
 
