@@ -4,6 +4,7 @@ import math
 import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from apmode.arrays import Floats, Ints
 from apmode.errors import InputError, nearest
 from apmode.problem.problem import Problem
+
+_PACKAGE = Path(__file__).parents[1]
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Failure:
     def from_exception(cls, error: BaseException) -> Self:
         reason = f"{type(error).__name__}: {error}".removesuffix(": ").splitlines()[0]
         frames = error.__traceback__
-        while frames and str(frames.tb_frame.f_globals.get("__package__")).startswith("apmode."):
+        while frames and Path(frames.tb_frame.f_code.co_filename).is_relative_to(_PACKAGE):
             frames = frames.tb_next  # The story starts in the user's code.
         return cls(reason, "".join(traceback.format_exception(type(error), error, frames)))
 
