@@ -8,11 +8,11 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import apmode
-from benchmarks.timing import dtlz2, seconds
+from benchmarks.timing import search, seconds
 
 
 def main():
-    result = apmode.optimize(dtlz2, [(0, 1)] * 12, vectorized=True, budget=100_000, seed=1)
+    result = search(100_000, seed=1)
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         path = Path(folder, "report.html")
         print(f"Written in {seconds(apmode.write_report, result, path):.1f} s, {path.stat().st_size / 2**20:.1f} MB")

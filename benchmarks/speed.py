@@ -4,10 +4,9 @@ from functools import partial
 
 import numpy as np
 
-import apmode
 from benchmarks import peers
 from benchmarks.problems import Benchmark
-from benchmarks.timing import dtlz2, race, run_apmode, show_ratios
+from benchmarks.timing import dtlz2, race, run_apmode, search, show_ratios
 
 BUDGET = 50_000
 
@@ -15,11 +14,6 @@ BUDGET = 50_000
 class Unrecorded(Benchmark):
     def __call__(self, X):
         return dtlz2(X if X.ndim == 2 else X[None])
-
-
-def search_only(seed):
-    """The front of all evaluations, which no peer works out, is left unread."""
-    apmode.optimize(dtlz2, [(0, 1)] * 12, vectorized=True, budget=BUDGET, population=100, seed=seed)
 
 
 def main():
@@ -31,7 +25,7 @@ def main():
         }
         entrants = {name: partial(run_apmode, BUDGET, algorithm=name, population=population) for name in ours}
         if population == 100:
-            entrants["ap-mode-plus, search only"] = search_only
+            entrants["ap-mode-plus, search only"] = partial(search, BUDGET, population=population)
             entrants["pymoo NSGA-II"] = partial(peers.run_pymoo, "NSGA-II", problem, BUDGET, population)
         times = race(entrants | compiled, repeats)
         print(f"Population {population}")

@@ -20,11 +20,16 @@ def dtlz2(X):
     return F
 
 
-def run_apmode(budget, seed, n_variables=12, **options):
-    """A whole run, with the front of all evaluations worked out."""
+def search(budget, seed, n_variables=12, **options):
+    """A run whose front of all evaluations, which no peer works out, is left unread."""
     import apmode
 
-    return apmode.optimize(dtlz2, [(0, 1)] * n_variables, vectorized=True, budget=budget, seed=seed, **options).F
+    return apmode.optimize(dtlz2, [(0, 1)] * n_variables, vectorized=True, budget=budget, seed=seed, **options)
+
+
+def run_apmode(budget, seed, **options):
+    """A whole run, with the front of all evaluations worked out."""
+    return search(budget, seed, **options).F
 
 
 def seconds(function, *arguments):

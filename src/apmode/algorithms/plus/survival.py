@@ -9,8 +9,6 @@ from apmode.kernels import greedy, scaling, worth
 from apmode.kernels.lookup import penalise_copies
 from apmode.kernels.ranking import pareto_ranks, split_fronts
 
-_NOBODY = np.empty(0, np.int64)
-
 
 def select(pool: Population, context: Context, *, thorough: bool, scouting: bool) -> tuple[Ints, Ints, Floats]:
     """The survivors, their ranks, and the frame that scales the objectives.
@@ -18,17 +16,19 @@ def select(pool: Population, context: Context, *, thorough: bool, scouting: bool
     Unless `thorough`, three objectives are thinned by the epsilon margin, which is five times cheaper.
     """
     F, size, measure = pool.F, min(context.population, pool.size), worth.VOLUME if thorough else worth.MARGIN
-    violation, extra = penalise_copies(pool.ids, pool.violation), _NOBODY
+    violation = penalise_copies(pool.ids, pool.violation)
     if context.has_constraints:
         violation = constraints.unit_free_violation(context.evidence.excess(pool.ids), violation)
         if scouting:
-            extra, room = scouts.beyond_limits(F, violation, size)
-            extra = extra[_best(F[extra], np.zeros(len(extra)), room, measure)[0]] if len(extra) > room else extra
-    return _best_beside(extra, F, violation, size, measure)
+            return _best_beside_scouts(F, violation, size, measure)
+    return _best(F, violation, size, measure)
 
 
-def _best_beside(extra: Ints, F: Floats, violation: Floats, size: int, measure: int) -> tuple[Ints, Ints, Floats]:
-    """The scouts in `extra` take their places first, and mate as if they were in the second front."""
+def _best_beside_scouts(F: Floats, violation: Floats, size: int, measure: int) -> tuple[Ints, Ints, Floats]:
+    """The scouts take their places first, and mate as if they were in the second front."""
+    extra, room = scouts.beyond_limits(F, violation, size)
+    if len(extra) > room:
+        extra = extra[_best(F[extra], np.zeros(len(extra)), room, measure)[0]]
     if not len(extra):
         return _best(F, violation, size, measure)
     others = np.delete(np.arange(len(F)), extra)
