@@ -23,10 +23,11 @@ def ceilings(F: Floats) -> Floats:
     with np.errstate(all="ignore"):
         # Only a gap that is vast, or has most of the distinct values below it, is worth a closer look.
         gaps, spreads = ordered[:, 1:] - ordered[:, :-1], ordered[:, :-1] - ordered[:, :1]
-        n_below = (gaps > 0).cumsum(axis=1)
-        is_suspect = (gaps / GAP > spreads) & ((gaps > VAST) | (2 * n_below > n_below[:, -1:]))
-        for k in (is_suspect | (gaps == np.inf)).any(axis=1).nonzero()[0]:
-            found[k] = _ceiling(np.unique(ordered[k, np.isfinite(ordered[k])]))
+        rises, is_wide = gaps > 0, (gaps / GAP > spreads) | (gaps == np.inf)
+        for k in range(len(found)):
+            wide, n_rises = is_wide[k].nonzero()[0].tolist(), np.count_nonzero(rises[k])
+            if any(gaps[k, at] > VAST or 2 * np.count_nonzero(rises[k, : at + 1]) > n_rises for at in wide):
+                found[k] = _ceiling(np.unique(ordered[k, np.isfinite(ordered[k])]))
     return found
 
 

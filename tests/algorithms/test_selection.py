@@ -10,6 +10,7 @@ from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_dis
 
 import apmode
 from apmode.kernels import contribution, greedy
+from apmode.kernels.jit import kernel
 from apmode.kernels.ranking import crowding_distances, pareto_ranks
 
 grids = arrays(float, st.tuples(st.integers(1, 40), st.integers(2, 5)), elements=st.integers(0, 4))
@@ -130,6 +131,20 @@ def test_picking_weighs_expected_gain_feasibility_nearness_and_kinship(m):
             rivals = np.vstack((rivals, samples[:, best].mean(axis=0)))
     options = {"penalties": penalties, "reaches": reaches, "places": places, "families": families}
     assert pick(samples, front, 8, radius=0.2, limit=2, **options) == picked
+
+
+@pytest.mark.parametrize(
+    ("n_rivals", "levels", "tolerance"), [(10, 4, 1e-5), (60, 12, 1e-5), (60, 1e6, 1e-5), (900, 1e6, 0.1)]
+)
+def test_the_volume_beside_tied_dominated_and_crowded_rivals(n_rivals, levels, tolerance):
+    @kernel
+    def volume(own, rivals, reference, scratch):
+        return contribution.contribution(own, rivals, rivals.shape[1], reference, contribution.VOLUME, scratch)
+
+    rivals, scratch = (levels * sphere(n_rivals, 3, 5)).round() / levels, contribution.scratch_for(3, n_rivals)
+    for point in (levels * 0.7 * sphere(30, 3, 6)).round() / levels:
+        found = volume(point.astype(np.float32), columns(rivals), np.full(3, 1.5, np.float32), scratch)
+        assert max(found, 0) == pytest.approx(gain(point, rivals, 1.5), rel=tolerance, abs=1e-7)
 
 
 def test_dominated_candidates_follow_by_how_near_they_come_and_hopeless_ones_go_last():

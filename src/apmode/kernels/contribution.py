@@ -7,19 +7,25 @@ both are the margin, which is then negative.
 
 import numpy as np
 
-from apmode.arrays import Ints, Singles
+from apmode.arrays import Singles
 from apmode.kernels.jit import vector_part
 from apmode.kernels.vector import greater, lesser
 
 FAR = np.float32(1e30)
 MARGIN, BOX, VOLUME = 0, 1, 2  # The margin, an upper bound of the volume, or the volume.
-_BLOCK = 64
-_CROWDED, _SLICES = 64, np.float32(16)
+_BLOCK, _CROWDED, _LANES = 32, 64, 16
+_FLOOR, _CEILING, _DEPTH, _AREA = range(0, 4 * _CROWDED, _CROWDED)  # Where they start in the row of slices.
+_ZERO = np.float32(0)
+
+
+def scratch_for(n_objectives: int, n_rivals: int) -> Singles | None:
+    """Three rows for rivals, and one for slices. Without it, the long code for three objectives is not compiled."""
+    return np.zeros((4, max(n_rivals + 1, 4 * _CROWDED)), np.float32) if n_objectives == 3 else None
 
 
 @vector_part
 def contribution(
-    own: Singles, rivals: Singles, count: int, reference: Singles, measure: int, scratch: Ints
+    own: Singles, rivals: Singles, count: int, reference: Singles, measure: int, scratch: Singles | None
 ) -> np.float32:
     """Against the first `count` rivals: `measure` for two or three objectives, otherwise the margin.
 
@@ -27,7 +33,7 @@ def contribution(
     """
     if len(own) == 2:
         return _area(own[0], own[1], rivals, count, reference, measure)
-    if len(own) == 3 and measure != MARGIN:
+    if scratch is not None and measure != MARGIN:
         return _volume(own[0], own[1], own[2], rivals, count, reference, measure, scratch)
     return margin(own, rivals, count)
 
@@ -81,7 +87,7 @@ def _volume(
     count: int,
     reference: Singles,
     measure: int,
-    near: Ints,
+    scratch: Singles,
 ) -> np.float32:
     # The volume lies in a box that ends, along each axis, at the first rival that is no worse in the other two.
     least, right, back, top = FAR, reference[0], reference[1], reference[2]
@@ -97,33 +103,51 @@ def _volume(
         return (right - x) * (back - y) * (top - z)
 
     n_near, start = 0, 0
-    while start < count:  # Gathers the rivals that reach into the box, in order of their first objective.
-        end, is_reached = min(start + _BLOCK, count), False
-        for j in range(start, end):  # This loop vectorises, and rules out most blocks.
+    while start < count:  # Gathers the rivals that reach into the box.
+        end, is_reached = min(start + _BLOCK, count), count <= _BLOCK
+        for j in range(start, start if is_reached else end):  # This loop vectorises, and rules out most blocks.
             is_reached |= (rivals[0, j] < right) & (rivals[1, j] < back) & (rivals[2, j] < top)
         for j in range(start, end if is_reached else start):
-            if (rivals[0, j] < right) & (rivals[1, j] < back) & (rivals[2, j] < top):
-                at = n_near
-                while at > 0 and rivals[0, near[at - 1]] > rivals[0, j]:
-                    near[at] = near[at - 1]
-                    at -= 1
-                near[at] = j
-                n_near += 1
+            a, b, c = rivals[0, j], rivals[1, j], rivals[2, j]
+            scratch[0, n_near], scratch[1, n_near], scratch[2, n_near] = a, b, c
+            n_near += (a < right) & (b < back) & (c < top)
         start = end
+    for j in range(n_near):  # Measures them from the point, and puts them in order of their first objective.
+        a, b, c, at = greater(scratch[0, j], x) - x, greater(scratch[1, j], y) - y, greater(scratch[2, j], z) - z, j
+        while at > 0 and scratch[0, at - 1] > a:
+            scratch[0, at], scratch[1, at], scratch[2, at] = scratch[0, at - 1], scratch[1, at - 1], scratch[2, at - 1]
+            at -= 1
+        scratch[0, at], scratch[1, at], scratch[2, at] = a, b, c
+    return _free_volume(scratch, n_near, right - x, back - y, top - z)
 
-    # Sweeps upward in slices, over each of which the free area under the rivals' staircase is constant.
-    volume, level, thinnest = np.float32(0), z, (top - z) / _SLICES if n_near > _CROWDED else np.float32(0)
-    while level < top:
-        area, left, depth, above = np.float32(0), x, back, top
-        for i in range(n_near):
-            j = near[i]
-            if rivals[1, j] < depth and rivals[2, j] > level:
-                above = lesser(above, rivals[2, j])
-            elif rivals[1, j] < depth:
-                edge = greater(rivals[0, j], x)
-                area += (edge - left) * (depth - y)
-                left, depth = edge, greater(rivals[1, j], y)
-        above = lesser(greater(above, level + thinnest), top)
-        volume += (area + (right - left) * (depth - y)) * (above - level)
-        level = above
+
+@vector_part
+def _free_volume(scratch: Singles, count: int, width: np.float32, depth: np.float32, height: np.float32) -> np.float32:
+    """What the gathered rivals leave of a box. It is cut into level slices, and all are swept at once along its width.
+
+    A slice starts at the bottom and at each rival; in a crowd, at even steps.
+    """
+    is_crowded, step = count >= _CROWDED, height / np.float32(_LANES)
+    n_slices = _LANES if is_crowded else count + 1
+    lanes, slices = (n_slices + _LANES - 1) & -_LANES, scratch[3]
+    for s in range(lanes):
+        floor = step * np.float32(s) if is_crowded else scratch[2, s]
+        slices[_FLOOR + s] = _ZERO if np.int32(s) == np.int32(count) else floor
+        slices[_CEILING + s] = floor + step if is_crowded else height
+        slices[_DEPTH + s], slices[_AREA + s] = depth, 0
+    left = _ZERO
+    for j in range(count):
+        a, b, c = scratch[0, j], scratch[1, j], scratch[2, j]
+        lid = FAR if is_crowded else c
+        for s in range(lanes):
+            floor, free = slices[_FLOOR + s], slices[_DEPTH + s]
+            is_above = (c > floor) | ((c == floor) & (np.int32(j) < np.int32(s)))  # One of equal floors counts.
+            slices[_AREA + s] += (a - left) * free
+            slices[_DEPTH + s] = lesser(free, b if c <= floor else FAR)
+            slices[_CEILING + s] = lesser(slices[_CEILING + s], lid if is_above else FAR)
+        left = a
+    volume = _ZERO
+    for s in range(n_slices):
+        area = slices[_AREA + s] + (width - left) * slices[_DEPTH + s]
+        volume += area * (slices[_CEILING + s] - slices[_FLOOR + s])
     return volume

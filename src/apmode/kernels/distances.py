@@ -1,5 +1,7 @@
 """Distances from query points (rows) to centres (columns)."""
 
+import math
+
 import numpy as np
 
 from apmode.arrays import Floats, Ints, Singles
@@ -8,15 +10,28 @@ from apmode.kernels.jit import vector_kernel
 
 @vector_kernel
 def city_blocks(queries: Singles, centres: Singles) -> Singles:
-    """By query and centre. It is fastest with the centres in whole sixteens."""
+    """By query and centre. The axes must come in whole fours. It is fastest with the centres in whole sixteens."""
     d, n = centres.shape
     sums = np.zeros((len(queries), n), np.float32)
     for i in range(len(queries)):
-        for j in range(d):
-            own = queries[i, j]
+        for block in range(d >> 2):
+            j = 4 * block
+            a, b, c, e = queries[i, j], queries[i, j + 1], queries[i, j + 2], queries[i, j + 3]
             for k in range(n):
-                sums[i, k] += abs(centres[j, k] - own)
+                first_two = abs(centres[j, k] - a) + abs(centres[j + 1, k] - b)
+                sums[i, k] += first_two + (abs(centres[j + 2, k] - c) + abs(centres[j + 3, k] - e))
     return sums
+
+
+@vector_kernel
+def cubes(products: Floats, query_lengths: Floats, centre_lengths: Floats) -> None:
+    """Turns each product of a query and a centre into its square plus their distance cubed. Lengths are squared."""
+    for i in range(len(products)):
+        own = query_lengths[i]
+        for k in range(products.shape[1]):
+            product = products[i, k]
+            squared = abs(centre_lengths[k] - 2 * product + own)
+            products[i, k] = squared * math.sqrt(squared) + product * product
 
 
 @vector_kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from apmode.arrays import Floats
-from apmode.kernels.jit import vector_kernel
+from apmode.kernels.jit import vector_kernel, vector_part
 
 _TINY = 1e-12
 
@@ -12,19 +12,26 @@ _TINY = 1e-12
 def invert_factors(A: Floats) -> Floats:
     """Overwrites A with the lower triangle W, and returns the pivots p, such that A's inverse is W' diag(1 / p) W."""
     n = len(A)
-    pivots, factors = np.empty(n, np.float64), np.empty(n, np.float64)
-    for k in range(n):
-        pivots[k] = A[k, k] if abs(A[k, k]) > _TINY else _TINY
-        for i in range(k + 1, n):
-            factors[i] = A[k, i] / pivots[k]
-        # The upper triangle still holds what is left of A, and the lower one gathers W.
-        for i in range(k + 1, n):
-            factor = factors[i]
-            for j in range(i, n):
-                A[i, j] -= factor * A[k, j]
-            for j in range(k):
-                A[i, j] -= factor * A[k, j]
-            A[i, k] = -factor
-        for j in range(k, n):
-            A[k, j] = j == k
+    width = (n + 7) & -8  # Whole vectors.
+    # Each row holds what elimination leaves of A, and then the same steps done to the identity.
+    done, row = np.zeros((width, 2 * width), np.float64), np.zeros(2 * width, np.float64)
+    pivots, factors = np.empty(n, np.float64), np.zeros(width, np.float64)
+    for i in range(n):
+        for k in range(i):
+            factors[k] = done[k, i] / pivots[k]
+        for j in range(n):
+            row[j], row[width + j] = A[i, j], j == i
+        for block in range((i + 3) >> 2):  # What is not zero or discarded runs from A's diagonal into W.
+            _subtract_four(row, factors, done, 4 * block, i & -8, width + ((4 * block + 11) & -8))
+        pivots[i] = row[i] if abs(row[i]) > _TINY else _TINY
+        for j in range(n):
+            done[i, j], done[i, width + j], A[i, j] = row[j], row[width + j], row[width + j]
     return pivots
+
+
+@vector_part
+def _subtract_four(row: Floats, factors: Floats, rows: Floats, k: int, start: int, stop: int) -> None:
+    """The multiples of four rows from k on. One at a time, storing would take longer than the arithmetic."""
+    a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
+    for j in range(start, stop):
+        row[j] -= (a * rows[k, j] + b * rows[k + 1, j]) + (c * rows[k + 2, j] + d * rows[k + 3, j])

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from apmode.arrays import Floats, Ints, Singles
-from apmode.kernels.contribution import BOX, FAR, VOLUME, contribution, margin
+from apmode.kernels.contribution import BOX, FAR, MARGIN, VOLUME, contribution, margin, scratch_for
 from apmode.kernels.jit import part, vector_kernel, vector_part
 from apmode.kernels.vector import greater, lesser
 
@@ -35,23 +35,31 @@ def _copy_column(points: Singles, i: int, own: Singles) -> None:
         own[k] = points[k, i]
 
 
-@vector_kernel
 def thin(points: Singles, keep: int, measure: int) -> Ints:
-    """Drops the point of least worth until `keep` remain, and returns those. Overwrites `points`."""
-    m, n = points.shape
+    """Drops the point of least worth until `keep` remain, and returns those."""
+    return _thin(points, keep, measure, None if measure == MARGIN else scratch_for(*points.shape))
+
+
+@vector_kernel
+def _thin(given: Singles, keep: int, measure: int, scratch: Singles | None) -> Ints:
+    m, n = given.shape
+    room = (n + _FILL) & ~_FILL
     own, reference = np.empty(m, np.float32), np.empty(m, np.float32)
-    values, scratch = np.empty(n, np.float32), np.empty(n, np.int64)
+    points, values, kept = np.empty((m, room), np.float32), np.empty(room, np.float32), np.empty(n, np.int64)
     for k in range(m):
-        reference[k] = 1 + REACH
+        highest = np.float32(1)
         for i in range(n):
-            reference[k] = greater(reference[k], points[k, i] + REACH)
+            points[k, i], highest = given[k, i], greater(highest, given[k, i])
+        for i in range(n, room):
+            points[k, i] = values[i] = FAR
+        reference[k] = highest + REACH
 
     remaining, valued = n, 0
     while remaining > keep:
         i = valued if valued < n else _lowest(values)
         _copy_column(points, i, own)
         points[0, i] = FAR / 2  # No point is its own rival.
-        value = contribution(own, points, n, reference, measure, scratch)
+        value = contribution(own, points, room, reference, measure, scratch)
         if valued == n and value <= values[i]:
             values[i] = FAR
             remaining -= 1
@@ -61,14 +69,21 @@ def thin(points: Singles, keep: int, measure: int) -> Ints:
 
     slot = 0
     for i in range(n):
-        scratch[slot] = i
+        kept[slot] = i
         slot += points[0, i] < FAR / 4
-    return scratch[:keep]
+    return kept[:keep]
 
 
 @vector_part
 def _loss(
-    samples: Singles, i: int, rivals: Singles, count: int, reference: Singles, measure: int, own: Singles, scratch: Ints
+    samples: Singles,
+    i: int,
+    rivals: Singles,
+    count: int,
+    reference: Singles,
+    measure: int,
+    own: Singles,
+    scratch: Singles | None,
 ) -> float:
     """Minus the logarithm of a candidate's mean gain. One that gains nothing comes later, by how near it comes."""
     gain, nearest = 0.0, -float(FAR)
@@ -83,7 +98,18 @@ def _loss(
     return -math.log(gain / len(samples)) if gain > 0 else _NO_GAIN + math.log(_TINY - nearest)
 
 
-@vector_kernel
+@part
+def _discourage(places: Floats, i: int, radius: float, crowding: Floats, losses: Singles) -> None:
+    """The candidates near i. Their stale losses rise too, so that most of them need not be valued again."""
+    for other in range(len(places)):
+        distance = _TINY
+        for j in range(places.shape[1]):
+            gap = places[other, j] - places[i, j]
+            distance += gap * gap
+        rise = 2 * math.log(1 + radius / distance)
+        crowding[other], losses[other] = crowding[other] + rise, float(losses[other]) + rise
+
+
 def pick(
     samples: Singles,
     penalties: Floats,
@@ -101,17 +127,34 @@ def pick(
     their chances to count at all. `reaches` sets the reference point for each pick in turn, and must not grow. A pick
     discourages the candidates whose `places`, a row each, lie within its radius; `radii` are squared.
     """
+    scratch = scratch_for(samples.shape[1], front.shape[1] + count + _FILL)
+    return _pick(samples, penalties, front, reaches, places, radii, families, limit, count, scratch)
+
+
+@vector_kernel
+def _pick(
+    samples: Singles,
+    penalties: Floats,
+    front: Singles,
+    reaches: Floats,
+    places: Floats,
+    radii: Floats,
+    families: Ints,
+    limit: int,
+    count: int,
+    scratch: Singles | None,
+) -> Ints:
     n_samples, m, n = samples.shape
     known = front.shape[1]
     own, reference = np.empty(m, np.float32), np.empty(m, np.float32)
     room = (known + count + _FILL) & ~_FILL
-    rivals, scratch = np.empty((m, room), np.float32), np.empty(room, np.int64)
+    rivals = np.empty((m, room), np.float32)
     for k in range(m):
         reference[k] = 1 + reaches[0]
         for j in range(room):
             rivals[k, j] = front[k, j] if j < known else FAR
     losses, valued_at, taken = np.empty(n, np.float32), np.zeros(n, np.int64), np.zeros(n, np.int64)
-    picked, slot, valued = np.empty(count, np.int64), 0, 0
+    crowding, picked, slot, valued = np.zeros(n, np.float64), np.empty(count, np.int64), 0, 0
 
     while slot < count:
         is_first = valued < n  # A cheap bound will do then, since most candidates never come up again.
@@ -121,21 +164,17 @@ def pick(
         if not is_first and taken[families[i]] == limit:
             losses[i] = FAR
         elif is_first or valued_at[i] <= slot:
-            loss = penalties[i]
-            if loss < HOPELESS and known > 0:
+            loss = penalties[i] + crowding[i]
+            if penalties[i] < HOPELESS and known > 0:
                 filled = (known + _FILL) & ~_FILL
                 loss += _loss(samples, i, rivals, filled, reference, BOX if is_first else VOLUME, own, scratch)
-            for earlier in range(slot if places.shape[1] else 0):
-                distance = _TINY
-                for j in range(places.shape[1]):
-                    gap = places[i, j] - places[picked[earlier], j]
-                    distance += gap * gap
-                loss += 2 * math.log(1 + radii[picked[earlier]] / distance)
             losses[i], valued_at[i] = loss, 0 if is_first else slot + 1
         else:
             picked[slot], losses[i] = i, FAR
             taken[families[i]] += 1
             slot += 1
+            if places.shape[1]:
+                _discourage(places, i, radii[i], crowding, losses)
             is_rival = penalties[i] < LIKELY and known > 0
             for k in range(m):
                 mean = 0.0

@@ -98,13 +98,14 @@ def _apply(rng: Stream, operator: int, x: Floats, U: Floats, a: int, b: int, e: 
     elif operator == HALF_THE_VARIABLES:
         forced = below(rng, d)
         for j in range(d):
-            x[j] = U[a, j] + 0.5 * (U[b, j] - U[e, j]) if uniform(rng) < 0.5 or j == forced else x[j]
+            own, moved = x[j], U[a, j] + 0.5 * (U[b, j] - U[e, j])  # Both, since a branch on chance is slow.
+            x[j] = moved if (uniform(rng) < 0.5) | (j == forced) else own
     elif operator == CROSSOVER:  # Simulated binary crossover with index 15, taking the child on the mate's side.
         mutation = 0.7
         for j in range(d):
             r = 4 * uniform(rng)
             if r < 2:
-                spread = math.sqrt(math.sqrt(math.sqrt(math.sqrt(r if r < 1 else 1 / (2 - r)))))
+                spread = math.sqrt(math.sqrt(math.sqrt(math.sqrt(min(r, 1.0) / min(2 - r, 1.0)))))
                 x[j] += (1 + spread) / 2 * (U[a, j] - x[j])
     elif operator == TOWARD_MATE:
         pull, factor = uniform(rng), 0.5 * uniform(rng)

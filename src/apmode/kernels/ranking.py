@@ -36,8 +36,9 @@ def _highest_dominating(ranks: Ints, columns: Floats, i: int) -> int:
     """The highest of `ranks` among the columns before i that are no worse in the last two objectives."""
     a, b, highest = max(len(columns) - 2, 0), len(columns) - 1, 0
     y, z = columns[a, i], columns[b, i]
-    for j in range(i):
-        highest = max(highest, ranks[j] * ((columns[a, j] <= y) & (columns[b, j] <= z)))
+    for j in range((i + 7) & -8):  # Whole vectors. The ranks from i on are still 0.
+        rank = ranks[j]
+        highest = max(highest, rank if (columns[a, j] <= y) & (columns[b, j] <= z) else 0)
     return highest
 
 
@@ -46,9 +47,9 @@ def _ranks_in_order(F: Floats, violation: Floats, order: Ints) -> Ints:
     _settle_ties(F, violation, order)
     n, m = F.shape
     ranks = np.empty(n, np.int64)
-    columns = np.empty((m, n), np.float64)
-    behind = np.empty(n, np.int64)  # The rank of whatever each sorted row dominates.
-    standing = np.zeros(n, np.int64)
+    columns = np.zeros((m, n + 7), np.float64)
+    behind = np.zeros(n + 7, np.int64)  # The rank of whatever each sorted row dominates.
+    standing = np.zeros(n + 7, np.int64)
     last = -1
     for i in range(n):
         row = order[i]

@@ -43,11 +43,14 @@ class Space:
             self.scalars |= dict.fromkeys(headers, _scalar(kind))
         self.width = len(self.scalars)
         orders = [self.spans[name] for name, kind in self.variables.items() if isinstance(kind, Permutation)]
+        self._has_only_orders = len(orders) == len(self.variables)
         self.cube = Cube(list(self.scalars.values()), orders)
         self.dimension, self.levels, self.unordered = len(self.cube.levels), self.cube.levels, self.cube.unordered
         self.size: float = math.prod(map(_count_values, self.variables.values())) or math.inf
 
-        self.options = {name: getattr(_scalar(kind), "terms", None) for name, kind in self.variables.items()}
+        kinds = {name: _scalar(kind) for name, kind in self.variables.items()}
+        self.options = {name: getattr(kind, "terms", None) for name, kind in kinds.items()}
+        self._choices = {name: kind for name, kind in kinds.items() if isinstance(kind, Choice)}
         self.conditions = read_conditions(self.variables, self.options)
         self._centre = self.cube.decode(np.full((1, self.dimension), 0.5))
         self.absent(self._centre)  # Finds mistakes in the conditions now.
@@ -159,12 +162,10 @@ class Space:
 
     def array(self, rows: Floats) -> NDArray[Any]:
         """A new array with a column each: floats, with NaN for what does not apply; or objects, if there is text."""
-        choices = {
-            name: kind for name, variable in self.variables.items() if isinstance(kind := _scalar(variable), Choice)
-        }
-        if not all(kind.is_numeric for kind in choices.values()):
+        choices = self._choices
+        if choices and not all(kind.is_numeric for kind in choices.values()):
             return np.column_stack([np.fromiter(column, object, len(rows)) for column in self.columns(rows).values()])
-        if not self.conditions and all(isinstance(kind, Permutation) for kind in self.variables.values()):
+        if self._has_only_orders and not self.conditions:
             return np.hstack(list(self.arrays(rows).values()))  # Whole numbers, so that they serve as indices.
         values = rows.copy()
         for name, kind in choices.items():

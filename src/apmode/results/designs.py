@@ -91,7 +91,7 @@ class Designs:
 
     @cached_property
     def _outputs(self) -> Floats:
-        return self.record.estimates.Y[self.ids]
+        return self.record.estimates.Y.take(self.ids, axis=0)
 
     def _error_columns(self) -> dict[str, list[float]]:
         names = error_names(self.record)
@@ -122,10 +122,10 @@ class Front(Designs):
         record, ids = self.record, self.record.feasible_ids()
         if not len(ids):
             return ids
-        F = record.problem.minimised(record.estimates.Y[ids])
+        F = record.problem.minimised(record.estimates.Y.take(ids, axis=0))
         on_front = non_dominated(F)
-        ids, F = ids[on_front], F[on_front]
-        return ids[F[:, 0].argsort(kind="stable")]
+        ids, firsts = ids.compress(on_front), F[:, 0].compress(on_front)
+        return ids[firsts.argsort(kind="stable")]
 
     @cached_property
     def minimised(self) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
-from apmode.kernels.distances import city_blocks
+from apmode.kernels.distances import city_blocks, cubes
 from apmode.kernels.factor import invert_factors
 
 CUBIC, ADDITIVE = BASES = (0, 1)
@@ -38,9 +38,9 @@ class RadialBasis:
         X *= self._shrink
         self._points, squares, products = X, X * X, X @ X.T
         self._lengths = products.diagonal().copy()
-        self._columns = np.zeros((d, n + -n % 16), np.float32)
+        self._columns = np.zeros((d + -d % 4, n + -n % 16), np.float32)
         if form is None or ADDITIVE in form.bases:
-            self._columns[:, :n] = X.T
+            self._columns[:d, :n] = X.T
 
         ordered = np.sort(Y, axis=0)
         self._low, spread = ordered[0], ordered[-1] - ordered[0]
@@ -49,11 +49,15 @@ class RadialBasis:
         values = np.minimum((Y - self._low) / self._unit, _FARTHEST)
 
         curvature = _QUADRATIC * np.sqrt(d)
-        trend = _LINEAR * products + curvature * (squares @ squares.T) + _CONSTANT
+        trend = squares @ squares.T
+        trend *= curvature
+        trend += _LINEAR * products
+        trend += _CONSTANT
         matrices = {}
         for basis in BASES if form is None else sorted(set(form.bases.tolist())):
-            matrices[basis] = trend + (self._cubic(products, self._lengths) if basis == CUBIC else self._additive(X))
-            matrices[basis].flat[:: n + 1] += _RIDGES[basis]
+            matrix = matrices[basis] = self._cubic(products, self._lengths) if basis == CUBIC else self._additive(X)
+            matrix += trend
+            matrix.ravel()[:: n + 1] += _RIDGES[basis]
         self.form, weights, means = _choose(matrices, values) if form is None else _fit(matrices, values, form)
         self._weights = {basis: weights * (self.form.bases == basis) for basis in sorted(set(self.form.bases.tolist()))}
         self._slopes, self._curvatures = _LINEAR * (X.T @ weights), curvature * (squares.T @ weights)
@@ -72,16 +76,15 @@ class RadialBasis:
 
     def _cubic(self, products: Floats, lengths: Floats) -> Floats:
         """From the products with the points, and the squared lengths. Overwrites the products."""
-        basis = -2 * products
-        basis += self._lengths
-        basis += lengths[:, None]
-        basis *= np.sqrt(np.abs(basis, out=basis))
-        basis += np.square(products, out=products)  # A full quadratic, for variables that act together.
-        return basis
+        cubes(products, lengths, self._lengths)  # Its squares are a full quadratic, for variables that act together.
+        return products
 
     def _additive(self, X: Floats) -> Floats:
-        distances = city_blocks(X.astype(np.float32, order="C"), self._columns)[:, : len(self._points)]
-        return np.multiply(distances, -10 / np.sqrt(X.shape[1]), dtype=float)
+        queries = np.zeros((len(X), len(self._columns)), np.float32)
+        queries[:, : X.shape[1]] = X
+        distances = city_blocks(queries, self._columns)[:, : len(self._points)].astype(float)
+        distances *= -10 / np.sqrt(X.shape[1])
+        return distances
 
 
 def _choose(matrices: dict[int, Floats], values: Floats) -> tuple[Form, Floats, Floats]:
@@ -91,8 +94,9 @@ def _choose(matrices: dict[int, Floats], values: Floats) -> tuple[Form, Floats, 
     means = targets.sum(axis=0) / n
     weights, errors = np.zeros((2, n, 2 * m)), np.full((2, 2, m), np.inf)
     for basis, matrix in matrices.items():
-        weights[basis], residuals = _solve(matrix, targets - means)
-        guesses = targets - residuals
+        weights[basis], inverse_pivots = _solve(matrix, targets - means)
+        diagonal = inverse_pivots @ np.square(matrix, out=matrix)  # Of the inverse.
+        guesses = targets - weights[basis] / np.where(diagonal != 0, diagonal, 1.0)[:, None]  # Rippa's formula.
         guesses[:, :m] = np.log1p(np.maximum(guesses[:, :m], -0.5))  # Errors among the best values matter most.
         errors[basis] = np.abs(guesses.reshape(n, 2, m) - logs[:, None]).sum(axis=0)
     errors[:, [warp not in WARPS for warp in (False, True)]] = np.inf
@@ -106,15 +110,11 @@ def _fit(matrices: dict[int, Floats], values: Floats, form: Form) -> tuple[Form,
     means, weights = targets.sum(axis=0) / len(targets), np.empty_like(targets)
     for basis, matrix in matrices.items():
         own = form.bases == basis
-        try:
-            weights[:, own] = np.linalg.solve(matrix, (targets - means)[:, own])
-        except np.linalg.LinAlgError:
-            weights[:, own] = _solve(matrix, (targets - means)[:, own])[0]
+        weights[:, own] = _solve(matrix, (targets - means)[:, own])[0]
     return form, weights, means
 
 
 def _solve(A: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """The interpolation weights, and by Rippa's formula each point's error when it is left out. Overwrites A."""
+    """The interpolation weights, and the inverses of the pivots. Overwrites A with its inverse factor."""
     inverse_pivots = 1 / invert_factors(A)
-    weights, diagonal = A.T @ (inverse_pivots[:, None] * (A @ targets)), inverse_pivots @ (A * A)
-    return weights, weights / np.where(diagonal != 0, diagonal, 1.0)[:, None]
+    return A.T @ (inverse_pivots[:, None] * (A @ targets)), inverse_pivots

@@ -13,7 +13,7 @@ from apmode.kernels import greedy
 from apmode.kernels.distances import nearest
 from apmode.surrogates.radial_basis import RadialBasis
 
-NEIGHBOURS = 130
+NEIGHBOURS = 128
 CLUSTERS = 3  # Are modelled in one generation.
 ROUNDS = 2
 CANDIDATES = 20  # Per child and round.

@@ -67,8 +67,8 @@ def screen(breeder: Breeder, judge: Judge, count: int, shares: Floats) -> Offspr
     parents = breeder.parents(effort.first)
     U, operators = breeder.vary(breeder.population.U[parents], parents, shares)
     pool = _Candidates(snap(U), operators, parents)
-    limit = max(PER_FAMILY, math.ceil(effort.elite / len(set(parents.tolist()))))
-    families = np.unique(parents, return_inverse=True)[1]
+    families = (np.bincount(parents) > 0).cumsum()[parents] - 1
+    limit = max(PER_FAMILY, math.ceil(effort.elite / (families.max() + 1)))
     earlier: list[Floats] = []
     for done in range(1, rounds):
         elite = pool.take(judge.best(pool.U, pool.parents, families, limit, effort.reaches, effort.elite))

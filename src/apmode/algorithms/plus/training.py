@@ -25,9 +25,11 @@ class TrainingSet(NamedTuple):
         """The population and the most recent results. A penalty value counts as a failure."""
         evidence = context.evidence
         recent, m = evidence.finished_ids(max(evidence.n_finished - WINDOW, 0)), population.F.shape[1]
-        ids = np.concatenate((np.unique(population.ids[population.ids < recent[0]]), recent))
+        older = set(population.ids[population.ids < recent[0]].tolist())
+        ids = np.concatenate((np.array(sorted(older), np.int64), recent))
         Y = evidence.outputs(ids)
-        failed = ~np.isfinite(Y).all(axis=1) | (Y[:, :m] > outliers.ceilings(Y[:, :m])).any(axis=1)
+        columns = Y.T.copy()  # NumPy is slow along short rows.
+        failed = ~np.isfinite(columns).all(axis=0) | (columns[:m] > outliers.ceilings(Y[:, :m])[:, None]).any(axis=0)
         Y[failed, :m] = np.nan
         return cls(features(evidence.positions(ids), context), Y, np.asarray(failed), m)
 

@@ -21,7 +21,8 @@ class QuickCompiler(compiler.CompilerBase):
             typed_passes.NopythonTypeInference: _InferTypes,
             untyped_passes.InlineClosureLikes: _UseStandIns,
         }
-        passes.passes = [(swaps.get(step, step), text) for step, text in passes.passes if step not in _IDLE]
+        idle = _IDLE if types.none in self.state.args else (*_IDLE, untyped_passes.DeadBranchPrune)
+        passes.passes = [(swaps.get(step, step), text) for step, text in passes.passes if step not in idle]
         passes.finalize()
         self.state.metadata["vectorised"] = self.vectorised
         return [passes]
@@ -38,7 +39,6 @@ _IDLE = (
     untyped_passes.MakeFunctionToJitFunction,
     untyped_passes.WithLifting,
     untyped_passes.RewriteDynamicRaises,
-    untyped_passes.DeadBranchPrune,
     untyped_passes.LiteralPropagationSubPipelinePass,
 )
 
