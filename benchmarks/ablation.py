@@ -18,9 +18,9 @@ import numpy as np
 from scipy import stats
 
 from apmode.algorithms.plus import (
-    archive,
     breeding,
     credit,
+    local_models,
     neighbourhoods,
     plan,
     processes,
@@ -69,10 +69,7 @@ def shares_without(operator, shares):
 
 
 def without_operator(at):
-    return [
-        (credit, "shares", lambda tally: shares_without(at, ADAPTIVE_SHARES(tally))),
-        (archive, "SHARES", shares_without(at, archive.SHARES)),
-    ]
+    return [(credit, "shares", lambda tally: shares_without(at, ADAPTIVE_SHARES(tally)))]
 
 
 def part_and_select(F, frame, keep, measure):
@@ -102,6 +99,7 @@ VARIANTS = {
     "their warps": Variant(40, SMALL, [(gaussian_process, "WARP_HANDICAP", np.inf)]),
     "their spacing": Variant(40, SMALL, [(processes, "SPACING", 0.0), (processes, "NOVELTY", 0.0)]),
     "local models": Variant(300, MIDDLING, [(plan, "screening_share", only_processes)]),
+    "descent": Variant(300, MIDDLING, [(local_models.LocalModels, "descend", lambda *_: None)]),
     "infeasible helpers": Variant(2000, ISLANDS, [(survival, "HELPER_SHARE", 0)], lambda case: case.n_constraints),
     "repair": Variant(300, CONSTRAINED, [(repair, "STEPS", 0)], lambda benchmark: benchmark.n_constraints),
     "clustering (mates and models)": Variant(2000, MIDDLING, [(neighbourhoods, "find_exemplars", one_cluster)]),

@@ -12,7 +12,7 @@ import pytest
 from support import UNIT, Spy, bowl
 
 import apmode
-from apmode.algorithms.plus import archive, plan, strategy
+from apmode.algorithms.plus import filling, plan, strategy
 
 QUICK = {"algorithm": apmode.APMODEPlus(screening=False), "seed": 1}
 
@@ -21,20 +21,21 @@ QUICK = {"algorithm": apmode.APMODEPlus(screening=False), "seed": 1}
 def made(monkeypatch):
     """Starts both sources early, and counts their offspring."""
     monkeypatch.setattr(plan, "STRATEGY", (10, plan.STRATEGY[1]))
-    monkeypatch.setattr(plan, "FILLING", (10, plan.FILLING[1]))
-    counts, sample, fill = Counter(), strategy.sample, archive.fill
+    monkeypatch.setattr(plan, "FILLING_FROM", 100)
+    monkeypatch.setattr(plan, "SCREENING_UP_TO", 100)
+    counts = Counter()
 
-    def counted(name, offspring):
-        assert np.isfinite(offspring.U).all()
-        counts[name] += len(offspring.U)
-        return offspring
+    def counted(name, source):
+        def wrapper(*arguments):
+            state, offspring = source(*arguments)
+            assert np.isfinite(offspring.U).all()
+            counts[name] += len(offspring.U)
+            return state, offspring
 
-    def counted_sample(*arguments):
-        visit, offspring = sample(*arguments)
-        return visit, counted("sampled", offspring)
+        return wrapper
 
-    monkeypatch.setattr(strategy, "sample", counted_sample)
-    monkeypatch.setattr(archive, "fill", lambda *arguments: counted("filled", fill(*arguments)))
+    monkeypatch.setattr(strategy, "sample", counted("sampled", strategy.sample))
+    monkeypatch.setattr(filling, "children", counted("filled", filling.children))
     return counts
 
 
@@ -130,7 +131,7 @@ def test_a_penalty_value_does_not_overflow(m, unit, penalty, made):
         return np.array(bowl(x)[:m]) * unit if x[1] < 0.3 else [penalty] * m
 
     result = apmode.optimize(walled, UNIT * 2, budget=1000, **QUICK)
-    assert np.median(result.X[:, 1]) == pytest.approx(0.3, abs=0.02) and made["sampled"]
+    assert 0.25 < np.median(result.X[:, 1]) < 0.3 and made["sampled"]
 
 
 def test_sixty_badly_scaled_variables():

@@ -74,6 +74,23 @@ class RadialBasis:
         values += np.square(X, out=X) @ self._curvatures
         return np.where(self.form.warped, np.expm1(np.minimum(values, 30)), values) * self._unit + self._low
 
+    def slopes(self, X: Floats) -> tuple[Floats, Floats]:
+        """The predictions, and their gradients by design and output. An additive basis adds only its trend's."""
+        values, X = self.predict(X), (X - self._centre) * self._shrink
+        slopes = self._slopes.T + 2 * X[:, None] * self._curvatures.T
+        if (weights := self._weights.get(CUBIC)) is not None:
+            products = X @ self._points.T
+            pulls = 3 * np.sqrt(np.abs(np.vecdot(X, X)[:, None] + self._lengths - 2 * products))
+            slopes += (pulls @ weights)[..., None] * X[:, None]
+            slopes += ((2 * products - pulls)[:, None] * weights.T) @ self._points
+        stretch = np.where(self.form.warped, self._unit + values - self._low, self._unit) * self._shrink
+        return values, slopes * stretch[..., None]
+
+    @property
+    def offsets(self) -> Floats:
+        """The points, from their centre."""
+        return self._points / self._shrink
+
     def _cubic(self, products: Floats, lengths: Floats) -> Floats:
         """From the products with the points, and the squared lengths. Overwrites the products."""
         cubes(products, lengths, self._lengths)  # Its squares are a full quadratic, for variables that act together.

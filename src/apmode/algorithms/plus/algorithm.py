@@ -9,6 +9,7 @@ from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring, Popula
 from apmode.algorithms.plus import (
     archive,
     credit,
+    filling,
     guidance,
     neighbourhoods,
     plan,
@@ -43,19 +44,22 @@ class APMODEPlus(Algorithm):
         size, screens = plan.generation(context), self._screens(context)
         if screens or state.generation % RECLUSTER_EVERY == 1:
             state = state.but(exemplars=neighbourhoods.find_exemplars(state.population.U, context))
-        if screens or plan.is_archive_stale(state.archive.n_seen, state.n_objectives, context):
+        if screens:
             state = state.but(archive=archive.update(state.archive, state.population, state.frame, context))
+        if plan.renews_filling(state.filling.n_seen, state.n_objectives, context):
+            state = state.but(filling=filling.renew(state.filling, state.population.ids, context))
         breeder = state.breeder(context)
 
+        n_filling = 0 if screens else round(size * plan.filling_share(len(state.filling.front), context))
+        gaps, filled = filling.children(state.filling, n_filling, context)
+        size -= len(filled.U)
         n_sampled = round(size * plan.strategy_share(state.n_objectives, context))
         visit, sampled = strategy.sample(state.visit, breeder, state.frame, n_sampled)
         size -= n_sampled
         tuning, screened = guidance.offspring(state, breeder, size if screens else 0)
-        size -= len(screened.U)
-        n_filling = round(size * plan.filling_share(state.archive.front.size, context))
-        filling = archive.fill(state.archive, n_filling, context)
-        plain = breeder.children(size - n_filling, credit.shares(state.tally[credit.PLAIN]))
-        return state.but(visit=visit, tuning=tuning, screened=len(screened.U)), screened.join(sampled, filling, plain)
+        plain = breeder.children(size - len(screened.U), credit.shares(state.tally[credit.PLAIN]))
+        state = state.but(filling=gaps, visit=visit, tuning=tuning, screened=len(screened.U))
+        return state, screened.join(sampled, filled, plain)
 
     def survive(self, state: PlusState, children: Population, tags: Ints, context: Context) -> PlusState:
         pool = state.population.join(children)

@@ -1,28 +1,21 @@
-"""The front of all evaluations. Screening measures candidates against it, and long runs breed in its gaps."""
+"""The front of all evaluations, thinned. Screening measures candidates against it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from apmode.algorithms.base import NO_TAG, Context, Offspring, Population
-from apmode.algorithms.plus.breeding import Breeder
+from apmode.algorithms.base import Context, Population
 from apmode.arrays import Floats, Ints
 from apmode.dominance import is_non_dominated
-from apmode.kernels import contribution, greedy, operators, scaling, staircase
-from apmode.kernels.distances import nearest
-from apmode.kernels.random import generator
+from apmode.kernels import contribution, greedy, scaling, staircase
 
-PATCH = 10
-END_SHARE = 0.03
-SHARES = np.array([0.1, 0.05, 0.05, 0.05, 0.4, 0.35, 0])  # Of the operators, in filling.
 _SWEEP_FROM = 400  # Results. A short run need not wait for that kernel to compile.
 
 
 class Archive(NamedTuple):
-    """The `front` of the first `n_seen` results, with labels that divide it into small `patches` of neighbours."""
+    """The `front` of the first `n_seen` results."""
 
     front: Population
-    patches: Ints
     n_seen: int
 
 
@@ -35,7 +28,7 @@ def update(archive: Archive, members: Population, frame: Floats, context: Contex
     if len(rows) > most:
         rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), 2 * most)).round().astype(np.int64)]
         rows = rows[greedy.thin(scaling.scaled(merged.F.take(rows, axis=0), frame), most * 3 // 4, contribution.MARGIN)]
-    return Archive(front := merged.take(rows), _patches(front, frame, context), evidence.n_finished)
+    return Archive(merged.take(rows), evidence.n_finished)
 
 
 def _front_rows(results: Population) -> Ints:
@@ -48,20 +41,3 @@ def _front_rows(results: Population) -> Ints:
     if F.shape[1] <= 3 and len(F) > _SWEEP_FROM and len(kept := staircase.sweep(F)):
         return rows[kept]
     return rows[is_non_dominated(F, keep_equal=False)]
-
-
-def _patches(front: Population, frame: Floats, context: Context) -> Ints:
-    if front.size <= PATCH:
-        return np.zeros(front.size, np.int64)
-    Z = np.ascontiguousarray(scaling.scaled(front.F, frame).T, float)
-    return nearest(Z, Z[generator(context.rng).permutation(len(Z))[: len(Z) // PATCH + 1]])
-
-
-def fill(archive: Archive, count: int, context: Context) -> Offspring:
-    """Children of close neighbours on the front, which lie near it and between them."""
-    if not count:
-        return Offspring.none(context)
-    front, labels = archive.front, archive.patches
-    breeder = Breeder(front, np.zeros(len(labels), np.int64), labels, 1.0, context)
-    parents = operators.draw_parents(context.rng, front.F, breeder.ranks, count, END_SHARE)
-    return Offspring(breeder.vary(front.U.take(parents, axis=0), parents, SHARES).U, np.full(count, NO_TAG))

@@ -43,3 +43,7 @@ class Forecaster(ABC):
     @abstractmethod
     def forecast(self, U: Floats, parents: Ints) -> Forecast:
         """It may first move the candidates, in place, to where they look feasible."""
+
+    def descend(self, U: Floats) -> Floats | None:
+        """The candidates, moved downhill; or None if the model has no slopes to follow."""
+        return None

@@ -14,8 +14,8 @@ LARGEST_POPULATION = 100
 LARGEST_BATCH = 48  # A larger request is met in several generations.
 # The results per variable at which a source of offspring starts, and the share that it approaches.
 STRATEGY, STRATEGY_ALONE = (400, 0.35), (12, 0.8)
-FILLING = 200, 0.6
-ARCHIVE_GROWTH = 1.05, 1.15  # Between updates: with up to two objectives, and with more, where they cost far more.
+FILLING_FROM = 1500
+FILLING = 0.1, 2.5, 0.85  # Its least share, the rise with the front's share of the results, and its most.
 GROWTH = 0.3
 SCREENING_UP_TO = 1500
 CLASSIC_FROM = 10_000
@@ -57,8 +57,13 @@ def screening_share(context: Context) -> float:
     return share * min(CLASSIC_FROM / context.budget, 1) ** 2 if context.is_population_fixed else share
 
 
-def is_archive_stale(n_seen: int, n_objectives: int, context: Context) -> bool:
-    return context.evidence.n_finished > ARCHIVE_GROWTH[n_objectives > 2] * n_seen + 5 * generation(context)
+def filling_due(n_seen: int) -> float:
+    """The results at which the gaps are looked for again."""
+    return max(1.04 * n_seen + 100, FILLING_FROM)
+
+
+def renews_filling(n_seen: int, n_objectives: int, context: Context) -> bool:
+    return n_objectives == 2 and len(context.real_axes) > 0 and context.evidence.n_finished >= filling_due(n_seen)
 
 
 def strategy_share(n_objectives: int, context: Context) -> float:
@@ -69,10 +74,9 @@ def strategy_share(n_objectives: int, context: Context) -> float:
 
 
 def filling_share(front_size: int, context: Context) -> float:
-    """Of the rest of a generation, once the front has had time to settle and has outgrown the population."""
-    start, most = FILLING
-    settled = _beyond(math.sqrt(start * context.dimension), math.sqrt(context.evidence.n_finished))
-    return most * settled * _beyond(2 * population(context), front_size)
+    """Of a generation that is not screened. It pays where the front has settled, so that many results stay on it."""
+    least, slope, most = FILLING
+    return min(least + slope * front_size / context.evidence.n_finished, most)
 
 
 def most_screened(results: int) -> float:

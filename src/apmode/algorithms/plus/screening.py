@@ -75,7 +75,9 @@ def screen(breeder: Breeder, judge: Judge, count: int, shares: Floats) -> Offspr
         own = np.arange(len(elite.U))
         sources, limit = np.resize(own, effort.candidates), PER_FAMILY if effort.elite > count else 1
         earlier = [elite.U, *earlier[:2]]
-        if done % 2:
+        if (lower := judge.models.descend(elite.U)) is not None:
+            U, operators, sources = lower, elite.operators, own
+        elif done % 2:
             U, operators = breeder.vary(elite.U[sources], elite.parents[sources], shares)
         else:
             U, operators = breeder.among(np.vstack(earlier)).vary(elite.U[sources], sources, shares)

@@ -9,6 +9,7 @@ from apmode.algorithms.base import Context, Population, State
 from apmode.algorithms.plus import credit, neighbourhoods
 from apmode.algorithms.plus.archive import Archive
 from apmode.algorithms.plus.breeding import Breeder
+from apmode.algorithms.plus.filling import NONE, Filling
 from apmode.algorithms.plus.strategy import IDLE, Visit
 from apmode.arrays import Floats, Ints
 from apmode.surrogates.gaussian_process import UNTUNED, Tuning
@@ -24,6 +25,7 @@ class PlusState(State):
     archive: Archive
     tally: Floats = field(default_factory=credit.fresh)
     visit: Visit = IDLE
+    filling: Filling = NONE
     tuning: Tuning = UNTUNED
     exemplars: Floats = field(default_factory=lambda: np.empty((0, 0)))
     screened: int = 0
@@ -38,7 +40,7 @@ class PlusState(State):
             nobody.ids,
             frame=np.zeros((2, m)),
             ceilings=np.full(m, np.inf),
-            archive=Archive(nobody, nobody.ids, 0),
+            archive=Archive(nobody, 0),
         )
 
     @property

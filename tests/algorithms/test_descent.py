@@ -1,0 +1,38 @@
+"""Steps down the models' slopes, against functions whose optima are known."""
+
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+
+from apmode.algorithms.plus.descent import Terrain, descend
+from apmode.surrogates.radial_basis import CUBIC, Form, RadialBasis
+
+STARTS = np.random.default_rng(0).random((20, 6))
+
+
+def descended(outputs, n_objectives):
+    def survey(U):
+        slopes = np.array([approx_fprime(u, outputs, 1e-8) for u in U])
+        return Terrain(np.array([outputs(u) for u in U]), slopes, slopes)
+
+    return descend(survey, STARTS, np.ones(len(STARTS)), n_objectives)
+
+
+@pytest.mark.parametrize("warped", [False, True])
+def test_the_models_slopes_are_those_of_its_predictions(warped):
+    X = np.random.default_rng(1).random((60, 6))
+    Y = np.column_stack((np.exp(X[:, 0] * X[:, 1]), np.sin(3 * X).sum(axis=1)))
+    model = RadialBasis(X, Y, Form(np.full(2, CUBIC), np.full(2, warped)))
+    differences = [approx_fprime(x, lambda x: model.predict(x[None])[0], 1e-6) for x in STARTS]
+    assert model.slopes(STARTS)[1] == pytest.approx(np.array(differences), abs=1e-3)
+
+
+def test_two_bowls_lead_to_the_line_between_their_centres():
+    ends = descended(lambda u: np.array([((u - 0.2) ** 2).sum(), 50 * ((u - 0.8) ** 2).sum()]), 2)
+    assert np.median(ends.std(axis=1)) < 0.02 * np.median(STARTS.std(axis=1))
+
+
+def test_a_limit_and_a_bound_hold_the_descent():
+    centre = np.array([0.8, 0.8, 0.5, 0.5, 0.5, 1.4])
+    ends = descended(lambda u: np.array([((u - centre) ** 2).sum(), u[0] + u[1] - 1]), 1)
+    assert np.median(ends, axis=0) == pytest.approx([0.5, 0.5, 0.5, 0.5, 0.5, 1], abs=0.01)
