@@ -63,7 +63,7 @@ def children(filling: Filling, most: int, context: Context) -> tuple[Filling, Of
 def _front(ids: Ints, context: Context) -> tuple[Ints, Floats]:
     """In order of the first objective."""
     Y = context.evidence.outputs(ids)
-    rows = np.flatnonzero(np.isfinite(Y[:, 0] + Y[:, 1]) & (Y[:, 2:] <= 0).all(axis=1))
+    rows = np.flatnonzero(np.isfinite(Y[:, 0]) & np.isfinite(Y[:, 1]) & (Y[:, 2:] <= 0).all(axis=1))
     rows = rows[Y[rows, 0].argsort(kind="stable")]
     rows = rows[np.diff(np.minimum.accumulate(Y[rows, 1]), prepend=np.inf) < 0]
     rows = rows[np.diff(Y[rows, 0], append=np.inf) > 0]
