@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import tempfile
+import weakref
 
 import numba
 import numpy as np
@@ -123,3 +124,22 @@ def test_the_quick_compiler_copes_with_this_numba(monkeypatch):
 
     monkeypatch.setattr(compiler.Compiler, "define_pipelines", None)
     assert table(np.array([9, -1.5, 1.5, 3.5])).tolist() == [[0, 0, 1.5, 2.5], [0, -1, 0, 3]]
+
+
+def test_a_kernel_s_arrays_live_as_long_as_they_are_used_and_no_longer(monkeypatch):
+    @jit.kernel
+    def parts(values, count):
+        return values, values[1:], np.zeros(count, np.float64)
+
+    monkeypatch.setattr(compiler.Compiler, "define_pipelines", None)
+    parts(np.empty(1), 1)
+    given = np.arange(4.0)
+    same, view, new = parts(given, 2)
+    assert same is given and new.tolist() == [0, 0]
+    watched, watched_new = weakref.ref(given), weakref.ref(new)
+    del given, same, new
+    assert watched_new() is None and watched() is not None and view.tolist() == [1, 2, 3]
+    del view
+    assert watched() is None
+    with pytest.raises(MemoryError):
+        parts(np.empty(1), 2**58)

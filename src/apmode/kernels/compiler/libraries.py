@@ -11,6 +11,14 @@ class KernelLibrary(codegen.JITCodeLibrary):
         """The passes over the whole module do all of this again."""
         ll_module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        """Numba's first round only prunes the counting of references, of which little is left."""
+        if hasattr(self._codegen, "_pass_builder"):
+            passes, builder = self._codegen._module_pass_manager(opt=2)
+            passes.run(self._final_module, builder)
+        else:  # An older numba.
+            super()._optimize_final_module()
+
     def add_ir_module(self, ir_module: Any) -> None:
         for function in ir_module.functions:
             if function.name.startswith("_ZN7cpython"):  # The wrapper only passes arguments on.

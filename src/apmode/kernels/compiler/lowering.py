@@ -6,6 +6,8 @@ from llvmlite import ir as llvm_ir
 from numba import types
 from numba.core import cgutils, ir, ir_utils, lowering
 
+from apmode.kernels.compiler.wrapping import ShortWrapper
+
 _ZERO, _ONE = llvm_ir.IntType(64)(0), llvm_ir.IntType(64)(1)
 _SHORTENED = {"call", "getattr", "getitem", "static_getitem", "getiter", "iternext", "pair_first", "pair_second"}
 _PLAIN = (types.Number, types.Boolean, types.Callable, types.Module, types.RangeType, types.RangeIteratorType)
@@ -16,10 +18,18 @@ class ShortLowering(lowering.Lower):
 
     def pre_lower(self) -> None:
         super().pre_lower()
+        self._borrowed: dict[str, Any] = {}  # The caller holds these arrays, so they need no reference of their own.
+        self._known_fields: dict[tuple[str, str], Any] = {}
         if not self.metadata["vectorised"]:
             self.function.attributes.add("optsize")
         if not self.flags.no_cpython_wrapper:
             self.function.attributes.add("noinline")  # Or its wrapper would hold a second copy.
+
+    def create_cpython_wrapper(self, release_gil: bool = False) -> None:
+        module = self.context.create_module("wrapper")
+        callee = llvm_ir.Function(module, self.function.ftype, self.function.name)
+        ShortWrapper(self.context, module, callee, self.fndesc, self.env, self.call_helper, release_gil).build()
+        self.library.add_ir_module(module)
 
     def lower_block(self, block: Any) -> None:
         """Asks that no loop be unrolled. Ours are too short to gain from it."""
@@ -31,9 +41,15 @@ class ShortLowering(lowering.Lower):
             self.builder.block.terminator.set_metadata("llvm.loop", loop)
 
     def lower_inst(self, inst: Any) -> None:
-        if isinstance(inst, ir.Del) and isinstance(self.typeof(inst.value), _PLAIN):
+        if isinstance(inst, ir.Del) and (inst.value in self._borrowed or isinstance(self.typeof(inst.value), _PLAIN)):
             return  # It holds no reference.
-        if isinstance(inst, ir.SetItem | ir.StaticSetItem) and (address := self._element(inst.target, inst)):
+        if isinstance(inst, ir.Assign) and self._is_fixed_array(name := inst.target.name):
+            if isinstance(inst.value, ir.Arg):
+                self._borrowed[name] = self.fnargs[inst.value.index]
+            else:
+                super().lower_inst(inst)
+            self._known_fields |= {(name, field): self._field(inst.target, field) for field in ("shape", "data")}
+        elif isinstance(inst, ir.SetItem | ir.StaticSetItem) and (address := self._element(inst.target, inst)):
             kind = self.typeof(inst.target.name).dtype
             value = self.context.cast(self.builder, self.loadvar(inst.value.name), self.typeof(inst.value.name), kind)
             self.context.pack_value(self.builder, kind, value, address)
@@ -72,6 +88,12 @@ class ShortLowering(lowering.Lower):
                 return self._field(subject, expr.op.removeprefix("pair_"))
         return super().lower_expr(resty, expr)
 
+    def loadvar(self, name: str) -> Any:
+        return self._borrowed[name] if name in self._borrowed else super().loadvar(name)
+
+    def _is_fixed_array(self, name: str) -> bool:
+        return isinstance(self.typeof(name), types.Array) and len(self.func_ir._definitions[name]) == 1
+
     def _range_arguments(self, variable: Any) -> list[object]:
         source = ir_utils.guard(self.func_ir.get_definition, variable)
         return source.args if isinstance(source, ir.Expr) and source.op == "call" else []
@@ -91,6 +113,8 @@ class ShortLowering(lowering.Lower):
             super().decref(typ, val)
 
     def _field(self, variable: Any, name: str) -> Any:
+        if (variable.name, name) in self._known_fields:
+            return self._known_fields[variable.name, name]
         model = self.context.data_model_manager[self.typeof(variable.name)]
         return self.builder.extract_value(self.loadvar(variable.name), model.get_field_position(name))
 
