@@ -33,9 +33,13 @@ def contribution(
     """
     if len(own) == 2:
         return _area(own[0], own[1], rivals, count, reference, measure)
+    most = FAR
     if scratch is not None and measure != MARGIN:
-        return _volume(own[0], own[1], own[2], rivals, count, reference, measure, scratch)
-    return margin(own, rivals, count)
+        volume = _volume(own[0], own[1], own[2], rivals, count, reference, measure, scratch)
+        if volume > 0 or measure == BOX:
+            return volume
+        most = _ZERO
+    return lesser(margin(own, rivals, count), most)
 
 
 @vector_part
@@ -90,15 +94,14 @@ def _volume(
     scratch: Singles,
 ) -> np.float32:
     # The volume lies in a box that ends, along each axis, at the first rival that is no worse in the other two.
-    least, right, back, top = FAR, reference[0], reference[1], reference[2]
+    right, back, top = reference[0], reference[1], reference[2]
     for j in range(count):
         a, b, c = rivals[0, j], rivals[1, j], rivals[2, j]
-        least = lesser(least, greater(a - x, greater(b - y, c - z)))
         right = lesser(right, a if (b <= y) & (c <= z) else FAR)
         back = lesser(back, b if (a <= x) & (c <= z) else FAR)
         top = lesser(top, c if (a <= x) & (b <= y) else FAR)
-    if least <= 0 or right <= x or back <= y or top <= z:
-        return lesser(least, np.float32(0))
+    if right <= x or back <= y or top <= z:
+        return _ZERO
     if measure == BOX:
         return (right - x) * (back - y) * (top - z)
 

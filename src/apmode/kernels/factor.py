@@ -14,7 +14,8 @@ def invert_factors(A: Floats) -> Floats:
     n = len(A)
     width = (n + 7) & -8  # Whole vectors.
     # Each row holds what elimination leaves of A, and then the same steps done to the identity.
-    done, row = np.zeros((width, 2 * width), np.float64), np.zeros(2 * width, np.float64)
+    # The spare columns keep its length from being a power of two, at which rows evict each other from the cache.
+    done, row = np.zeros((width, 2 * width + 8), np.float64), np.zeros(2 * width, np.float64)
     pivots, factors = np.empty(n, np.float64), np.zeros(width, np.float64)
     for i in range(n):
         for k in range(i):
