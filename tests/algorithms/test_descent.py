@@ -24,12 +24,22 @@ def test_the_models_slopes_are_those_of_its_predictions(warped):
     Y = np.column_stack((np.exp(X[:, 0] * X[:, 1]), np.sin(3 * X).sum(axis=1)))
     model = RadialBasis(X, Y, Form(np.full(2, CUBIC), np.full(2, warped)))
     differences = [approx_fprime(x, lambda x: model.predict(x[None])[0], 1e-6) for x in STARTS]
-    assert model.slopes(STARTS)[1] == pytest.approx(np.array(differences), abs=1e-3)
+    values, slopes = model.slopes(STARTS)
+    assert values == pytest.approx(model.predict(STARTS))
+    assert slopes == pytest.approx(np.array(differences), abs=1e-3)
 
 
 def test_two_bowls_lead_to_the_line_between_their_centres():
     ends = descended(lambda u: np.array([((u - 0.2) ** 2).sum(), 50 * ((u - 0.8) ** 2).sum()]), 2)
     assert np.median(ends.std(axis=1)) < 0.02 * np.median(STARTS.std(axis=1))
+
+
+@pytest.mark.parametrize("slope", [0, np.inf, np.nan])
+def test_a_flat_or_overflowing_model_moves_nothing(slope):
+    slopes = np.full((len(STARTS), 3, 6), float(slope))
+    with np.errstate(all="ignore"):
+        ends = descend(lambda _: Terrain(np.ones((len(STARTS), 3)), slopes, slopes), STARTS, np.ones(len(STARTS)), 2)
+    assert ends.tolist() == STARTS.tolist()
 
 
 def test_a_limit_and_a_bound_hold_the_descent():

@@ -5,11 +5,13 @@ additive one for outputs that are rugged in each variable, each on the values or
 linear and a separable quadratic trend, entered as part of the basis, so any number of points will do.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
+from apmode.kernels import radial_slopes
 from apmode.kernels.distances import city_blocks, cubes
 from apmode.kernels.factor import invert_factors
 
@@ -28,68 +30,76 @@ class Form(NamedTuple):
 
 
 class RadialBasis:
-    """Choosing the `form` costs most of the fit, so a model of the same outputs elsewhere may lend its own."""
+    """Choosing the `form` costs most of the fit, so a model of the same outputs elsewhere may lend its own.
+
+    `offsets` are the points, from their centre.
+    """
 
     def __init__(self, X: Floats, Y: Floats, form: Form | None = None) -> None:
         n, d = X.shape
-        self._centre = X.sum(axis=0) / n
-        X = X - self._centre
-        self._shrink = 1 / (np.sqrt(np.vdot(X, X) / n) or 1.0)
-        X *= self._shrink
-        self._points, squares, products = X, X * X, X @ X.T
+        self._centre = np.ones(n) @ X / n
+        self.offsets = X - self._centre
+        self._shrink = 1 / (math.sqrt(np.vdot(self.offsets, self.offsets) / n) or 1.0)
+        self._points = X = self.offsets * self._shrink
+        self._transposed = X.T.copy()  # With a view of X, NumPy would work out half of the products, and copy slowly.
+        squares, products = X * X, X @ self._transposed
         self._lengths = products.diagonal().copy()
-        self._columns = np.zeros((d + -d % 4, n + -n % 16), np.float32)
-        if form is None or ADDITIVE in form.bases:
-            self._columns[:d, :n] = X.T
+        bases = BASES if form is None else sorted(set(form.bases.tolist()))
+        if ADDITIVE in bases:
+            self._columns = np.zeros((d + -d % 4, n + -n % 16), np.float32)
+            self._columns[:d, :n] = self._transposed
 
         ordered = np.sort(Y, axis=0)
-        self._low, spread = ordered[0], ordered[-1] - ordered[0]
-        typical = ordered[int(0.3 * n)] - self._low
-        self._unit = np.where(typical > 0, typical, np.where(spread > 0, spread, 1.0))
+        self._low = ordered[0]
+        marks = zip(self._low.tolist(), ordered[int(0.3 * n)].tolist(), ordered[-1].tolist(), strict=True)
+        self._unit = np.array([typical - low or high - low or 1.0 for low, typical, high in marks])
         values = np.minimum((Y - self._low) / self._unit, _FARTHEST)
 
-        curvature = _QUADRATIC * np.sqrt(d)
-        trend = squares @ squares.T
-        trend *= curvature
+        curved = _QUADRATIC * math.sqrt(d) * np.square(self._transposed)
+        trend = squares @ curved
         trend += _LINEAR * products
         trend += _CONSTANT
         matrices = {}
-        for basis in BASES if form is None else sorted(set(form.bases.tolist())):
+        for basis in bases:
             matrix = matrices[basis] = self._cubic(products, self._lengths) if basis == CUBIC else self._additive(X)
             matrix += trend
             matrix.ravel()[:: n + 1] += _RIDGES[basis]
         self.form, weights, means = _choose(matrices, values) if form is None else _fit(matrices, values, form)
-        self._weights = {basis: weights * (self.form.bases == basis) for basis in sorted(set(self.form.bases.tolist()))}
-        self._slopes, self._curvatures = _LINEAR * (X.T @ weights), curvature * (squares.T @ weights)
+        used = set(self.form.bases.tolist())
+        self._weights = {basis: np.multiply(weights, self.form.bases == basis, order="C") for basis in used}
+        self._trend = np.array((_LINEAR * (self._transposed @ weights), curved @ weights))
         self._level = means + _CONSTANT * weights.sum(axis=0)
 
     def predict(self, X: Floats) -> Floats:
-        X = X - self._centre
-        X *= self._shrink
-        values = X @ self._slopes + self._level
+        X = self._scaled(X)
+        values = X @ self._trend[radial_slopes.LINEAR]
+        values += self._level
         if ADDITIVE in self._weights:
             values += self._additive(X) @ self._weights[ADDITIVE]
         if CUBIC in self._weights:
-            values += self._cubic(X @ self._points.T, np.einsum("ij,ij->i", X, X)) @ self._weights[CUBIC]
-        values += np.square(X, out=X) @ self._curvatures
-        return np.where(self.form.warped, np.expm1(np.minimum(values, 30)), values) * self._unit + self._low
+            values += self._cubic(X @ self._transposed, np.vecdot(X, X)) @ self._weights[CUBIC]
+        values += np.square(X, out=X) @ self._trend[radial_slopes.QUADRATIC]
+        if True in self.form.warped.tolist():
+            values = np.where(self.form.warped, np.expm1(np.minimum(values, radial_slopes.HIGHEST_LOGARITHM)), values)
+        return values * self._unit + self._low
 
     def slopes(self, X: Floats) -> tuple[Floats, Floats]:
-        """The predictions, and their gradients by design and output. An additive basis adds only its trend's."""
-        values, X = self.predict(X), (X - self._centre) * self._shrink
-        slopes = self._slopes.T + 2 * X[:, None] * self._curvatures.T
-        if (weights := self._weights.get(CUBIC)) is not None:
-            products = X @ self._points.T
-            pulls = 3 * np.sqrt(np.abs(np.vecdot(X, X)[:, None] + self._lengths - 2 * products))
-            slopes += (pulls @ weights)[..., None] * X[:, None]
-            slopes += ((2 * products - pulls)[:, None] * weights.T) @ self._points
-        stretch = np.where(self.form.warped, self._unit + values - self._low, self._unit) * self._shrink
-        return values, slopes * stretch[..., None]
+        """The predictions, and their gradients by design and output. An additive basis adds only its trend's.
 
-    @property
-    def offsets(self) -> Floats:
-        """The points, from their centre."""
-        return self._points / self._shrink
+        Some output must have the cubic basis.
+        """
+        X, values = self._scaled(X), self._level[None].repeat(len(X), axis=0)
+        if ADDITIVE in self._weights:
+            values += self._additive(X) @ self._weights[ADDITIVE]
+        fit = self._lengths, self._weights[CUBIC], self._trend, self.form.warped, self._unit * self._shrink
+        slopes, mixes = radial_slopes.slopes(X, X @ self._transposed, *fit, values)
+        slopes += (mixes.reshape(-1, len(self._points)) @ self._points).reshape(slopes.shape)
+        return values * self._unit + self._low, slopes
+
+    def _scaled(self, X: Floats) -> Floats:
+        X = np.subtract(X, self._centre, order="C")
+        X *= self._shrink
+        return X
 
     def _cubic(self, products: Floats, lengths: Floats) -> Floats:
         """From the products with the points, and the squared lengths. Overwrites the products."""
@@ -124,11 +134,10 @@ def _choose(matrices: dict[int, Floats], values: Floats) -> tuple[Form, Floats, 
 
 def _fit(matrices: dict[int, Floats], values: Floats, form: Form) -> tuple[Form, Floats, Floats]:
     targets = np.where(form.warped, np.log1p(values), values)
-    means, weights = targets.sum(axis=0) / len(targets), np.empty_like(targets)
-    for basis, matrix in matrices.items():
-        own = form.bases == basis
-        weights[:, own] = _solve(matrix, (targets - means)[:, own])[0]
-    return form, weights, means
+    means = targets.sum(axis=0) / len(targets)
+    targets -= means
+    first, *others = (_solve(matrix, targets)[0] for matrix in matrices.values())
+    return form, np.where(form.bases == CUBIC, first, *others) if others else first, means
 
 
 def _solve(A: Floats, targets: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,7 @@
 """A radial-basis model for each cluster, fitted to the evaluations nearest to its exemplar."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 
 from apmode.algorithms.base import Context, Population
@@ -33,10 +35,12 @@ class LocalModels(Forecaster):
             self._centres, self._models = centres[:1], [RadialBasis(X, Y)]
         else:
             remoteness = np.einsum("ij,ij->i", X, X) - 2 * centres @ X.T
-            first, *others = remoteness.argpartition(NEIGHBOURS, axis=1)[:, :NEIGHBOURS]
-            leader = RadialBasis(X[first], Y[first])
+            near = remoteness.argpartition(NEIGHBOURS, axis=1)[:, :NEIGHBOURS]
+            first, *others = zip(X.take(near, axis=0), Y.take(near, axis=0), strict=True)
+            leader = RadialBasis(*first)
             self._centres = centres
-            self._models = [leader, *(RadialBasis(X[near], Y[near], leader.form) for near in others)]
+            self._models = [leader, *(RadialBasis(*data, leader.form) for data in others)]
+        self._half_lengths = np.vecdot(self._centres, self._centres) / 2
         self._repair = Repair(self._predict, population.U, context)
         self._units = constraints.units(context.evidence.excess(population.ids))
 
@@ -58,39 +62,45 @@ class LocalModels(Forecaster):
         context, m, axes = self._context, self._data.n_objectives, self._context.real_axes
         if not len(axes) or not len(U) or (self._models[0].form.bases[:m] != CUBIC).any():
             return None
-        X, columns = features(U, context), (~context.unordered).cumsum()[axes] - 1
-        homes = self._homes(X)
-        offsets = [model.offsets[:, columns] for model in self._models]
-        variances = np.array([np.vecdot(own.T, own.T) for own in offsets])[homes]
-        clearances = np.append(np.zeros(m), CLEARANCE * self._units)
+        X = features(U, context)
+        columns = slice(None) if len(axes) == context.dimension else (~context.unordered).cumsum()[axes] - 1
+        order, groups = self._by_home(X)
+        X, variances = X.take(order, axis=0), np.empty((len(U), len(axes)))
+        offsets = [model.offsets[:, columns] for model, _ in groups]
+        for (_, rows), own in zip(groups, offsets, strict=True):
+            variances[rows] = np.einsum("ij,ij->j", own, own)
+        clearances = np.concatenate((np.zeros(m), CLEARANCE * self._units))
 
         def survey(reals: Floats) -> descent.Terrain:
-            X[:, columns], is_inside = reals, (reals > 0) & (reals < 1)
+            X[:, columns], is_inside = reals, ((reals > 0) & (reals < 1))[:, None]
             values = np.empty((len(X), len(clearances)))
             slopes, headings = np.empty((2, *values.shape, len(axes)))
-            for home in set(homes.tolist()):
-                rows = homes == home
-                values[rows], own = self._models[home].slopes(X[rows])
-                slopes[rows] = own = own[..., columns]
-                headings[rows] = (own * is_inside[rows, None]) @ offsets[home].T @ offsets[home]
+            for model, rows in groups:
+                values[rows], found = model.slopes(X[rows])
+                slopes[rows] = found[..., columns]
+            inner = slopes * is_inside
+            for (_, rows), own in zip(groups, offsets, strict=True):
+                np.matmul(inner[rows].reshape(-1, len(axes)) @ own.T, own, out=headings[rows].reshape(-1, len(axes)))
             alone = slopes * variances[:, None]
-            headings = np.where(is_inside[:, None], headings + RIDGE * alone, alone)
-            return descent.Terrain(values + clearances, slopes, headings)
+            return descent.Terrain(values + clearances, slopes, np.where(is_inside, headings + RIDGE * alone, alone))
 
         spreads, (least, most) = np.sqrt(variances.sum(axis=1) / len(offsets[0])), RADII
-        radii = spreads * least * (most / least) ** generator(context.rng).random(len(U))
+        radii = spreads * least * (most / least) ** generator(context.rng).random(len(U))[order]
         moved = U.copy()
-        moved[:, axes] = descent.descend(survey, U[:, axes], radii, m)
+        moved[order[:, None], axes] = descent.descend(survey, X[:, columns], radii, m)
         return moved
 
-    def _homes(self, X: Floats) -> Ints:
-        return (np.square(self._centres).sum(axis=1) - 2 * (X @ self._centres.T)).argmin(axis=1)
+    def _by_home(self, X: Floats) -> tuple[Ints, list[tuple[RadialBasis, slice]]]:
+        """The rows in order of their nearest cluster, and each model's stretch of that order if it has one."""
+        homes = (X @ self._centres.T - self._half_lengths).argmax(axis=1)
+        bounds = [0, *accumulate(np.bincount(homes, minlength=len(self._models)).tolist())]
+        stretches = zip(self._models, pairwise(bounds), strict=True)
+        return homes.argsort(kind="stable"), [(model, slice(*ends)) for model, ends in stretches if ends[0] < ends[1]]
 
     def _predict(self, U: Floats) -> tuple[Floats, Floats]:
         """Objectives, and the excess over each limit, by the model of the nearest cluster."""
         X, Y = features(U, self._context), np.empty((len(U), self._data.Y.shape[1]))
-        homes = self._homes(X)
-        for home, model in enumerate(self._models):
-            if len(rows := (homes == home).nonzero()[0]):
-                Y[rows] = model.predict(X[rows])
+        order, groups = self._by_home(X)
+        for model, rows in groups:
+            Y[order[rows]] = model.predict(X.take(order[rows], axis=0))
         return Y[:, : self._data.n_objectives], Y[:, self._data.n_objectives :]
