@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 from support import run_python
 
-from apmode.kernels import affinity, distances, factor, lookup, staircase, vector
+from apmode.kernels import affinity, distances, factor, lookup, staircase, tallies, vector
 from apmode.kernels.jit import vector_kernel
 from apmode.kernels.random import next_bits
 
@@ -72,6 +72,19 @@ def test_equal_rows_are_found():
     assert count == len(first_seen)
 
 
+def test_minus_zero_is_found_as_zero():
+    rows, stored = np.array([[-0.0, 1], [0, 1], [0, -1]]), np.empty((3, 2))
+    found, _ = lookup.find_rows(np.zeros((8, 2), np.int64), stored, 0, rows, rows.view(np.int64), lookup.MERGE)
+    assert found.tolist() == [0, 0, 1] and not np.signbit(stored[0, 0])
+
+
+def test_surviving_children_share_the_credit_by_the_roots_of_their_margins():
+    points = np.array([[0, 1, -9, -0.04, 0.84, 2], [1, 0, -9, 1, 0, 2]], np.float32)
+    violation, tags, kept = np.array([0, 0, 1, 0, 0, 0.0]), np.array([0, 3, 0]), np.array([0, 3, 4])
+    found = tallies.with_credit(np.ones((2, 2, 2)), 0.5, points, violation, tags, kept)
+    assert found - 0.5 == pytest.approx(np.array([[[2, 0], [0.7, 0]], [[0, 1], [0, 1.3]]]))
+
+
 def test_a_vector_kernel_neither_reorders_nor_fuses():
     @vector_kernel
     def sums(values):
@@ -91,7 +104,7 @@ import zlib
 import numpy as np
 import apmode
 from apmode.algorithms.plus import plan, processes
-from apmode.kernels import affinity, greedy
+from apmode.kernels import affinity, greedy, tallies
 
 # Both kinds of model get a turn, and the slow one a short search.
 plan.PROCESSES_UP_TO, processes.ROUNDS, processes.FIRST_CANDIDATES, processes.CANDIDATES = 10, 3, 30, 30
@@ -112,7 +125,8 @@ S = affinity.similarities(points)[0]
 show("messages", *affinity.pass_messages(S, affinity.median(S), 0.7, 5, 30), S)
 for m in (2, 3, 5):
     front = (points[:, :m] / points[:, :m].sum(axis=1, keepdims=True)).T.astype(np.float32, order="C")
-    show("worth", greedy.margins(front.copy(), 20, np.zeros(40)), greedy.thin(front, 20, 2))
+    kept, tags = greedy.thin(front, 20, 2), np.arange(20) % 14
+    show("worth", kept, tallies.with_credit(np.ones((2, 2, 7)), 0.9, front, np.zeros(40), tags, kept))
 """
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from apmode.arrays import Floats, Ints, Singles
-from apmode.kernels.contribution import BOX, FAR, MARGIN, VOLUME, contribution, margin, scratch_for
+from apmode.kernels.contribution import BOX, FAR, MARGIN, VOLUME, contribution, scratch_for
 from apmode.kernels.jit import part, vector_kernel, vector_part
 from apmode.kernels.vector import greater, lesser
 
@@ -27,12 +27,6 @@ def _lowest(values: Singles) -> int:
     for i in range(len(values)):
         first = min(first, np.int32(i if values[i] == least else len(values)))
     return np.int64(first)  # type: ignore[return-value]
-
-
-@part
-def _copy_column(points: Singles, i: int, own: Singles) -> None:
-    for k in range(len(own)):
-        own[k] = points[k, i]
 
 
 def thin(points: Singles, keep: int, measure: int) -> Ints:
@@ -57,7 +51,8 @@ def _thin(given: Singles, keep: int, measure: int, scratch: Singles | None) -> I
     remaining, valued = n, 0
     while remaining > keep:
         i = valued if valued < n else _lowest(values)
-        _copy_column(points, i, own)
+        for k in range(m):
+            own[k] = points[k, i]
         points[0, i] = FAR / 2  # No point is its own rival.
         value = contribution(own, points, room, reference, measure, scratch)
         if valued == n and value <= values[i]:
@@ -184,17 +179,3 @@ def _pick(
             known += is_rival
         valued = min(valued + 1, n)
     return picked[:slot]
-
-
-@vector_kernel
-def margins(points: Singles, first: int, violation: Floats) -> Singles:
-    """The margins of the points from `first` on over the feasible ones before; 0 if infeasible. Overwrites `points`."""
-    own, values = np.empty(len(points), np.float32), np.empty(points.shape[1] - first, np.float32)
-    has_rivals = False
-    for j in range(first):
-        has_rivals |= violation[j] == 0
-        points[0, j] = points[0, j] if violation[j] == 0 else FAR
-    for i in range(len(values)):
-        _copy_column(points, first + i, own)
-        values[i] = margin(own, points, first) if has_rivals and violation[first + i] == 0 else 0
-    return values

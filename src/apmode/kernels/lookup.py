@@ -10,10 +10,11 @@ LOOK, MERGE, APPEND = 0, 1, 2
 
 
 @part
-def _hash(bits: Ints, row: int) -> int:
+def _hash(rows: Floats, bits: Ints, row: int) -> int:
     mixed = np.uint64(0)
     for j in range(bits.shape[1]):
-        mixed += scramble(np.uint64(bits[row, j]) + np.uint64(j + 1) * np.uint64(0x9E3779B97F4A7C15))
+        own = bits[row, j] * (rows[row, j] != 0)  # So that -0.0 is 0.0.
+        mixed += scramble(np.uint64(own) + np.uint64(j + 1) * np.uint64(0x9E3779B97F4A7C15))
     return np.int64(mixed >> np.uint64(1))  # type: ignore[return-value]
 
 
@@ -25,7 +26,7 @@ def find_rows(table: Ints, stored: Floats, count: int, rows: Floats, bits: Ints,
     """
     found, hashes, mask = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), len(table) - 1
     for i in range(len(rows)):
-        hashes[i] = _hash(bits, i)
+        hashes[i] = _hash(rows, bits, i)
     for i in range(len(rows)):  # Touching all slots first lets their cache misses overlap.
         found[i] = table[hashes[i] & mask, 1]
     for i in range(len(rows)):
@@ -39,7 +40,7 @@ def find_rows(table: Ints, stored: Floats, count: int, rows: Floats, bits: Ints,
             slot = (slot + 1) & mask
         if mode == APPEND or (mode == MERGE and match < 0):
             for j in range(rows.shape[1]):
-                stored[count, j] = rows[i, j]
+                stored[count, j] = rows[i, j] + 0.0
             if match < 0:
                 table[slot, 0], table[slot, 1] = hashes[i], count + 1
             match = count

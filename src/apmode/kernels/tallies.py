@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from apmode.arrays import Floats, Ints, Singles
-from apmode.kernels.jit import kernel
+from apmode.kernels.contribution import FAR, margin
+from apmode.kernels.jit import kernel, vector_kernel
 
 SURVIVAL_SHARE = 0.1
 
@@ -23,24 +24,36 @@ def shares(tally: Floats, floor: float) -> Floats:
     return rates
 
 
-@kernel
-def add_credit(tallies: Floats, tags: Ints, survivors: Ints, gains: Singles) -> Floats:
-    """Counts the children in `tallies`, and divides one unit of credit per survivor among the survivors.
+@vector_kernel
+def with_credit(old: Floats, fading: float, points: Singles, violation: Floats, tags: Ints, kept: Ints) -> Floats:
+    """The tallies, faded, with the children counted, and one unit of credit per surviving child divided among those.
 
-    Most goes by the root of the gain: survival alone would reward operators whose steps are too small to fail.
-    Negative tags and survivors are passed over.
+    The last `points` are the children; it overwrites the others. Most credit goes by the root of a child's margin over
+    those that are feasible: survival alone would reward operators whose steps are too small to fail. Negative tags
+    are passed over.
     """
-    n, count, total = tallies.shape[2], 0, 0.0
+    tallies, n, first = np.empty(old.shape, np.float64), old.shape[2], len(violation) - len(tags)
+    for at in range(len(old) * n):
+        tallies[at // n, 0, at % n] = old[at // n, 0, at % n] * fading
+        tallies[at // n, 1, at % n] = old[at // n, 1, at % n] * fading
     for tag in tags:
         if tag >= 0:
             tallies[tag // n, 0, tag % n] += 1
-    for child in survivors:
-        if child >= 0:
-            count += 1
-            total += math.sqrt(float(gains[child])) if gains[child] > 0 else 0.0
-    for child in survivors:
-        if child >= 0 and tags[child] >= 0:
-            gain = math.sqrt(float(gains[child])) if gains[child] > 0 else 0.0
-            credit = SURVIVAL_SHARE + (1 - SURVIVAL_SHARE) * count * gain / total if total > 0 else 1.0
-            tallies[tags[child] // n, 1, tags[child] % n] += credit
+    has_rivals = False
+    for j in range(first):
+        has_rivals |= violation[j] == 0
+        points[0, j] = points[0, j] if violation[j] == 0 else FAR
+    own, gains, count, total = np.empty(len(points), np.float32), np.zeros(len(violation), np.float64), 0, 0.0
+    for i in kept:
+        count += i >= first
+        if i >= first and has_rivals and violation[i] == 0:
+            for k in range(len(own)):
+                own[k] = points[k, i]
+            gains[i] = math.sqrt(max(float(margin(own, points, first)), 0.0))
+            total += gains[i]
+    for i in kept:
+        tag = tags[i - first] if i >= first else -1
+        if tag >= 0:
+            credit = SURVIVAL_SHARE + (1 - SURVIVAL_SHARE) * count * gains[i] / total if total > 0 else 1.0
+            tallies[tag // n, 1, tag % n] += credit
     return tallies

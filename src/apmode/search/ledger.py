@@ -113,6 +113,8 @@ class Ledger:
         return self.count - self.n_unfinished - self.n_withdrawn
 
     def pending(self) -> Floats:
+        if not self.n_unfinished:
+            return np.empty((0, self.problem.space.dimension))
         ids = np.append(self.unfinished(QUEUED), self.unfinished(RUNNING))
         return self.problem.space.encode(self.rows[np.sort(ids)])
 
@@ -152,7 +154,7 @@ class Ledger:
         F = self.problem.minimised(self.Y.take(ids, axis=0))
         if self.failures:
             F[is_failed(self.status[ids])] = np.nan
-        return np.hstack((F, self.excess(ids)))
+        return np.hstack((F, self.excess(ids))) if self.problem.constraints else F
 
     def is_new(self, U: Floats) -> Bools:
         rows = self.problem.space.decode(U)
@@ -165,7 +167,7 @@ class Ledger:
             self.least_failed_violation = violation.min(where=violation > 0, initial=self.least_failed_violation)
 
     def _find(self, rows: Floats, mode: int) -> tuple[Ints, int]:
-        rows = np.add(rows, 0.0, order="C")  # Adding zero gives -0.0 the bits of 0.0.
+        rows = np.ascontiguousarray(rows, float)
         return lookup.find_rows(self._table, self.rows, self.count, rows, rows.view(np.int64), mode)
 
     def reserve(self, needed: int) -> None:

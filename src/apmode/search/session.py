@@ -89,7 +89,7 @@ class Session:
         rows, proven = ledger.rows.take(ids, axis=0), ledger.has_evidence
         read = read_batch if is_batch else read_one
         readings = read(ledger.problem, outputs, rows if is_batch else rows[0], proven=proven, patient=patient)
-        n_running = self._n_running - int(np.count_nonzero(ledger.status[ids] == RUNNING))
+        n_running = self._n_running - ledger.status[ids].tolist().count(RUNNING)
         if ledger.n_evaluations + len(ids) + n_running > self.budget and n_running > self._n_running - len(ids):
             raise InputError(f"These results would exceed the budget of {self.budget}. Raise the budget first.")
         self._learn(readings)

@@ -34,7 +34,7 @@ def update(archive: Archive, members: Population, frame: Floats, context: Contex
 def _front_rows(results: Population) -> Ints:
     """In order of the first objective, in which the volume kernel is fastest."""
     rows = (results.violation == 0).nonzero()[0]
-    rows = rows[results.F[:, 0].take(rows).argsort()]
+    rows = rows[results.F[:, 0].take(rows).argsort(kind="stable")]  # Most are in order already.
     F = results.F.take(rows, axis=0)
     if F.shape[1] == 1 or not len(rows):
         return rows[:1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from apmode.algorithms.base import Population
 from apmode.arrays import Floats, Ints
-from apmode.kernels import greedy, scaling, tallies
+from apmode.kernels import scaling, tallies
 from apmode.kernels.operators import N_OPERATORS
 
 PLAIN, SCREENED = 0, 1
@@ -39,6 +39,5 @@ def screened_share(tally: Floats, most: float) -> float:
 
 def update(tally: Floats, pool: Population, tags: Ints, kept: Ints, frame: Floats) -> Floats:
     """The pool is the old population, then the children that `tags` belong to; `kept` are the survivors."""
-    first = pool.size - len(tags)
-    gains = greedy.margins(scaling.scaled(pool.F, frame), first, pool.violation)
-    return tallies.add_credit(tally * math.exp(-len(tags) / MEMORY), tags, kept - first, gains)
+    points = scaling.scaled(pool.F, frame)
+    return tallies.with_credit(tally, math.exp(-len(tags) / MEMORY), points, pool.violation, tags, kept)
