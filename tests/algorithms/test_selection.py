@@ -100,6 +100,18 @@ def test_picking_adds_the_most_hypervolume_first(m):
     assert pick(candidates[None], front, 10) == picked
 
 
+@pytest.mark.parametrize(("n_front", "levels"), [(1, 1e6), (40, 12), (400, 1e6)])
+def test_picking_is_exact_beside_a_crowded_tied_or_dominated_front(n_front, levels):
+    """So many picks also use up the room for boxes."""
+    front = (levels * sphere(n_front, 3, 5) * np.resize([1, 1, 1.2], (n_front, 1))).round() / levels
+    candidates = 0.9 * sphere(150, 3, 6)
+    picked = pick(candidates[None], front, 140)
+    for turn in (0, 1, 2, 30, 100, 139):
+        rivals = np.vstack((front, candidates[picked[:turn]]))
+        gains = [gain(point, rivals, 1.5) for point in candidates]
+        assert gains[picked[turn]] == pytest.approx(max(gains), rel=1e-4)
+
+
 def pick(samples, front, count, *, penalties=0.0, reaches=(0.5,), places=None, radius=0.0, families=None, limit=1):
     n, rows = samples.shape[1], np.ascontiguousarray(samples.swapaxes(1, 2), np.float32)
     nearness = np.empty((n, 0)) if places is None else places, np.full(n, radius**2)

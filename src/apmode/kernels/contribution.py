@@ -12,7 +12,7 @@ from apmode.kernels.jit import vector_part
 from apmode.kernels.vector import greater, lesser
 
 FAR = np.float32(1e30)
-MARGIN, BOX, VOLUME = 0, 1, 2  # The margin, an upper bound of the volume, or the volume.
+MARGIN, BOX, VOLUME = 0, 1, 2  # The margin, an upper bound of an area, or the volume.
 _BLOCK, _CROWDED, _LANES = 32, 64, 16
 _FLOOR, _CEILING, _DEPTH, _AREA = range(0, 4 * _CROWDED, _CROWDED)  # Where they start in the row of slices.
 _ZERO = np.float32(0)
@@ -35,8 +35,8 @@ def contribution(
         return _area(own[0], own[1], rivals, count, reference, measure)
     most = FAR
     if scratch is not None and measure != MARGIN:
-        volume = _volume(own[0], own[1], own[2], rivals, count, reference, measure, scratch)
-        if volume > 0 or measure == BOX:
+        volume = _volume(own[0], own[1], own[2], rivals, count, reference, scratch)
+        if volume > 0:
             return volume
         most = _ZERO
     return lesser(margin(own, rivals, count), most)
@@ -84,14 +84,7 @@ def _area(x: np.float32, y: np.float32, rivals: Singles, count: int, reference: 
 
 @vector_part
 def _volume(
-    x: np.float32,
-    y: np.float32,
-    z: np.float32,
-    rivals: Singles,
-    count: int,
-    reference: Singles,
-    measure: int,
-    scratch: Singles,
+    x: np.float32, y: np.float32, z: np.float32, rivals: Singles, count: int, reference: Singles, scratch: Singles
 ) -> np.float32:
     # The volume lies in a box that ends, along each axis, at the first rival that is no worse in the other two.
     right, back, top = reference[0], reference[1], reference[2]
@@ -102,8 +95,6 @@ def _volume(
         top = lesser(top, c if (a <= x) & (b <= y) else FAR)
     if right <= x or back <= y or top <= z:
         return _ZERO
-    if measure == BOX:
-        return (right - x) * (back - y) * (top - z)
 
     n_near, start = 0, 0
     while start < count:  # Gathers the rivals that reach into the box.

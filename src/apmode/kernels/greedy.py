@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from apmode.arrays import Floats, Ints, Singles
-from apmode.kernels.contribution import BOX, FAR, MARGIN, VOLUME, contribution, scratch_for
+from apmode.kernels import free_space
+from apmode.kernels.contribution import BOX, FAR, MARGIN, VOLUME, contribution, margin, scratch_for
 from apmode.kernels.jit import part, vector_kernel, vector_part
 from apmode.kernels.vector import greater, lesser
 
@@ -78,16 +79,25 @@ def _loss(
     reference: Singles,
     measure: int,
     own: Singles,
-    scratch: Singles | None,
+    space: tuple[Singles, Singles] | None,
+    n_boxes: int,
 ) -> float:
-    """Minus the logarithm of a candidate's mean gain. One that gains nothing comes later, by how near it comes."""
+    """Minus the logarithm of a candidate's mean gain. One that gains nothing comes later, by how near it comes.
+
+    With three objectives, `space` holds what the rivals leave free.
+    """
     gain, nearest = 0.0, -float(FAR)
     for s in range(len(samples)):
         room = FAR
         for k in range(len(own)):
             own[k] = samples[s, k, i]
             room = lesser(room, reference[k] - own[k])
-        value = contribution(own, rivals, count, reference, measure, scratch)
+        if space is None:
+            value = contribution(own, rivals, count, reference, measure, None)
+        else:
+            value = free_space.gain(own, space[0], n_boxes, reference, space[1])
+            if value == 0 and gain == 0:
+                value = lesser(margin(own, rivals, count), value)
         gain += max(float(value), 0.0)
         nearest = max(nearest, float(lesser(value, room)))
     return -math.log(gain / len(samples)) if gain > 0 else _NO_GAIN + math.log(_TINY - nearest)
@@ -122,8 +132,8 @@ def pick(
     their chances to count at all. `reaches` sets the reference point for each pick in turn, and must not grow. A pick
     discourages the candidates whose `places`, a row each, lie within its radius; `radii` are squared.
     """
-    scratch = scratch_for(samples.shape[1], front.shape[1] + count + _FILL)
-    return _pick(samples, penalties, front, reaches, places, radii, families, limit, count, scratch)
+    space = free_space.room_for(front.shape[1] + count) if samples.shape[1] == 3 else None
+    return _pick(samples, penalties, front, reaches, places, radii, families, limit, count, space)
 
 
 @vector_kernel
@@ -137,7 +147,7 @@ def _pick(
     families: Ints,
     limit: int,
     count: int,
-    scratch: Singles | None,
+    space: tuple[Singles, Singles] | None,
 ) -> Ints:
     n_samples, m, n = samples.shape
     known = front.shape[1]
@@ -150,9 +160,12 @@ def _pick(
             rivals[k, j] = front[k, j] if j < known else FAR
     losses, valued_at, taken = np.empty(n, np.float32), np.zeros(n, np.int64), np.zeros(n, np.int64)
     crowding, picked, slot, valued = np.zeros(n, np.float64), np.empty(count, np.int64), 0, 0
+    n_boxes = int(np.int64(0))  # A literal would compile the parts twice.
 
     while slot < count:
-        is_first = valued < n  # A cheap bound will do then, since most candidates never come up again.
+        if space is not None and not n_boxes:
+            n_boxes = free_space.divide(rivals, known, space[0])
+        is_first = valued < n  # A cheap bound of an area will do then, since most candidates never come up again.
         i = valued if is_first else _lowest(losses)
         if not is_first and losses[i] >= FAR:
             break
@@ -162,8 +175,8 @@ def _pick(
             loss = penalties[i] + crowding[i]
             if penalties[i] < HOPELESS and known > 0:
                 filled = (known + _FILL) & ~_FILL
-                loss += _loss(samples, i, rivals, filled, reference, BOX if is_first else VOLUME, own, scratch)
-            losses[i], valued_at[i] = loss, 0 if is_first else slot + 1
+                loss += _loss(samples, i, rivals, filled, reference, BOX if is_first else VOLUME, own, space, n_boxes)
+            losses[i], valued_at[i] = loss, 0 if is_first and space is None else slot + 1
         else:
             picked[slot], losses[i] = i, FAR
             taken[families[i]] += 1
@@ -175,7 +188,10 @@ def _pick(
                 mean = 0.0
                 for s in range(n_samples):
                     mean += float(samples[s, k, i]) / n_samples
-                rivals[k, known], reference[k] = mean if is_rival else FAR, 1 + reaches[min(slot, len(reaches) - 1)]
+                rivals[k, known] = own[k] = mean if is_rival else FAR
+                reference[k] = 1 + reaches[min(slot, len(reaches) - 1)]
+            if space is not None:
+                n_boxes = free_space.cut(space[0], n_boxes, own)
             known += is_rival
         valued = min(valued + 1, n)
     return picked[:slot]
