@@ -42,7 +42,7 @@ def _allocation(zeroed: bool) -> Any:
             for size in reversed(sizes):
                 strides.insert(0, builder.mul(strides[0], size))
             length = strides.pop(0)
-            memory = context.nrt.meminfo_alloc_aligned(builder, length, 32)
+            memory = context.nrt.meminfo_alloc_aligned(builder, length, 64)  # No vector then straddles two cache lines.
             array, data = arrayobj.make_array(kind)(context, builder), context.nrt.meminfo_data(builder, memory)
             if zeroed:
                 cgutils.memset(builder, data, length, 0)
