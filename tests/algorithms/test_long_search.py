@@ -20,7 +20,7 @@ QUICK = {"algorithm": apmode.APMODEPlus(screening=False), "seed": 1}
 @pytest.fixture
 def made(monkeypatch):
     """Starts both sources early, and counts their offspring."""
-    monkeypatch.setattr(plan, "STRATEGY", (10, plan.STRATEGY[1]))
+    monkeypatch.setattr(plan, "STRATEGY", [(10, most) for _, most in plan.STRATEGY])
     monkeypatch.setattr(plan, "FILLING_FROM", 100)
     monkeypatch.setattr(plan, "SCREENING_UP_TO", 100)
     counts = Counter()

@@ -58,15 +58,17 @@ def adapt(U: Floats, order: Ints, vectors: Floats, step: float, covariance: Floa
             covariance[i, k] *= 1 - rank_one - rank_many * (1 - forgetting)
     y, z, shift = np.empty(d, np.float64), np.empty(d, np.float64), np.zeros((2, d), np.float64)
     for c in range(n):
-        length = 1e-300
+        length, slack = 1e-300, 2.0
         for i in range(d):
             y[i] = rest = (U[order[c], i] - vectors[MEAN, i]) / step
             for k in range(1, min(i + 1, width)):
                 rest -= factor[i, k] * z[i - k]
             z[i] = rest / factor[i, 0]
             length += z[i] * z[i]
+            if U[order[c], i] <= 0 or U[order[c], i] >= 1:
+                slack = -0.5  # Clipped draws look long, and a longer step would clip yet more of them.
         if weights[c] > 0:  # A repair may have moved a design far from where it was drawn.
-            shrink = min((math.sqrt(d) + 2) / math.sqrt(length), 1.0)
+            shrink = min((math.sqrt(d) + slack) / math.sqrt(length), 1.0)
             for i in range(d):
                 shift[0, i] += weights[c] / good * shrink * y[i]
                 shift[1, i] += weights[c] / good * shrink * z[i]

@@ -13,6 +13,7 @@ from apmode.algorithms.plus import (
     guidance,
     neighbourhoods,
     plan,
+    progress,
     strategy,
     survival,
 )
@@ -42,20 +43,15 @@ class APMODEPlus(Algorithm):
 
     def breed(self, state: PlusState, context: Context) -> tuple[PlusState, Offspring]:
         size, screens = plan.generation(context), self._screens(context)
-        if screens or state.generation % RECLUSTER_EVERY == 1:
-            state = state.but(exemplars=neighbourhoods.find_exemplars(state.population.U, context))
-        if screens:
-            state = state.but(archive=archive.update(state.archive, state.population, state.frame, context))
-        if plan.renews_filling(state.filling.n_seen, state.n_objectives, context):
-            state = state.but(filling=filling.renew(state.filling, state.population.ids, context))
-        breeder = state.breeder(context)
+        state = _surveyed(state, screens, context)
+        breeder, pace = state.breeder(context), state.progress.pace
 
-        n_filling = 0 if screens else round(size * plan.filling_share(len(state.filling.front), context))
-        gaps, filled = filling.children(state.filling, n_filling, context)
-        size -= len(filled.U)
-        n_sampled = round(size * plan.strategy_share(state.n_objectives, context))
+        n_sampled = round(size * plan.strategy_share(state.n_objectives, pace, state.visit.promise, context))
         visit, sampled = strategy.sample(state.visit, breeder, state.frame, n_sampled)
         size -= n_sampled
+        n_filling = 0 if screens else round(size * plan.filling_share(len(state.filling.front), pace, context))
+        gaps, filled = filling.children(state.filling, n_filling, context)
+        size -= len(filled.U)
         tuning, screened = guidance.offspring(state, breeder, size if screens else 0)
         plain = breeder.children(size - len(screened.U), credit.shares(state.tally[credit.PLAIN]))
         state = state.but(filling=gaps, visit=visit, tuning=tuning, screened=len(screened.U))
@@ -100,3 +96,17 @@ class APMODEPlus(Algorithm):
     def __post_init__(self) -> None:
         if self.screening not in (None, True, False):
             raise InputError(f"screening must be True, False or None (automatic), not {self.screening!r}.")
+
+
+def _surveyed(state: PlusState, screens: bool, context: Context) -> PlusState:
+    """With what this generation needs to know brought up to date: the clusters, the front and its pace."""
+    population, results = state.population, context.evidence.n_finished
+    if screens or state.generation % RECLUSTER_EVERY == 1:
+        state = state.but(exemplars=neighbourhoods.find_exemplars(population.U, context))
+    if screens:
+        state = state.but(archive=archive.update(state.archive, population, state.frame, context))
+    if results >= progress.due(state.progress):
+        state = state.but(progress=progress.follow(state.progress, population, state.ranks, state.frame[1], results))
+    if plan.renews_filling(state.filling.n_seen, state.n_objectives, context):
+        state = state.but(filling=filling.renew(state.filling, population.ids, state.progress.pace, context))
+    return state

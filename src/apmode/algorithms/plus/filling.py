@@ -10,8 +10,8 @@ from apmode.algorithms.plus import plan
 from apmode.arrays import Floats, Ints
 from apmode.kernels.random import generator
 
-CHORDS = 3
-WIDEST = 32  # Designs to either side of the gap.
+CHORDS = 6
+WIDEST = 256  # Designs to either side of the gap.
 SCATTER = 0.7  # Of the chords' weights. Their mean evens out the front's errors, and their differences explore.
 USUAL_GAP = 0.9  # A quantile. A far wider gap is probably a break in the front, and must not take all attempts.
 
@@ -29,11 +29,11 @@ class Filling(NamedTuple):
 NONE = Filling(np.empty(0, np.int64), 0, np.empty((0, 2 * CHORDS), np.int64), np.empty((0, 2 * CHORDS)))
 
 
-def renew(filling: Filling, members: Ints, context: Context) -> Filling:
+def renew(filling: Filling, members: Ints, pace: float, context: Context) -> Filling:
     """Finds the front anew, and recipes for its widest gaps. The `members` bring along results that came late."""
     evidence = context.evidence
     ids, F = _front(np.concatenate((filling.front, members, evidence.finished_ids(filling.n_seen))), context)
-    wanted = plan.filling_share(len(ids), context) * (plan.filling_due(evidence.n_finished) - evidence.n_finished)
+    wanted = plan.filling_share(len(ids), pace, context) * (plan.filling_due(evidence.n_finished) - evidence.n_finished)
     if not (count := min(math.ceil(wanted), len(ids) - 1)) > 0:
         return NONE._replace(front=ids, n_seen=evidence.n_finished)
     draw, sides = generator(context.rng), np.sqrt(np.abs(np.diff(F / 2, axis=0)))

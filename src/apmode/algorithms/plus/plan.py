@@ -12,8 +12,9 @@ FOUNDERS = 8
 SMALLEST_GENERATION = 4  # So that a few workers have work.
 LARGEST_POPULATION = 100
 LARGEST_BATCH = 48  # A larger request is met in several generations.
-# The results per variable at which a source of offspring starts, and the share that it approaches.
-STRATEGY, STRATEGY_ALONE = (400, 0.35), (12, 0.8)
+# The results per variable at which the evolution strategy starts, and its largest share: with one, two and more aims.
+STRATEGY = (25, 0.8), (100, 0.8), (100, 0.3)
+SLOW_PACE, LEAST_NEED = 0.03, 0.1
 FILLING_FROM = 1500
 FILLING = 0.1, 2.5, 0.85  # Its least share, the rise with the front's share of the results, and its most.
 GROWTH = 0.3
@@ -66,17 +67,25 @@ def renews_filling(n_seen: int, n_objectives: int, context: Context) -> bool:
     return n_objectives == 2 and len(context.real_axes) > 0 and context.evidence.n_finished >= filling_due(n_seen)
 
 
-def strategy_share(n_objectives: int, context: Context) -> float:
-    """Of a generation. Learning a covariance takes many results for each variable, and pays soonest with one aim."""
-    (start, most), n_reals = STRATEGY_ALONE if n_objectives == 1 else STRATEGY, len(context.real_axes)
+def strategy_share(n_objectives: int, pace: float, promise: float, context: Context) -> float:
+    """Of a generation. Learning a covariance takes many results for each variable, and pays soonest with one aim.
+
+    With several, it pays once the front has slowed down, and for as long as its visits bring news.
+    """
+    start, most = STRATEGY[min(n_objectives, len(STRATEGY)) - 1]
+    n_reals = len(context.real_axes)
     ready = _beyond(start * n_reals * max(n_reals // 40, 1), context.evidence.n_finished)
-    return most * ready * n_reals / context.dimension
+    need = 1.0 if n_objectives == 1 else max(promise * SLOW_PACE / (SLOW_PACE + pace), LEAST_NEED)
+    return most * ready * need * n_reals / context.dimension
 
 
-def filling_share(front_size: int, context: Context) -> float:
-    """Of a generation that is not screened. It pays where the front has settled, so that many results stay on it."""
+def filling_share(front_size: int, pace: float, context: Context) -> float:
+    """Of what the strategy leaves of a generation that is not screened.
+
+    It pays where many results stay on the front, and while the front moves by less than its gaps' width.
+    """
     least, slope, most = FILLING
-    return min(least + slope * front_size / context.evidence.n_finished, most)
+    return min(least + slope * front_size / context.evidence.n_finished, most) / (1 + pace * front_size / 2)
 
 
 def most_screened(results: int) -> float:

@@ -10,6 +10,7 @@ from apmode.algorithms.plus import credit, neighbourhoods
 from apmode.algorithms.plus.archive import Archive
 from apmode.algorithms.plus.breeding import Breeder
 from apmode.algorithms.plus.filling import NONE, Filling
+from apmode.algorithms.plus.progress import START, Progress
 from apmode.algorithms.plus.strategy import IDLE, Visit
 from apmode.arrays import Floats, Ints
 from apmode.surrogates.gaussian_process import UNTUNED, Tuning
@@ -26,6 +27,7 @@ class PlusState(State):
     tally: Floats = field(default_factory=credit.fresh)
     visit: Visit = IDLE
     filling: Filling = NONE
+    progress: Progress = START
     tuning: Tuning = UNTUNED
     exemplars: Floats = field(default_factory=lambda: np.empty((0, 0)))
     screened: int = 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apmode.algorithms.base import Context, Offspring, Population
-from apmode.algorithms.plus import constraints
+from apmode.algorithms.plus import constraints, plan, progress
 from apmode.algorithms.plus.breeding import Breeder
 from apmode.arrays import Floats, Ints
 from apmode.kernels import covariance_adaptation as adaptation
@@ -21,8 +21,9 @@ FULL_UP_TO = 50  # Variables. Beyond, only their scales are learnt.
 WIDE_STEP = 0.2
 BEND = 0.3  # Of the front's span. The sharper the aim's bend, the deeper the hollows of a front that it reaches.
 END_SHARE = 0.3  # Of the visits aim at an end of the front.
-SETTLED = 1e-6  # Of the front's span.
+SETTLED = 3e-5  # Of the front's span.
 LAST_DIGITS = 1e-12  # Of the value, with one objective.
+FADING = 0.6  # Of the promise is left after a visit that ends on the known front.
 HOPELESS = 30.0  # A wide visit ends when it is this many times its own spread behind the member that it aims past.
 # A cluster has usually drawn together too far, and in too few directions; with one objective, nearly to a point. So its
 # covariance is widened by a factor, and a share of its mean variance is added in every direction.
@@ -46,10 +47,12 @@ class Visit(NamedTuple):
     is_wide: bool
     n_wide: int
     lead: float  # Of the wide visits over the near ones, in results.
+    front: Floats  # The population's, when the visit began.
+    promise: float  # 1 after a visit that ended away from its front.
 
 
 _NONE = np.empty((0, 0))
-IDLE = Visit(_NONE, _NONE, _NONE, _NONE, _NONE, 0.0, 0, np.empty(0, np.int64), np.zeros(2), 0, True, 0, 1.0)
+IDLE = Visit(_NONE, _NONE, _NONE, _NONE, _NONE, 0.0, 0, np.empty(0, np.int64), np.zeros(2), 0, True, 0, 1.0, _NONE, 1.0)
 
 
 def sample(visit: Visit, breeder: Breeder, frame: Floats, count: int) -> tuple[Visit, Offspring]:
@@ -84,8 +87,10 @@ def learn(visit: Visit, children: Population, tags: Ints, context: Context) -> V
     spread = scores[middle] - scores[first] if violation[middle] == 0 else math.inf
     resolution = SETTLED if m > 1 else LAST_DIGITS * abs(float(samples.F[first, 0])) / float(visit.aim[1, 0])
     is_settled = spread <= resolution or HOPELESS * spread < scores[first] * visit.is_wide
+    promise = visit.promise
     if is_settled or stale > 20 + 60 * d / len(order) or not 1e-12 < step * learnt[2][:, 0].max() < 2:
-        step = 0.0
+        is_news = m == 1 or progress.is_news(samples.F[first], visit.front, visit.aim[1], plan.population(context))
+        step, promise = 0.0, 1.0 if is_news else FADING * promise
     return Visit(
         visit.design,
         visit.aim,
@@ -98,6 +103,8 @@ def learn(visit: Visit, children: Population, tags: Ints, context: Context) -> V
         visit.is_wide,
         visit.n_wide,
         visit.lead + len(order) * (1 if visit.is_wide else -1),
+        visit.front,
+        promise,
     )
 
 
@@ -136,4 +143,13 @@ def _next_visit(last: Visit, breeder: Breeder, frame: Floats, count: int) -> Vis
     factor = np.zeros((d, width))
     adaptation.factorise(covariance, factor)
     shape = vectors, covariance, factor, 1.0, size, IDLE.waiting, np.full(2, 1e300), 0
-    return Visit(population.U[[member]], aim, *shape, is_wide, last.n_wide + is_wide, last.lead)
+    return Visit(
+        population.U[[member]],
+        aim,
+        *shape,
+        is_wide,
+        last.n_wide + is_wide,
+        last.lead,
+        population.F[leaders],
+        last.promise,
+    )

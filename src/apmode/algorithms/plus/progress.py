@@ -1,0 +1,52 @@
+"""How far the front has been moving. While it moves, breeding keeps most of each generation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from apmode.algorithms.base import Population
+from apmode.arrays import Floats, Ints
+
+GROWTH = 1.15  # Of the results, between two looks.
+MEMORY = 0.5  # Of a pace is left at the next look, since a front among local ones moves by leaps.
+NOTABLE = 3e-3  # Of the front's span.
+_SAMPLE = 100
+
+
+class Progress(NamedTuple):
+    """The population's `front` after `n_seen` results, and its `pace` from look to look, in its own spans."""
+
+    front: Floats
+    n_seen: int
+    pace: float
+
+
+START = Progress(np.empty((0, 0)), 0, 1.0)
+
+
+def due(progress: Progress) -> float:
+    """The results at which to look again."""
+    return GROWTH * progress.n_seen + 20
+
+
+def follow(progress: Progress, population: Population, ranks: Ints, spans: Floats, results: int) -> Progress:
+    """The pace is the mean depth to which the new front dominates the old one's points."""
+    front = population.F[(ranks == 0) & (population.violation == 0)]
+    front = front[:: len(front) // (_SAMPLE + 1) + 1]
+    if not len(front) or not len(progress.front):
+        return Progress(front, results, progress.pace)
+    depths = _gains(progress.front[:, None], front, spans).min(axis=2, initial=1).max(axis=1, initial=0)
+    return Progress(front, results, max(float(depths.mean()), MEMORY * progress.pace))
+
+
+def is_news(point: Floats, front: Floats, spans: Floats, size: int) -> bool:
+    """Whether a point is ahead of a front of this size, behind it, or farther off than its members lie apart."""
+    gains, spacing = _gains(front, point, spans), size ** (-1 / (len(point) - 1))
+    depth = max(gains.min(axis=1).max(), -gains.max(axis=1).min())
+    return bool(depth > NOTABLE or np.abs(gains).max(axis=1).min() > 2 * spacing)
+
+
+def _gains(old: Floats, new: Floats, spans: Floats) -> Floats:
+    """In the objectives that vary."""
+    with np.errstate(all="ignore"):  # A penalty value may be the largest float, and a failure has no value.
+        return np.nan_to_num((old - new) / spans)[..., spans > 0]
