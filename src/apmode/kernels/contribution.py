@@ -13,7 +13,7 @@ from apmode.kernels.vector import greater, lesser
 
 FAR = np.float32(1e30)
 MARGIN, BOX, VOLUME = 0, 1, 2  # The margin, an upper bound of an area, or the volume.
-_BLOCK, _CROWDED, _LANES = 32, 64, 16
+_CROWDED, _LANES = 64, 16
 _FLOOR, _CEILING, _DEPTH, _AREA = range(0, 4 * _CROWDED, _CROWDED)  # Where they start in the row of slices.
 _ZERO = np.float32(0)
 
@@ -96,16 +96,11 @@ def _volume(
     if right <= x or back <= y or top <= z:
         return _ZERO
 
-    n_near, start = 0, 0
-    while start < count:  # Gathers the rivals that reach into the box.
-        end, is_reached = min(start + _BLOCK, count), count <= _BLOCK
-        for j in range(start, start if is_reached else end):  # This loop vectorises, and rules out most blocks.
-            is_reached |= (rivals[0, j] < right) & (rivals[1, j] < back) & (rivals[2, j] < top)
-        for j in range(start, end if is_reached else start):
-            a, b, c = rivals[0, j], rivals[1, j], rivals[2, j]
-            scratch[0, n_near], scratch[1, n_near], scratch[2, n_near] = a, b, c
-            n_near += (a < right) & (b < back) & (c < top)
-        start = end
+    n_near = 0
+    for j in range(count):  # Gathers the rivals that reach into the box.
+        a, b, c = rivals[0, j], rivals[1, j], rivals[2, j]
+        scratch[0, n_near], scratch[1, n_near], scratch[2, n_near] = a, b, c
+        n_near += (a < right) & (b < back) & (c < top)
     for j in range(n_near):  # Measures them from the point, and puts them in order of their first objective.
         a, b, c, at = greater(scratch[0, j], x) - x, greater(scratch[1, j], y) - y, greater(scratch[2, j], z) - z, j
         while at > 0 and scratch[0, at - 1] > a:

@@ -91,6 +91,13 @@ class ShortLowering(lowering.Lower):
     def loadvar(self, name: str) -> Any:
         return self._borrowed[name] if name in self._borrowed else super().loadvar(name)
 
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        """Treats an argument as any variable. Like `alloca_lltype`, it spares measuring types for a debugger."""
+        super().storevar(value, name)
+
+    def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
+        return cgutils.alloca_once(self.builder, lltype, name=name)
+
     def _is_fixed_array(self, name: str) -> bool:
         return isinstance(self.typeof(name), types.Array) and len(self.func_ir._definitions[name]) == 1
 

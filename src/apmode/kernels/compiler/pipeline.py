@@ -35,6 +35,7 @@ _IDLE = (
     typed_passes.NopythonRewrites,
     untyped_passes.FindLiterallyCalls,
     untyped_passes.InlineInlinables,
+    untyped_passes.IRProcessing,  # The rewrites end with the same work.
     untyped_passes.LiteralUnroll,
     untyped_passes.MakeFunctionToJitFunction,
     untyped_passes.WithLifting,
