@@ -45,10 +45,11 @@ class Offspring(NamedTuple):
 
     @classmethod
     def none(cls, context: "Context") -> "Offspring":
-        return cls(np.empty((0, context.dimension)), np.empty(0, np.int64))
+        return context.no_offspring
 
     def join(self, *others: "Offspring") -> "Offspring":
-        return Offspring._make(map(np.concatenate, zip(self, *others, strict=True)))
+        first, *rest = [part for part in (self, *others) if len(part.tags)] or [self]
+        return Offspring._make(map(np.concatenate, zip(first, *rest, strict=True))) if rest else first
 
 
 class Evidence(Protocol):
@@ -110,6 +111,10 @@ class Context:
     @cached_property
     def real_axes(self) -> Ints:
         return (self.levels == 0).nonzero()[0]
+
+    @cached_property
+    def no_offspring(self) -> Offspring:
+        return Offspring(np.empty((0, self.dimension)), np.empty(0, np.int64))
 
     @cached_property
     def has_choices(self) -> bool:

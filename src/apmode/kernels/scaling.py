@@ -1,5 +1,7 @@
 """Objectives on a common scale."""
 
+import math
+
 import numpy as np
 
 from apmode.arrays import Floats, Ints, Singles
@@ -50,6 +52,22 @@ def scaled(F: Floats, frame: Floats) -> Singles:
         for row in range(count):
             Z[row, i] = float(Z[row, i]) + (SUM_SHARE if count > 2 else SUM_SHARE_OF_TWO) * total
     return Z
+
+
+@kernel
+def smooth_maxima(F: Floats, aim: Floats, bend: float) -> Floats:
+    """Of each row's weighted objectives. The aim holds a point where it is 0, spans, and logarithms of weights."""
+    n, m = F.shape
+    maxima, z = np.empty(n, np.float64), np.empty(m, np.float64)
+    for i in range(n):
+        highest, total = -math.inf, 0.0
+        for k in range(m):  # A penalty value may be the largest float.
+            z[k] = min(max((F[i, k] - aim[0, k]) / aim[1, k], -1e300), 1e300) + bend * aim[2, k]
+            highest = max(highest, z[k])
+        for k in range(m):
+            total += math.exp((z[k] - highest) / bend)
+        maxima[i] = highest + bend * math.log(total)
+    return maxima
 
 
 @kernel

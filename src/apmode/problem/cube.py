@@ -70,7 +70,7 @@ class Cube:
         """Low, span and high, repeated for each row of a small batch: NumPy is slow to broadcast short rows."""
         if count * len(self.levels) > _TILE_UP_TO:
             return self._bounds
-        tiled = self._tiled
-        if len(tiled[0]) != count:
-            tiled = self._tiled = tuple(part.repeat(count, axis=0) for part in self._bounds)
-        return tiled
+        if len(self._tiled[0]) < count:
+            self._tiled = tuple(part.repeat(count, axis=0) for part in self._bounds)
+        low, span, high = self._tiled
+        return low[:count], span[:count], high[:count]

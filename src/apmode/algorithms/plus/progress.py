@@ -35,18 +35,20 @@ def follow(progress: Progress, population: Population, ranks: Ints, spans: Float
     front = front[:: len(front) // (_SAMPLE + 1) + 1]
     if not len(front) or not len(progress.front):
         return Progress(front, results, progress.pace)
-    depths = _gains(progress.front[:, None], front, spans).min(axis=2, initial=1).max(axis=1, initial=0)
+    depths = _gains(progress.front, front, spans).min(axis=0, initial=1).max(axis=1, initial=0)
     return Progress(front, results, max(float(depths.mean()), MEMORY * progress.pace))
 
 
 def is_news(point: Floats, front: Floats, spans: Floats, size: int) -> bool:
     """Whether a point is ahead of a front of this size, behind it, or farther off than its members lie apart."""
-    gains, spacing = _gains(front, point, spans), size ** (-1 / (len(point) - 1))
+    gains, spacing = _gains(front, point[None], spans)[..., 0].T, size ** (-1 / (len(point) - 1))
     depth = max(gains.min(axis=1).max(), -gains.max(axis=1).min())
     return bool(depth > NOTABLE or np.abs(gains).max(axis=1).min() > 2 * spacing)
 
 
 def _gains(old: Floats, new: Floats, spans: Floats) -> Floats:
-    """In the objectives that vary."""
+    """By objective that varies, old point and new point. NumPy is slow along a short last axis."""
+    varies = spans > 0
     with np.errstate(all="ignore"):  # A penalty value may be the largest float, and a failure has no value.
-        return np.nan_to_num((old - new) / spans)[..., spans > 0]
+        gains = (old.T[varies, :, None] - new.T[varies, None]) / spans[varies, None, None]
+    return np.where(np.isnan(gains), 0, gains)

@@ -47,12 +47,12 @@ class PlusState(State):
 
     @property
     def front_size(self) -> int:
-        return int(np.count_nonzero(self.ranks == 0))
+        return self.ranks.tolist().count(0)
 
     @property
     def beta(self) -> float:
         """The chance that mates come from the parent's cluster: the paper's equation 2."""
-        return self.front_size / (self.front_size + self.population.size)
+        return (size := self.front_size) / (size + len(self.ranks))
 
     @property
     def n_objectives(self) -> int:
@@ -65,7 +65,7 @@ class PlusState(State):
     def but(self, **changes: object) -> Self:
         """Like `dataclasses.replace`, at a third of its cost."""
         changed = object.__new__(type(self))
-        vars(changed).update(vars(self), **changes)
+        object.__setattr__(changed, "__dict__", vars(self) | changes)
         return changed
 
     def notes(self) -> dict[str, float]:

@@ -15,6 +15,7 @@ from apmode.algorithms.plus.breeding import Breeder
 from apmode.arrays import Floats, Ints
 from apmode.kernels import covariance_adaptation as adaptation
 from apmode.kernels.random import generator
+from apmode.kernels.scaling import smooth_maxima
 
 TAG = -2
 FULL_UP_TO = 50  # Variables. Beyond, only their scales are learnt.
@@ -51,7 +52,7 @@ class Visit(NamedTuple):
     promise: float  # 1 after a visit that ended away from its front.
 
 
-_NONE = np.empty((0, 0))
+_NONE, _TAGS = np.empty((0, 0)), np.array([TAG])
 IDLE = Visit(_NONE, _NONE, _NONE, _NONE, _NONE, 0.0, 0, np.empty(0, np.int64), np.zeros(2), 0, True, 0, 1.0, _NONE, 1.0)
 
 
@@ -65,30 +66,32 @@ def sample(visit: Visit, breeder: Breeder, frame: Floats, count: int) -> tuple[V
     if U.shape[1] < context.dimension:
         U, drawn = visit.design.repeat(count, axis=0), U
         U[:, context.real_axes] = drawn
-    return visit, Offspring(U, np.full(count, TAG))
+    return visit, Offspring(U, _TAGS.repeat(count))
 
 
 def learn(visit: Visit, children: Population, tags: Ints, context: Context) -> Visit:
     if not visit.step or not len(own := (tags == TAG).nonzero()[0]):
         return visit
-    if len(waiting := np.concatenate((visit.waiting, children.ids[own]))) < visit.size:
+    waiting = np.concatenate((visit.waiting, children.ids[own])) if len(visit.waiting) else children.ids[own]
+    if len(waiting) < visit.size:
         return visit._replace(waiting=waiting)
     samples = context.evidence.population(waiting) if len(visit.waiting) else children.take(own)
-    violation, scores = samples.violation, _scores(samples.F, visit.aim)
+    violation, scores = samples.violation, smooth_maxima(samples.F, visit.aim, BEND)
     if context.has_constraints:
         violation = constraints.unit_free_violation(context.evidence.excess(waiting), violation)
     order = np.lexsort((scores, violation))
     learnt = visit.vectors.copy(), visit.covariance.copy(), visit.factor.copy()
-    step = adaptation.adapt(samples.U.take(context.real_axes, axis=1), order, learnt[0], visit.step, *learnt[1:])
+    reals = samples.U if len(context.real_axes) == context.dimension else samples.U.take(context.real_axes, axis=1)
+    step = adaptation.adapt(reals, order, learnt[0], visit.step, *learnt[1:])
 
-    first, middle = order[0], order[len(order) // 2]
-    standing, (d, m) = np.array([samples.violation[middle], scores[middle]]), (len(learnt[2]), samples.F.shape[1])
-    stale = 0 if standing.tolist() < visit.best.tolist() else visit.stale + 1
-    spread = scores[middle] - scores[first] if violation[middle] == 0 else math.inf
+    first, middle = order.item(0), order.item(len(order) // 2)
+    standing, (d, m) = [samples.violation.item(middle), scores.item(middle)], (len(learnt[2]), samples.F.shape[1])
+    stale = 0 if standing < visit.best.tolist() else visit.stale + 1
+    spread = scores.item(middle) - scores.item(first) if violation.item(middle) == 0 else math.inf
     resolution = SETTLED if m > 1 else LAST_DIGITS * abs(float(samples.F[first, 0])) / float(visit.aim[1, 0])
-    is_settled = spread <= resolution or HOPELESS * spread < scores[first] * visit.is_wide
+    is_settled = spread <= resolution or HOPELESS * spread < scores.item(first) * visit.is_wide
     promise = visit.promise
-    if is_settled or stale > 20 + 60 * d / len(order) or not 1e-12 < step * learnt[2][:, 0].max() < 2:
+    if is_settled or stale > 20 + 60 * d / len(order) or not 1e-12 < step * max(learnt[2][:, 0].tolist()) < 2:
         is_news = m == 1 or progress.is_news(samples.F[first], visit.front, visit.aim[1], plan.population(context))
         step, promise = 0.0, 1.0 if is_news else FADING * promise
     return Visit(
@@ -98,7 +101,7 @@ def learn(visit: Visit, children: Population, tags: Ints, context: Context) -> V
         step,
         visit.size,
         IDLE.waiting,
-        visit.best if stale else standing,
+        visit.best if stale else np.array(standing),
         stale,
         visit.is_wide,
         visit.n_wide,
@@ -106,13 +109,6 @@ def learn(visit: Visit, children: Population, tags: Ints, context: Context) -> V
         visit.front,
         promise,
     )
-
-
-def _scores(F: Floats, aim: Floats) -> Floats:
-    """A smooth maximum of the weighted objectives. It is 0 at the aim's point."""
-    with np.errstate(over="ignore"):  # A penalty value may be the largest float.
-        Z = ((F - aim[0]) / aim[1]).clip(-1e300, 1e300)
-    return Z[:, 0] if F.shape[1] == 1 else BEND * np.logaddexp.reduce(Z / BEND + aim[2], axis=1)
 
 
 def _next_visit(last: Visit, breeder: Breeder, frame: Floats, count: int) -> Visit:

@@ -109,7 +109,7 @@ def flag_non_finite(problem: Problem, readings: Readings) -> Readings:
     """Fails the designs with a NaN or an infinity, but for an infinity that meets its constraint."""
     Y = readings.Y
     usable = np.isfinite(Y)
-    if usable.all():
+    if np.count_nonzero(usable) == usable.size:  # Quicker than `all`.
         return readings
     if not problem.objectives:
         problem = problem.with_objective_count(Y.shape[1] - len(problem.constraints))
