@@ -23,7 +23,8 @@ from apmode.errors import InputError
 from apmode.kernels.random import draw_uniform, generator
 
 LARGEST_POPULATION = 20_000  # Ranking is quadratic: at this size a generation takes about a second.
-RECLUSTER_EVERY = 25  # Generations, without screening; with it, every one.
+SMALLEST_LOT = 0.25  # Of a generation.
+RECLUSTER_EVERY = 50  # Generations, without screening; with it, every one.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +47,7 @@ class APMODEPlus(Algorithm):
         state = _surveyed(state, screens, context)
         breeder, pace = state.breeder(context), state.progress.pace
 
-        n_sampled = round(size * plan.strategy_share(state.n_objectives, pace, state.visit.promise, context))
+        n_sampled = _in_lots(plan.strategy_share(state.n_objectives, pace, state.visit.promise, context), size, context)
         visit, sampled = strategy.sample(state.visit, breeder, state.frame, n_sampled)
         size -= n_sampled
         n_filling = 0 if screens else round(size * plan.filling_share(len(state.filling.front), pace, context))
@@ -110,3 +111,10 @@ def _surveyed(state: PlusState, screens: bool, context: Context) -> PlusState:
     if plan.renews_filling(state.filling.n_seen, state.n_objectives, context):
         state = state.but(filling=filling.renew(state.filling, population.ids, state.progress.pace, context))
     return state
+
+
+def _in_lots(share: float, size: int, context: Context) -> int:
+    """A small share is given now and then, since a few samples cost as much time as many."""
+    if 0 < share < SMALLEST_LOT:
+        share = SMALLEST_LOT * (draw_uniform(context.rng) * SMALLEST_LOT < share)
+    return round(share * size)

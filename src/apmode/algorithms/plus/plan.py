@@ -55,7 +55,7 @@ def screening_share(context: Context) -> float:
     So does a large budget with a fixed population, the setting of a classic evolutionary run.
     """
     share = min(SCREENING_UP_TO / context.evidence.n_finished, 1)
-    return share * min(CLASSIC_FROM / context.budget, 1) ** 2 if context.is_population_fixed else share
+    return share * min(CLASSIC_FROM / context.budget, 1) ** 3 if context.is_population_fixed else share
 
 
 def filling_due(n_seen: int) -> float:
