@@ -34,11 +34,15 @@ from apmode.kernels.partition import partition
 from apmode.surrogates import covariance, gaussian_process, likelihood
 from benchmarks import problems, quality
 
+TIE = 1e-6  # Long runs differ in the fifth digit.
 SCALES = {name: scale for suite in quality.SUITES.values() for name, scale in suite.items() if scale}
 SCALES["pymoo:mw5"] = [0, 0], [1, 1]
 SMALL = ["pymoo:zdt2:8@moved", "coco:f21:d5i3", "pymoo:truss2d", "pymoo:dtlz7:6x3@moved"]
 MIDDLING = ["pymoo:zdt4", "pymoo:dtlz2:12x3", "coco:f11:d10i1", "pymoo:osy"]
-CORRELATED = ["coco:f20:d10i1", "coco:f46:d10i1", "coco:f21:d5i3", "bbob:f12:d10i4", "bbob:f17:d10i4"]
+CORRELATED = ["coco:f46:d10i1", "coco:f21:d5i3", "bbob:f12:d10i4", "bbob:f17:d10i4", "pymoo:g9"]
+RUGGED = ["coco:f46:d10i1", "bbob:f17:d10i4"]
+SMOOTH = ["coco:f2:d10i1", "coco:f11:d10i1", "coco:f28:d10i1", "coco:f41:d10i1", "pymoo:zdt1", "jmetal:re.RE21"]
+TRAPS = ["pymoo:zdt4", "pymoo:dtlz1:11x2@moved", "pymoo:dtlz3:12x3"]
 CONSTRAINED = ["pymoo:osy", "pymoo:welded_beam", "pymoo:carside"]
 ISLANDS = ["pymoo:mw3", "pymoo:mw5", "pymoo:osy"]
 OPERATORS = [
@@ -111,10 +115,10 @@ VARIANTS = {
     ),
     **{f"operator: {name}": Variant(2000, MIDDLING, without_operator(at)) for at, name in enumerate(OPERATORS)},
     "the evolution strategy": Variant(10_000, CORRELATED, [(plan, "strategy_share", never)]),
-    "its wide restarts": Variant(10_000, CORRELATED, [(strategy, "sample", only_near_visits)]),
-    "filling": Variant(
-        10_000, CORRELATED, [(plan, "filling_share", never)], lambda benchmark: benchmark.n_objectives > 1
-    ),
+    "its wide restarts": Variant(20_000, RUGGED, [(strategy, "sample", only_near_visits)]),
+    "its waiting for a slow pace": Variant(10_000, TRAPS, [(plan, "SLOW_PACE", 1e9)]),
+    "its fading": Variant(30_000, SMOOTH[:4], [(strategy, "FADING", 1.0)]),
+    "filling": Variant(10_000, SMOOTH, [(plan, "filling_share", never)], lambda case: case.n_objectives == 2),
 }
 
 
@@ -127,7 +131,7 @@ def score(variant, budget, name, seed):
 
 def chance_to_win(ours, theirs):
     ours, theirs = np.array(ours)[:, None], np.array(theirs)
-    return (1 + np.mean(ours > theirs + quality.TIE) - np.mean(theirs > ours + quality.TIE)) / 2
+    return (1 + np.mean(ours > theirs + TIE) - np.mean(theirs > ours + TIE)) / 2
 
 
 def main():
