@@ -1,0 +1,46 @@
+"""An answer as plain data, which the terminal, Matplotlib and the report each show in their own way."""
+
+from typing import NamedTuple
+
+RELIABLE = 0.6  # Of an output's variance must be predicted before a model is quoted.
+
+
+class Bars(NamedTuple):
+    """Horizontal bars on an axis between `ends`. A bar is a label and the stretches (from, to) that it covers."""
+
+    title: str
+    axis: str
+    ends: tuple[float, float]
+    bars: list[tuple[str, list[tuple[float, float]]]]
+
+
+class Series(NamedTuple):
+    """Evaluated designs are dots, and failed ones crosses. A prediction is a dashed line, maybe within a `band`."""
+
+    label: str
+    x: list[float]
+    y: list[float]
+    mark: str  # "dots", "crosses", "line" or "predicted"
+    band: tuple[list[float], list[float]] | None = None
+
+
+class Chart(NamedTuple):
+    """On an axis with options, values are positions in them. A `box` is (left, right, bottom, top)."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: list[Series]
+    x_options: tuple[str, ...] = ()
+    y_options: tuple[str, ...] = ()
+    x_log: bool = False
+    box: tuple[float, float, float, float] | None = None
+
+
+class Finding(NamedTuple):
+    """The `sentences` answer the `question`. The `basis` says what they rest on, and how well any model predicts."""
+
+    question: str
+    sentences: list[str]
+    basis: str = ""
+    pictures: tuple[Bars | Chart, ...] = ()
