@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import tempfile
+import tracemalloc
 import weakref
 
 import numba
@@ -12,6 +13,8 @@ import numpy as np
 import pytest
 from numba.core import compiler, event
 
+import apmode
+from apmode.algorithms.plus import plan
 from apmode.kernels import jit, notice
 from apmode.kernels.compiler.pipeline import QuickCompiler
 
@@ -143,3 +146,25 @@ def test_a_kernel_s_arrays_live_as_long_as_they_are_used_and_no_longer(monkeypat
     assert watched() is None
     with pytest.raises(MemoryError):
         parts(np.empty(1), 2**58)
+
+
+@pytest.mark.parametrize("n_objectives", [1, 2, 3, 4])
+@pytest.mark.usefixtures("brief_processes")
+def test_a_run_leaves_no_memory_behind(n_objectives, monkeypatch):
+    monkeypatch.setattr(plan, "STRATEGY", [(10, 0.5)])
+
+    def run():
+        def bowls(X):
+            return ((X[:, None] - np.eye(4)[:n_objectives]) ** 2).sum(axis=2)
+
+        apmode.optimize(bowls, [(0, 1)] * 4, vectorized=True, budget=400, seed=1)
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    run()
+    tracemalloc.start()
+    try:
+        before, after = run(), run()
+    finally:
+        tracemalloc.stop()
+    assert after - before < 20_000

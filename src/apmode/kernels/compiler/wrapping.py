@@ -33,6 +33,9 @@ class ShortWrapper(callwrapper.PyCallWrapper):
 
     def _unbox(self, kind: Any, given: Any) -> Any:
         builder = self._builder
+        if isinstance(kind, types.BaseTuple):  # Numba would take references to its arrays, which nothing releases.
+            items = [self._unbox(each, self._api.tuple_getitem(given, at)) for at, each in enumerate(cast(Any, kind))]
+            return self.context.make_tuple(builder, kind, items)
         if not isinstance(kind, types.Array):
             native = self._api.to_native_value(kind, given)
             with builder.if_then(native.is_error, likely=False):
