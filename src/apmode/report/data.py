@@ -1,5 +1,6 @@
 """What the page's script is given: the front as columns, thinned to what a browser handles at once."""
 
+import base64
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -7,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from apmode.arrays import Ints
-from apmode.files.tables import to_cell
-from apmode.problem.variables import Choice, Permutation
-from apmode.results.convergence import convergence
+from apmode.files.tables import free_name, to_cell
+from apmode.problem.variables import Choice, Integer, Permutation, Real
+from apmode.report.bounds import seats
 from apmode.results.designs import Designs, error_names
 from apmode.results.display import show
 from apmode.results.families import Family
@@ -21,52 +22,66 @@ MOST_LISTED = 20_000
 MOST_CELLS = 300_000
 MOST_DRAWN = 1500
 MOST_BACKDROP = 800
+PACKED_FROM = 2000
 
 
 def page_data(result: Result, families: Sequence[Family[Result]], picks: dict[str, int]) -> dict[str, Any]:
-    """`picks` are ids by label; they and the rows in `drawn` are always among the rows."""
+    """`picks` are ids by label. They and the families' exemplars are always among the rows, and among those drawn."""
     record, problem = result.record, result.record.problem
     width = len(Designs(record, result.ids[:1]).columns())
-    is_pick = np.isin(result.ids, list(picks.values()))
-    places, is_off_scale, _ = pinned(result)
-    listed = np.union1d(evenly(len(result.ids), min(MOST_LISTED, max(MOST_CELLS // width, 2))), np.flatnonzero(is_pick))
+    exemplars = [_exemplar_id(family) for family in families]
+    is_named = np.isin(result.ids, [*picks.values(), *exemplars])
+    listed = evenly(len(result.ids), min(MOST_LISTED, max(MOST_CELLS // width, 2)))
+    listed = np.union1d(listed, np.flatnonzero(is_named))
     ids = result.ids[listed]
-    drawn = np.union1d(evenly(len(ids), MOST_DRAWN), np.flatnonzero(is_pick[listed]))
 
+    described = _describe(result, ids)
+    places, is_off_scale, off_scale = pinned(result)
+    for at in np.flatnonzero(is_off_scale.any(axis=0)).tolist():
+        described[problem.objectives[at].name]["pinned"] = places[listed, at].tolist()
+    others = np.setdiff1d(record.feasible_ids(), result.ids, assume_unique=True)
+    backdrop = record.estimates.Y[others[evenly(len(others), MOST_BACKDROP * (len(problem.objectives) == 2))], :2]
+    return {
+        "columns": list(described.values()),
+        "ids": ids.tolist(),
+        "idName": free_name("id", described),
+        "nObjectives": len(problem.objectives),
+        "count": len(ids),
+        "isWhole": len(ids) == len(result.ids),
+        "offScale": off_scale,
+        "drawn": np.union1d(evenly(len(ids), MOST_DRAWN), np.flatnonzero(is_named[listed])).tolist(),
+        "family": _family_of(ids, families).tolist(),
+        "exemplars": [int(np.argmax(ids == id)) for id in exemplars],
+        "picks": [{"label": show(label), "row": int(np.argmax(ids == id))} for label, id in picks.items()],
+        "backdrop": backdrop.T.tolist(),
+    }
+
+
+def _describe(result: Result, ids: Ints) -> dict[str, dict[str, Any]]:
+    """The columns by name, objectives first."""
+    record, problem = result.record, result.record.problem
     roles = dict.fromkeys(problem.outputs, "constraint") | dict.fromkeys(problem.space.scalars, "variable")
     roles |= {objective.name: objective.direction for objective in problem.objectives}
     columns = Designs(record, ids).columns()
     names = dict.fromkeys([objective.name for objective in problem.objectives] + list(columns))
-    others = np.setdiff1d(record.feasible_ids(), result.ids)
-    backdrop = record.estimates.Y[others[evenly(len(others), MOST_BACKDROP)], : len(problem.objectives)]
-    curve = convergence(record)
     options = {name: kind.options for name, kind in problem.space.scalars.items() if isinstance(kind, Choice)}
     described = {name: _column(name, roles.get(name, "extra"), columns[name], options.get(name, ())) for name in names}
     for name in described.keys() & problem.units.keys():
         described[name]["unit"] = problem.units[name]
     for name, error in error_names(record).items():
         described[name]["errors"], described[error]["role"] = columns[error], "error"
+    for constraint in problem.constraints:
+        if constraint.name in described:
+            described[constraint.name]["limit"] = constraint.text
     for name, kind in problem.space.variables.items():
-        for header in problem.space.headers(name) if isinstance(kind, Permutation) else ():
-            described[header]["order"] = show(name)
-    for at in np.flatnonzero(is_off_scale.any(axis=0)).tolist():
-        described[problem.objectives[at].name]["pinned"] = places[listed, at].tolist()
-    return {
-        "columns": list(described.values()),
-        "nObjectives": len(problem.objectives),
-        "count": len(ids),
-        "drawn": drawn.tolist(),
-        "family": _family_of(ids, families).tolist(),
-        "nFamilies": len(families),
-        "picks": [{"label": label, "row": int(np.argmax(ids == id))} for label, id in picks.items()],
-        "backdrop": backdrop.T.tolist(),
-        "convergence": {
-            "label": curve.label,
-            "x": curve.evaluations.tolist(),
-            "y": curve.values.tolist(),
-            "log": curve.wants_log_scale,
-        },
-    }
+        for header in problem.space.headers(name):
+            if isinstance(kind, Permutation):
+                described[header]["order"] = show(name)
+            elif isinstance(kind, Real | Integer) and kind.low < kind.high and roles[header] == "variable":
+                described[header] |= {"bounds": [float(kind.low), float(kind.high)], "log": bool(kind.log)}
+    for name, seat in seats(result).items():
+        described[name]["seat"] = seat._asdict()
+    return described
 
 
 def _column(name: str, role: str, values: list[Any], options: Sequence[Any]) -> dict[str, Any]:
@@ -75,18 +90,29 @@ def _column(name: str, role: str, values: list[Any], options: Sequence[Any]) -> 
     A choice's levels keep the order of its `options`.
     """
     column = {"name": show(name), "header": to_cell(name), "role": role}
-    if all(type(value) in (int, float) or value is None for value in values):
+    kinds = set(map(type, values))
+    if len(values) >= PACKED_FROM and kinds <= {float, type(None)}:  # Digits take far longer to write, and more room.
+        return column | {"packed": base64.b64encode(np.array(values, "<f8").tobytes()).decode()}
+    if kinds <= {int, float, type(None)}:
         return column | {"values": [value if value is not None and math.isfinite(value) else None for value in values]}
     cells = [str(to_cell(value)) for value in values]
     declared = {str(to_cell(option)): at for at, option in enumerate(options)}
-    labelled = zip(cells, map(show, values), strict=True)
-    levels = dict(sorted(labelled, key=lambda pair: (declared.get(pair[0], 0), pair)))
+    found = dict(zip(cells, values, strict=True))
+    levels = sorted(found, key=lambda cell: (declared.get(cell, 0), cell))
     position = {cell: at for at, cell in enumerate(levels)}
     return column | {
         "values": [position[cell] for cell in cells],
-        "levels": list(levels.values()),
-        "cells": list(levels),
+        "levels": [show(found[cell]) for cell in levels],
+        "cells": levels,
     }
+
+
+def _exemplar_id(family: Family[Result]) -> int:
+    members, exemplar = family.members, family.exemplar
+    problem = members.record.problem
+    alike = members.ids[(members.F[:, 0] == exemplar[problem.objectives[0].name])]
+    designs = problem.space.designs(members.record.rows[alike])
+    return next(int(id) for id, design in zip(alike, designs, strict=True) if design.items() <= exemplar.items())
 
 
 def _family_of(ids: Ints, families: Sequence[Family[Result]]) -> Ints:

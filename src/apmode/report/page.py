@@ -1,5 +1,6 @@
 """Fills in the page's template."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from importlib import resources
@@ -16,22 +17,25 @@ from apmode.files.units import labelled
 from apmode.files.writing import replacing
 from apmode.problem.goals import Objective
 from apmode.problem.variables import Choice, Integer, Permutation, Variable
+from apmode.report.answers import answer, convergence_picture
 from apmode.report.data import page_data
 from apmode.results import display, picks
 from apmode.results.families import describe_range
-from apmode.results.off_scale import pinned
 from apmode.results.result import Result
 
 MOST_REASONS = 20
-SCRIPTS = ("state.js", "scatter.js", "parallel.js", "table.js", "main.js")
+MOST_IDS = 8
+SCRIPTS = ("state", "scales", "download", "pins", "scatter", "focus", "parallel", "table", "compare", "main")
 
 
 def write_report(result: Result, path: str | PathLike[str], *, title: str | None = None) -> None:
-    """Writes one HTML file that works offline: the front to explore, picks, families, convergence and failures."""
+    """Writes one HTML file that works offline: the front, a suggested design, the findings, and designs to compare."""
     record, problem = result.record, result.record.problem
     has_trade_offs = len(problem.objectives) > 1 and len(result.ids) > 1
     families = result.families() if has_trade_offs else []
     suggested = {label: int(result.ids[at]) for label, at in picks.suggestions(result.minimised, problem).items()}
+    pick = next(iter(suggested.values()), None)
+    answers = answer(result, pick)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("apmode.report", "assets"), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -52,7 +56,9 @@ def write_report(result: Result, path: str | PathLike[str], *, title: str | None
         headline=display.headline(result),
         why_no_front=display.why_no_front(result),
         explanation=record.stop.explanation,
-        off_scale=pinned(result).note,
+        pick=pick,
+        answers=answers,
+        convergence=None if answers.pictures.get("outlook") else convergence_picture(result),
         families=families,
         family_goals=[_goal_ranges(family.members) for family in families],
         failures=_failures(result),
@@ -60,8 +66,8 @@ def write_report(result: Result, path: str | PathLike[str], *, title: str | None
         variables={name: _describe(kind) for name, kind in problem.space.variables.items()},
         settings=_settings(result),
         data=page_data(result, families, suggested),
-        style=(assets / "page.css").read_text("utf-8"),
-        script="\n".join((assets / name).read_text("utf-8") for name in SCRIPTS),
+        style="".join((assets / name).read_text("utf-8") for name in ("page.css", "findings.css")),
+        script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in SCRIPTS),
         plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     )
     with replacing(Path(path)) as file:
@@ -81,16 +87,17 @@ def _goal_ranges(members: Result) -> dict[str, tuple[float, float]]:
 
 
 def _failures(result: Result) -> list[dict[str, Any]]:
-    """The commonest reasons, each with its first example."""
-    record = result.record
-    first = {failure.reason: id for id, failure in sorted(record.failures.items(), reverse=True)}
+    """The commonest reasons, each with its first ids and the first one's design."""
+    record, ids = result.record, defaultdict(list)
+    for id, failure in sorted(record.failures.items()):
+        ids[failure.reason].append(id)
     return [
         {
             "reason": reason,
             "count": count,
-            "id": first[reason],
-            "design": record.problem.space.designs(record.rows[[first[reason]]])[0],
-            "details": printable(record.failures[first[reason]].details),
+            "ids": ids[reason][:MOST_IDS],
+            "design": record.problem.space.designs(record.rows[ids[reason][:1]])[0],
+            "details": printable(record.failures[ids[reason][0]].details),
         }
         for reason, count in display.failure_counts(record)[:MOST_REASONS]
     ]

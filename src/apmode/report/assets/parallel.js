@@ -14,14 +14,7 @@ function setUpParallel() {
     textContent: `These are the first ${axes.length} of ${wanted.length} axes; the download holds every column.`,
   });
 
-  const heightOf = (column, value) => {
-    const [low, high] = extentOf(column);
-    return BOTTOM - ((value - low) / (high - low)) * (BOTTOM - TOP);
-  };
-  const valueAt = (column, y) => {
-    const [low, high] = extentOf(column);
-    return low + ((BOTTOM - y) / (BOTTOM - TOP)) * (high - low);
-  };
+  const heightOf = (column, value) => BOTTOM - shareOf(column, value) * (BOTTOM - TOP);
   const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
   function shape(tag, attributes, text = "") {
@@ -47,6 +40,7 @@ function setUpParallel() {
     const inside = data.drawn.filter((row) => state.passes[row]);
     data.drawn.filter((row) => !state.passes[row]).forEach((row) => stroke(row, FADED, 0.25));
     inside.forEach((row) => stroke(row, colourOf(row), Math.min(0.8, Math.max(0.12, 70 / inside.length))));
+    state.pins.forEach((row) => stroke(row, INK, 0.7));
     stroke(state.focus, INK, 1, 2);
   }
 
@@ -56,7 +50,7 @@ function setUpParallel() {
     const centred = (y, more = {}) => ({ x, y, "text-anchor": "middle", ...more });
     shape("line", { x1: x, x2: x, y1: TOP, y2: BOTTOM, stroke: INK });
     shape("text", centred(16, { class: "name" }), shorten(column.name, room));
-    const notes = [column.unit, column.role !== "variable" && `${column.role}imise`].filter(Boolean);
+    const notes = [column.unit, column.log && "log", column.role !== "variable" && `${column.role}imise`].filter(Boolean);
     shape("text", centred(31, { class: "role" }), shorten(notes.join(", "), room));
     if (column.levels || column.isConstant) {
       const labels = column.levels?.map((text, value) => [text, value]) ?? [[cellText(column, 0), column.values[0]]];
@@ -64,9 +58,11 @@ function setUpParallel() {
         shape("text", centred(heightOf(column, value) - 5), shorten(text || "none", room));
       }
     } else {
-      const label = (end) => (isOffScale(column, placesOf(column).indexOf(end)) ? "off the scale" : formatNumber(end, 4));
-      shape("text", centred(TOP - 7), label(high));
-      shape("text", centred(BOTTOM + 16), label(low));
+      const label = (end) => (column.pinned && isOffScale(column, column.pinned.indexOf(end)) ? "off the scale" : formatNumber(end, 4));
+      const mark = (side) => (column.seat?.side === side ? { class: "seat" } : {});
+      shape("text", centred(TOP - 7, mark("upper")), label(high));
+      shape("text", centred(BOTTOM + 16, mark("lower")), label(low));
+      if (column.seat) shape("text", centred(column.seat.side === "upper" ? TOP + 22 : BOTTOM - 14, { class: "seat" }), "on bound");
     }
     if (column.values.includes(null)) shape("text", centred(ABSENT + 14, { class: "role" }), "none");
     if (state.ranges.has(at)) {
@@ -78,7 +74,7 @@ function setUpParallel() {
 
   // A drag sets the axis's range; a click clears it.
   function brush(at, start) {
-    const valueOf = (event) => valueAt(data.columns[at], event.clientY - svg.getBoundingClientRect().top);
+    const valueOf = (event) => valueAt(data.columns[at], (BOTTOM - event.clientY + svg.getBoundingClientRect().top) / (BOTTOM - TOP));
     const follow = (event) => {
       if (Math.abs(event.clientY - start.clientY) < 3) state.ranges.delete(at);
       else state.ranges.set(at, [valueOf(start), valueOf(event)].sort((a, b) => a - b));
@@ -96,7 +92,7 @@ function setUpParallel() {
   }
 
   function draw() {
-    const width = Math.max(holder.clientWidth, axes.length * 75);
+    const width = Math.max(holder.clientWidth, axes.length * 70);
     const gap = (width - 2 * SIDE) / (axes.length - 1);
     const places = axes.map((_, slot) => SIDE + slot * gap);
     drawLines(width, places);

@@ -1,8 +1,23 @@
 // The front, against any two columns. It is drawn as SVG, so only the optional 3D view needs WebGL.
 
+const PLOT_CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtons: [["select2d", "zoom2d", "resetScale2d", "toImage"]] };
+
+// Plotly reads a few HTML tags in its labels.
+const forPlotly = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function plotAxis(column) {
+  const ticks = column.levels && { tickvals: [...column.levels.keys()], ticktext: column.levels.map(forPlotly) };
+  const [low, high] = scaledExtentOf(column);
+  const margin = column.levels ? 0.5 : (high - low) * 0.04;
+  const text = forPlotly(`${title(column)}${column.seat ? `, on its ${column.seat.side} bound` : ""}`);
+  const look = { gridcolor: "#eceff3", zeroline: false, automargin: true, exponentformat: "e" };
+  return { title: { text }, type: column.log ? "log" : "linear", range: [low - margin, high + margin], ...look, ...ticks };
+}
+
 function setUpScatter() {
   const plot = byId("scatter");
   const [across, up, colour, solid] = ["x-axis", "y-axis", "colour", "solid"].map(byId);
+  let isListening = false;
   colour.append(new Option("family", "family"));
   for (const select of [across, up, colour]) {
     data.columns.forEach((column, at) => select.append(new Option(column.name, at)));
@@ -15,13 +30,6 @@ function setUpScatter() {
     byId("solid-label").hidden = !window.WebGLRenderingContext;
   }
 
-  const axisOf = (column) => {
-    const ticks = column.levels && { tickvals: [...column.levels.keys()], ticktext: column.levels.map(forPlotly) };
-    const [low, high] = extentOf(column);
-    const margin = column.levels ? 0.5 : (high - low) * 0.04;
-    return plotAxis(title(column), { range: [low - margin, high + margin], ...ticks });
-  };
-
   function draw() {
     const is3d = Boolean(solid?.checked);
     const shown = (is3d ? [0, 1, 2] : [across.value, up.value]).map((at) => data.columns[at]);
@@ -32,7 +40,7 @@ function setUpScatter() {
       ...Object.fromEntries(shown.map((column, at) => ["xyz"[at], rows.map((row) => placesOf(column)[row])])),
       customdata: rows,
       hoverinfo: "text",
-      text: rows.map((row) => shown.map((column) => forPlotly(`${labelled(column)} ${cellText(column, row)}`)).join("<br>")),
+      text: rows.map((row) => [idText(row), ...shown.map((column) => `${labelled(column)} ${cellText(column, row)}`)].map(forPlotly).join("<br>")),
       marker: {
         size: is3d ? 3 : data.drawn.length < 300 ? 8 : 5.5,
         symbol: rows.map((row) => (shown.some((column) => isOffScale(column, row)) ? "x" : "circle")),
@@ -43,7 +51,8 @@ function setUpScatter() {
     const traces = [
       trace(data.drawn.filter((row) => !state.passes[row]), { color: FADED }),
       ...colourGroups(inside).map(([rows, marker]) => trace(rows, marker)),
-      trace([state.focus], { size: is3d ? 8 : 15, color: INK, symbol: "circle-open", line: { width: 2.5 } }),
+      trace(state.pins, { size: is3d ? 5 : 10, color: "white", symbol: "diamond", line: { color: INK, width: 2 } }),
+      trace([state.focus], { size: is3d ? 8 : 19, color: INK, symbol: "circle-open", line: { width: 2.5 } }),
     ];
     if (!is3d && shown.some((column) => column.errors)) {
       const bars = ({ errors }) => ({ visible: Boolean(errors), array: inside.map((row) => errors?.[row]), color: "#b9c0c9", thickness: 1, width: 0 });
@@ -53,11 +62,23 @@ function setUpScatter() {
     if (!is3d && x && y && data.nObjectives === 2) {
       traces.unshift({ x, y, mode: "markers", hoverinfo: "skip", marker: { size: 3.5, color: "#e1e5ea" } });
     }
-    const axes = Object.fromEntries(shown.map((column, at) => [`${"xyz"[at]}axis`, axisOf(column)]));
+    const axes = Object.fromEntries(shown.map((column, at) => [`${"xyz"[at]}axis`, plotAxis(column)]));
     const uirevision = `${is3d} ${across.value} ${up.value}`;
     const scene = { ...axes, aspectmode: "cube", camera: { eye: { x: 1.5, y: 1.5, z: 0.8 } } };
-    const layout = is3d ? { scene, margin: { l: 0, r: 0, t: 0, b: 0 } } : { ...axes, dragmode: "select", selections: [] };
-    Plotly.react(plot, traces, plotLayout({ ...layout, uirevision, selectionrevision: Math.random() }), PLOT_CONFIG);
+    const layout = is3d ? { scene, margin: { l: 0, r: 0, t: 0, b: 0 } } : { ...axes, dragmode: "select", selections: [], annotations: pinLabels(shown) };
+    const font = { family: getComputedStyle(document.body).fontFamily, color: INK, size: 12 };
+    const look = { font, margin: { l: 60, r: 10, t: 28, b: 52 }, showlegend: false, hovermode: "closest" };
+    Plotly.react(plot, traces, { ...look, ...layout, uirevision, selectionrevision: Math.random() }, PLOT_CONFIG);
+    if (!isListening) listen();
+  }
+
+  function pinLabels(shown) {
+    const placed = state.pins.filter((row) => shown.every((column) => column.values[row] !== null));
+    return placed.map((row) => {
+      const [x, y] = shown.map((column) => scaled(column, placesOf(column)[row]));
+      const isRight = shareOf(shown[0], placesOf(shown[0])[row]) > 0.85;
+      return { x, y, text: idText(row), showarrow: false, xanchor: isRight ? "right" : "left", xshift: isRight ? -9 : 9, yshift: 13, bgcolor: "#ffffffd0" };
+    });
   }
 
   function colourGroups(rows) {
@@ -66,31 +87,45 @@ function setUpScatter() {
       return families.filter((members) => members.length).map((members) => [members, { color: colourOf(members[0]) }]);
     }
     const column = data.columns[colour.value];
-    const [cmin, cmax] = extentOf(column);
-    const { tickvals, ticktext } = axisOf(column);
+    const [cmin, cmax] = scaledExtentOf(column);
+    const logTicks = column.log && [0, 0.25, 0.5, 0.75, 1].map((share) => valueAt(column, share));
+    const { tickvals, ticktext } = logTicks ? { tickvals: logTicks.map(Math.log10), ticktext: logTicks.map((tick) => formatNumber(tick, 3)) } : plotAxis(column);
     const colorbar = { title: { text: forPlotly(title(column)), side: "right" }, thickness: 12, outlinewidth: 0, tickvals, ticktext };
-    return [[rows, { color: rows.map((row) => placesOf(column)[row]), colorscale: "Viridis", cmin, cmax, colorbar }]];
+    const color = rows.map((row) => (column.values[row] === null ? null : scaled(column, placesOf(column)[row])));
+    return [[rows, { color, colorscale: "Viridis", cmin, cmax, colorbar }]];
   }
 
-  Plotly.newPlot(plot, [], {}, PLOT_CONFIG); // Empty, to listen on: the first update draws it.
-  views.push(draw);
   // Plotly is still inside its own handler here, so the redraw waits a turn.
-  plot.on("plotly_click", ({ points: [point] }) => {
-    if (point.customdata !== undefined && point.customdata !== state.focus) setTimeout(() => update({ focus: point.customdata }));
-  });
-  plot.on("plotly_selected", (event) => {
-    if (!event?.range) return;
-    state.ranges.set(Number(across.value), event.range.x).set(Number(up.value), event.range.y);
-    setTimeout(update);
-  });
-}
-
-function extentOf(column) {
-  if (!column.extent) {
-    const values = placesOf(column).filter((value) => value !== null);
-    const [low, high] = [Math.min, Math.max].map((extreme) => values.reduce((a, b) => extreme(a, b), values[0] ?? 0));
-    const room = low < high ? 0 : Math.abs(low) / 10 || 0.5;
-    Object.assign(column, { extent: [low - room, high + room], isConstant: room > 0 });
+  function listen() {
+    isListening = true;
+    plot.on("plotly_click", ({ points: [{ customdata: row }], event }) => {
+      if (row === undefined || (row === state.focus && !event?.shiftKey)) return;
+      setTimeout(() => {
+        state.focus = row;
+        event?.shiftKey ? togglePin(row) : update();
+      });
+    });
+    plot.on("plotly_selected", (event) => {
+      if (!event?.range) return;
+      state.ranges.set(Number(across.value), event.range.x).set(Number(up.value), event.range.y);
+      setTimeout(update);
+    });
   }
-  return column.extent;
+
+  // The arrow keys walk through the selected designs, along either axis.
+  function step(axis, by) {
+    const places = placesOf(data.columns[axis.value]);
+    const rows = [...new Set([...data.drawn.filter((row) => state.passes[row]), state.focus])];
+    rows.sort((a, b) => places[a] - places[b] || a - b);
+    update({ focus: rows[Math.min(rows.length - 1, Math.max(0, rows.indexOf(state.focus) + by))] });
+  }
+
+  plot.onkeydown = (event) => {
+    const move = { ArrowLeft: [across, -1], ArrowRight: [across, 1], ArrowDown: [up, -1], ArrowUp: [up, 1] }[event.key];
+    if (event.target !== plot || event.altKey || event.metaKey || !(move || ["Enter", " "].includes(event.key))) return;
+    event.preventDefault();
+    move ? step(move[0], move[1] * Math.ceil(data.drawn.length / 200)) : togglePin(state.focus);
+  };
+  plot.onpointerdown = () => plot.focus({ preventScroll: true });
+  views.push(draw);
 }

@@ -1,18 +1,29 @@
-// What is filtered and in focus, shared by all views. Users' text only ever reaches the page as textContent.
+// What is filtered, pinned and in focus, shared by all views. Users' text only ever reaches the page as textContent.
 
 const data = JSON.parse(document.getElementById("data").textContent);
+for (const column of data.columns) column.values ??= unpacked(column.packed);
+const idColumn = { name: data.idName, header: data.idName, values: data.ids };
 const FAMILY_COLOURS = ["#1f6fb4", "#e8710a", "#1a9870", "#b5499b", "#8a6d1f", "#56b4e9"];
 const FADED = "#d5dae0";
 const INK = "#1c2530";
 
-const state = { ranges: new Map(), family: null, focus: data.picks[0]?.row ?? 0, selected: [], passes: [] };
+const state = { ranges: new Map(), family: null, sought: null, focus: data.picks[0]?.row ?? 0, pins: [], selected: [], passes: [] };
 const views = [];
 
 const byId = (id) => document.getElementById(id);
-// An outlier is drawn, and filtered, at the edge of the other values.
-const placesOf = (column) => column.pinned ?? column.values;
-const isOffScale = (column, row) => placesOf(column)[row] !== column.values[row];
+const rowOf = (id) => data.ids.indexOf(id);
+const idText = (row) => `${data.idName} ${data.ids[row]}`;
+const isObjective = (column) => ["min", "max"].includes(column.role);
 const colourOf = (row) => FAMILY_COLOURS[data.family[row] % FAMILY_COLOURS.length];
+
+// A long column comes as doubles in base 64.
+function unpacked(text) {
+  const bytes = Uint8Array.fromBase64?.(text) ?? Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const numbers = new Float64Array(bytes.buffer);
+  const values = new Array(numbers.length);
+  for (let at = 0; at < numbers.length; at++) values[at] = Number.isFinite(numbers[at]) ? numbers[at] : null;
+  return values;
+}
 
 function element(tag, text, properties = {}) {
   return Object.assign(document.createElement(tag), { textContent: text }, properties);
@@ -33,13 +44,13 @@ const readableColumns = data.columns.flatMap((column) => {
   return column === places[0] ? [{ name: column.order, values: column.values, places }] : [];
 });
 
-function cellText(column, row) {
+function cellText(column, row, digits = 5) {
   if (column.places) {
     const items = column.places.map((place) => cellText(place, row));
     return items.some(Boolean) ? items.join(" → ") : "";
   }
   if (column.errors?.[row]) return withError(column.values[row], column.errors[row]);
-  return column.levels ? column.levels[column.values[row]] : formatNumber(column.values[row]);
+  return column.levels ? column.levels[column.values[row]] : formatNumber(column.values[row], digits);
 }
 
 // The error has two significant digits, and the value ends at the same place.
@@ -54,34 +65,20 @@ function labelled(column) {
 }
 
 function title(column) {
-  if (!["min", "max"].includes(column.role)) return labelled(column);
+  if (!isObjective(column)) return labelled(column);
   return column.unit ? `${labelled(column)}, ${column.role}imise` : `${column.name} (${column.role}imise)`;
-}
-
-// Plotly reads a few HTML tags in its labels.
-function forPlotly(text) {
-  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
 function update(changes = {}) {
   Object.assign(state, changes);
   const ranges = [...state.ranges].map(([at, [low, high]]) => [placesOf(data.columns[at]), low, high]);
-  state.passes = data.family.map(
-    (family, row) =>
-      (state.family === null || family === state.family) &&
-      ranges.every(([values, low, high]) => values[row] !== null && low <= values[row] && values[row] <= high),
-  );
+  const isWithin = (family, row) =>
+    (state.family === null || family === state.family) &&
+    ranges.every(([values, low, high]) => values[row] !== null && low <= values[row] && values[row] <= high);
+  // Designs that are sought by id show whatever the other filters say.
+  state.passes = state.sought ? data.ids.map((_, row) => state.sought.includes(row)) : data.family.map(isWithin);
   state.selected = [...state.passes.keys()].filter((row) => state.passes[row]);
+  const place = document.activeElement?.dataset?.place;
   views.forEach((draw) => draw());
-}
-
-const PLOT_CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtons: [["select2d", "zoom2d", "resetScale2d", "toImage"]] };
-
-function plotLayout(more) {
-  const font = { family: getComputedStyle(document.body).fontFamily, color: INK, size: 12 };
-  return { font, margin: { l: 60, r: 10, t: 28, b: 45 }, showlegend: false, hovermode: "closest", ...more };
-}
-
-function plotAxis(text, more = {}) {
-  return { title: { text: forPlotly(text) }, gridcolor: "#eceff3", zeroline: false, automargin: true, exponentformat: "e", ...more };
+  if (place) (document.querySelector(`[data-place="${place}"]`) ?? (place.startsWith("compare") ? byId("compare") : null))?.focus({ preventScroll: true });
 }

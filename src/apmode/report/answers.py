@@ -1,0 +1,41 @@
+"""The findings as the page shows them. One that cannot be worked out is named, and costs no other."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from apmode.report.pictures import lay_out
+from apmode.results.convergence import convergence
+from apmode.results.explaining.finding import Chart, Finding, Series
+from apmode.results.explaining.questions import QUESTIONS
+from apmode.results.result import Result
+from apmode.surrogates.threads import one_thread
+
+
+class Answers(NamedTuple):
+    """All by topic."""
+
+    findings: dict[str, Finding]
+    pictures: dict[str, list[dict[str, Any]]]
+    faults: dict[str, str]
+
+
+def answer(result: Result, pick: int | None) -> Answers:
+    answers = Answers({}, {}, {})
+    with one_thread(), np.errstate(all="ignore"):
+        for topic, explain in QUESTIONS.items():
+            try:
+                if finding := explain(result, pick):
+                    answers.findings[topic] = finding
+                    answers.pictures[topic] = [lay_out(picture) for picture in finding.pictures]
+            except Exception as error:
+                answers.faults[topic] = f"{type(error).__name__}: {error}"
+    return answers
+
+
+def convergence_picture(result: Result) -> dict[str, Any] | None:
+    curve = convergence(result.record)
+    if not len(curve.values):
+        return None
+    steps = Series("", curve.evaluations.repeat(2)[1:].tolist(), curve.values.repeat(2)[:-1].tolist(), "line")
+    return lay_out(Chart("", "evaluations", curve.label, [steps]), y_log=curve.wants_log_scale)
