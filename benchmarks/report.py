@@ -49,7 +49,9 @@ def open_in_a_new_tab(browser, path):
     session = browser.new_browser_cdp_session()
 
     def used():
-        return {process["id"]: process["cpuTime"] for process in session.send("SystemInfo.getProcessInfo")["processInfo"]}
+        return {
+            process["id"]: process["cpuTime"] for process in session.send("SystemInfo.getProcessInfo")["processInfo"]
+        }
 
     with browser.new_context(offline=True) as context:
         page = context.new_page()

@@ -58,7 +58,9 @@ def _log_ticks(low: float, high: float) -> list[float]:
     if high - low < 1:
         return _ticks(10**low, 10**high)
     powers = range(math.floor(low), min(math.floor(high), 308) + 1)
-    values = [m * 10.0**p for p in powers for m in ((1, 3) if high - low < 2.5 else (1,)) if low <= p + math.log10(m) <= high]
+    values = [
+        m * 10.0**p for p in powers for m in ((1, 3) if high - low < 2.5 else (1,)) if low <= p + math.log10(m) <= high
+    ]
     return values[:: math.ceil(len(values) / _MOST_TICKS)]
 
 

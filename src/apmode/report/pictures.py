@@ -18,7 +18,8 @@ def lay_out(picture: Bars | Chart, *, y_log: bool = False) -> dict[str, Any]:
 
 
 def _bars(picture: Bars) -> dict[str, Any]:
-    axis = Axis(*sorted(picture.ends)) if picture.ends[0] != picture.ends[1] else axis_for(picture.ends)
+    low, high = sorted(picture.ends)
+    axis = Axis(low, high) if high - low > 1e-12 * abs(low) else axis_for([low, high])
     bars = []
     for label, stretches in picture.bars:
         places = [np.sort(axis.percent(stretch)).clip(0, 100).tolist() for stretch in stretches]
@@ -61,7 +62,9 @@ def _series(series: Series, across: Axis, up: Axis) -> dict[str, Any]:
     if series.mark == "predicted" and (across.options or len(points) == 1):
         half = 35 / max(len(across.options), 4)
         path = "".join(f"M{x - half:.1f} {y:.1f}h{2 * half:.1f}" for x, y in points)
-        area = "".join(f"M{x - half:.1f} {low:.1f}h{2 * half:.1f}V{high:.1f}h{-2 * half:.1f}z" for x, low, high in edges)
+        area = "".join(
+            f"M{x - half:.1f} {low:.1f}h{2 * half:.1f}V{high:.1f}h{-2 * half:.1f}z" for x, low, high in edges
+        )
     else:
         path = "".join(f"M{x:.1f} {y:.1f}h.01" for x, y in points) if series.mark == "dots" else _through(points)
         area = _through([[x, low] for x, low, _ in edges] + [[x, high] for x, _, high in reversed(edges)])

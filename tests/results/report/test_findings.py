@@ -17,7 +17,7 @@ TEXT = '"></svg><img src=x onerror=alert(1)> $x$ &lt;'
 @pytest.fixture(scope="module")
 def result():
     designs = [{"x": x / 4, "a": x, "b": (4 - x) ** 2} for x in range(5)]
-    return apmode.Optimizer({"x": (0, 1)}, objectives=["a", "b"], initial=designs, budget=1).result()
+    return apmode.Optimizer({"x": (0, 1)}, objectives={"a": "min", "b": "min"}, initial=designs, budget=1).result()
 
 
 def test_findings_follow_the_front_stay_text_and_outlast_a_fault(show, result, monkeypatch):

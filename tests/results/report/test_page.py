@@ -126,12 +126,16 @@ def test_arrays_orders_conditions_and_rules(show, download, tmp_path):
 
 
 def test_variables_stand_against_their_bounds(show, download):
-    variables = {"heat": apmode.Real(30, 100, unit="°C"), "rate": apmode.Real(1e-4, 1, log=True), "n": apmode.Real(0, 5, step=2)}
+    variables = {
+        "heat": apmode.Real(30, 100, unit="°C"),
+        "rate": apmode.Real(1e-4, 1, log=True),
+        "n": apmode.Real(0, 5, step=2),
+    }
     settings = [(99.4, 1e-3), (99.7, 3e-3), (100, 1e-2)]  # On a linear scale, rate would sit on a bound too.
     designs = [{"heat": heat, "rate": rate, "n": 4, "a": heat, "b": -heat} for heat, rate in settings]
-    page = show(apmode.Optimizer(variables, objectives=["a", "b"], initial=designs, budget=1).result())
-    said = "heat sits on its upper bound of 100 °C all along the front. n sits on its upper bound of 4 all along the front."
-    expect(page.locator("#seats")).to_have_text(said)
+    page = show(apmode.Optimizer(variables, objectives={"a": "min", "b": "min"}, initial=designs, budget=1).result())
+    said = "heat sits on its upper bound of 100 °C all along the front."
+    expect(page.locator("#seats")).to_have_text(f"{said} n sits on its upper bound of 4 all along the front.")
     labels = page.locator("#parallel text").all_text_contents()
     assert labels[labels.index("heat") :][:9] == ["heat", "°C", "100", "30", "on bound", "rate", "log", "1", "0.0001"]
 

@@ -1,5 +1,6 @@
 """Finding designs by id, pinning them, comparing them and exporting them."""
 
+import pytest
 from playwright.sync_api import expect
 
 import apmode
@@ -111,7 +112,11 @@ def test_finding_by_id_beside_an_id_of_the_user(show, download):
 def test_a_difference_within_the_noise_is_not_called_better(show):
     draws = [(0, 1, 9), (0, 3, 9.1), (0, 2, 8.9), (1, 1.2, 1), (1, 3.2, 1.1), (1, 2.2, 0.9)]
     designs = [dict(zip("xab", draw, strict=True)) for draw in draws]
-    page = show(apmode.Optimizer({"x": (0, 1)}, objectives=["a", "b"], initial=designs, noisy=True, budget=1).result())
+    with pytest.warns(apmode.ApmodeWarning, match="4 repeats"):
+        run = apmode.Optimizer(
+            {"x": (0, 1)}, objectives={"a": "min", "b": "min"}, initial=designs, noisy=True, budget=1
+        )
+    page = show(run.result())
     page.click("#pin-picks")
     a, b = (" ".join(row) for row in compared(page)[:2])
     assert "within the noise" in a and "±" in a and "within the noise" not in b
