@@ -19,6 +19,7 @@ N_FOLDS = 5
 MOST_CURVED = 40  # Columns. With more, only a trend is fitted.
 GOOD_ENOUGH = 0.99  # No other model is tried after one that predicts so well.
 LONG_TAIL = 8.0  # In interquartile ranges from the median.
+DOMINANT = 0.85  # Of the variance, in the three most extreme values.
 REACH = 1.0  # How far a model may go beyond the values that it has seen, in times their range.
 COVERAGE = 0.9
 
@@ -67,7 +68,7 @@ class Emulator:
         y, self._folds = self._y, spread.leaders % N_FOLDS
         hidden = self._folds == N_FOLDS - 1 if effort.to_spare else np.ones(len(y), bool)
         self._tested = hidden & (np.arange(len(y)) < spread.n_apart)
-        self.n_tested, self.n_points = int(self._tested.sum()), len(y)
+        self.n_tested, self.apart = int(self._tested.sum()), self._X[: spread.n_apart]
         plain, logarithmic = Scale(0.0, float(np.abs(y).max()) or 1.0, False), _log_scale(y[: spread.n_apart])
         self.has_long_tail = _has_long_tail(y[: spread.n_apart])
         self._judged = logarithmic if self.has_long_tail else plain
@@ -90,7 +91,7 @@ class Emulator:
         """On the `scale`: the values, and half the widths of the intervals that hold `COVERAGE` of new evaluations."""
         means, deviations = self._model.predict(X)
         share = min(COVERAGE * (1 + 1 / len(self._misses)), 1)
-        return self._tamed(means, self.scale), deviations * np.quantile(self._misses, share)
+        return means, deviations * np.quantile(self._misses, share)
 
     def varied(self, X: Floats, changes: Iterable[Change]) -> Iterator[Floats]:
         """The values at X after each change on its own."""
@@ -127,4 +128,6 @@ def _log_scale(y: Floats) -> Scale:
 
 def _has_long_tail(y: Floats) -> bool:
     lower, middle, upper = np.quantile(y, [0.25, 0.5, 0.75])
-    return bool(np.abs(y - middle).max() > LONG_TAIL * (upper - lower) > 0)
+    sizes = np.sort(np.abs(y - middle))
+    squares = (sizes / (sizes[-1] or 1.0)) ** 2
+    return bool(sizes[-1] > LONG_TAIL * (upper - lower) > 0 and squares[-3:].sum() > DOMINANT * squares.sum())

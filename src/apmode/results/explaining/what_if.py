@@ -1,0 +1,87 @@
+"""A design that a user asks about: its row, the limits that it breaks, and the evaluations near it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from apmode.arrays import Floats, Ints
+from apmode.errors import InputError, unknown
+from apmode.problem.design_reading import read_design
+from apmode.problem.problem import Problem
+from apmode.problem.rules.rule import Rule, TextRule, allowed
+from apmode.problem.variables import Choice
+from apmode.record import Record, Status, is_failed
+from apmode.results.designs import error_names
+from apmode.results.display import show, with_unit
+from apmode.results.explaining.emulators import listed
+
+N_NEIGHBOURS, MOST_SHOWN = 5, 8
+_TABLE_COLUMNS = ("id", "status", "failure")
+
+
+def read(record: Record, design: Any) -> Floats:
+    """What a result's dicts and tables hold besides the variables is ignored. An element overrides its array."""
+    problem, space = record.problem, record.problem.space
+    design = design.to_dict() if hasattr(design, "to_dict") else design  # A row of a frame.
+    row = read_design(space, design, "The design", as_measured=True)
+    if not isinstance(design, Mapping):
+        return row
+    known = {*space.names, *space.scalars, *problem.outputs, *error_names(record).values(), *problem.derived.formulas}
+    for key in design:
+        is_known = key in known or str(key).strip("_") in _TABLE_COLUMNS
+        if not is_known and not any(key in extra for extra in record.extras.values()):
+            raise InputError(f"The design: {unknown('variable', key, space.names)}")
+    elements = {key: value for key, value in design.items() if key in space.scalars and key not in problem.outputs}
+    whole = {key: values[0] for key, values in space.columns(row[None]).items()}
+    return read_design(space, whole | elements, "The design", as_measured=True)
+
+
+def distances(record: Record, row: Floats, ids: Ints) -> Floats:
+    """Root mean squares, in the variables' ranges. Options are all equally far apart."""
+    space = record.problem.space
+    gaps = space.encode(record.rows[ids]) - space.encode(row[None])
+    gaps[:, space.unordered] = gaps[:, space.unordered] != 0
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", gaps, gaps) / space.dimension))
+
+
+def nearest_ids(record: Record, row: Floats) -> Ints:
+    """The ids of the nearest evaluations, in order."""
+    ids = np.flatnonzero(record.status >= Status.FAILED)
+    gaps = distances(record, row, ids)
+    near = np.argpartition(gaps, N_NEIGHBOURS)[:N_NEIGHBOURS] if len(ids) > N_NEIGHBOURS else np.arange(len(ids))
+    return ids[near[np.lexsort((near, gaps[near]))]]
+
+
+def breaches(problem: Problem, row: Floats) -> Iterator[str]:
+    space, beyond, between = problem.space, [], []
+    for (header, kind), value in zip(space.scalars.items(), row.tolist(), strict=True):
+        if isinstance(kind, Choice):
+            continue
+        if not kind.low <= value <= kind.high:
+            beyond.append(f"{show(header)} ({kind.low:g} to {kind.high:g})")
+        elif kind.step is not None and kind.at_level(np.rint(np.array((value - kind.low) / kind.step))) != value:
+            between.append(show(header))
+    if beyond:
+        yield f"This design is outside the bounds of {listed(beyond[:MOST_SHOWN])}, where the intervals may not hold."
+    if between:
+        yield f"This design is between the steps of {listed(between[:MOST_SHOWN])}."
+    texts = [rule for rule in problem.rules if isinstance(rule, TextRule)]
+    broken: list[Rule] = [rule for rule in texts if not allowed([rule], space, row[None])[0]]
+    if not broken and not beyond and not between:  # A function is promised only designs that pass all else.
+        broken = [rule for rule in problem.rules if not allowed([rule], space, row[None])[0]][:1]
+    for rule in broken:
+        yield f"This design breaks the rule {show(str(rule))}, so the intervals may not hold."
+
+
+def history(record: Record, row: Floats, neighbours: Ints) -> Iterator[str]:
+    failed, same = is_failed(record.status[neighbours]), (record.rows[neighbours] == row).all(axis=1)
+    if (same & ~failed).any():
+        id, units = int(neighbours[same & ~failed][0]), record.problem.units
+        values = zip(record.problem.outputs[:MOST_SHOWN], record.Y[id].tolist(), strict=False)
+        measured = listed([with_unit(f"{show(name)} {show(value)}", units.get(name)) for name, value in values])
+        yield f"This very design was evaluated, with the id {id}, and gave {measured}."
+    elif same.any():
+        yield f"This very design was evaluated, with the id {neighbours[same][0]}, and failed."
+    elif failed[:1].any() or failed.sum() > 1:
+        yield f"It may fail: {failed.sum()} of the {len(failed)} evaluations nearest to it did."
