@@ -32,7 +32,18 @@ class APMODEState(RankedState):
 
 @dataclass(frozen=True, kw_only=True)
 class APMODE(MutatingAlgorithm):
-    """The published algorithm. `clustering`, `adapt_beta` and `survival` switch its parts off for ablations."""
+    """The published algorithm, "ap-mode": differential evolution whose mates often come from the parent's cluster.
+
+    Args:
+        scale_factor: F, which multiplies the difference of two mates.
+        beta: The first chance that mates come from the parent's cluster.
+        damping: As for `affinity_propagation`, and so are `preference`, `stable_iterations` and `max_iterations`.
+        clustering: For ablations: False draws all mates from everyone.
+        adapt_beta: For ablations: False keeps `beta` as it starts.
+        survival: For ablations: "crowding" cuts the last front by crowding distance.
+        mutation_rate: The chance that a variable is mutated; by default 1/n for n variables.
+        mutation_index: The higher, the smaller a polynomial mutation's steps.
+    """
 
     name = "ap-mode"
     state_type = APMODEState

@@ -14,7 +14,15 @@ from apmode.kernels.variation import binomial_crossover
 
 @dataclass(frozen=True, kw_only=True)
 class DE(Algorithm):
-    """Classic DE with binomial crossover. The better of each child and its parent stays."""
+    """Classic DE with binomial crossover. The better of each child and its parent stays.
+
+    Its name is "de", and it takes one objective.
+
+    Args:
+        strategy: "rand/1", "best/1", "rand/2", "current-to-best/1" or "current/1".
+        scale_factor: F, which multiplies the differences of mates.
+        crossover_rate: The chance that a variable comes from the mutant rather than the parent.
+    """
 
     name = "de"
     state_type = State

@@ -23,7 +23,10 @@ class MODEState(RankedState):
 
 @dataclass(frozen=True, kw_only=True)
 class MODE(MutatingAlgorithm):
-    """The paper's baseline. By default it breeds as AP-MODE does, with mates from the whole population."""
+    """The paper's baseline, "mode". By default it breeds as AP-MODE does, with mates from the whole population.
+
+    Its settings are those of `DE`, and the mutation's of `APMODE`.
+    """
 
     name = "mode"
     state_type = MODEState

@@ -16,7 +16,16 @@ from apmode.kernels.variation import simulated_binary_crossover
 
 @dataclass(frozen=True, kw_only=True)
 class NSGA2(MutatingAlgorithm):
-    """Binary tournaments, simulated binary crossover, polynomial mutation, and survival by rank and crowding."""
+    """Binary tournaments, simulated binary crossover, polynomial mutation, and survival by rank and crowding.
+
+    Its name is "nsga2".
+
+    Args:
+        crossover_probability: The chance that two parents are crossed.
+        crossover_index: The higher, the nearer children lie to their parents.
+        mutation_rate: The chance that a variable is mutated; by default 1/n for n variables.
+        mutation_index: The higher, the smaller a polynomial mutation's steps.
+    """
 
     name = "nsga2"
     state_type = RankedState

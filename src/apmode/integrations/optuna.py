@@ -26,7 +26,7 @@ _Session = StudySession  # Its name in samplers pickled by 0.1.0.
 
 
 class APMODESampler(BaseSampler):
-    """Samples with an apmode algorithm. `budget` is the number of trials to plan for; the study may run past it.
+    """Samples with an apmode algorithm. `budget` is the number of trials to expect; the study may run past it.
 
     It searches every parameter that a finished trial has used, and learns when a conditional one applies. Constraints
     come from `trial.set_constraint`. Failed and pruned trials count as failures, and the search avoids their region.

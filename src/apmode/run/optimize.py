@@ -54,7 +54,7 @@ def optimize(
     Args:
         fun: `fun(x)` for a list of variables, `fun(**design)` for a dict; or a `Program`, or a pymoo Problem.
             It returns a dict by name, or a row: the objectives, then the constraint values.
-        variables: A list or dict of `(low, high)` pairs, `Real`, `Integer` and `Choice`.
+        variables: A list or dict of `(low, high)` pairs, `Real`, `Integer`, `Choice` and `Permutation`.
         budget: The most calls of `fun`, failed ones included. With a store, the total over all sittings.
         objectives: `{"mass": "min", "life": "max"}`. Without it, a row's objectives are all minimised.
         constraints: `{"pressure": "<= 0.4", "ratio": ">= 5, <= 12", "balance": "== 0 +- 0.01"}`.
@@ -64,7 +64,7 @@ def optimize(
         units: Labels for tables, plots and the report: `{"mass": "kg"}`. Nothing is converted.
         vectorized: `fun` takes many designs at once: one row each, or one array per name.
         algorithm: "ap-mode-plus" (the default), "ap-mode", "mode", "nsga2", "de", or a settings object.
-        population: The population's size; by default the algorithm's own choice.
+        population: Fixes the size of the population and of each generation; by default the algorithm chooses.
         seed: Repeats a run. Without one, a seed is drawn and kept in `result.seed`.
         initial: Designs to start from: rows, dicts, a result, a table's file or a store. Known outputs are free.
         noisy: The same design gives different results. Designs may be repeated, and the result holds estimates.
@@ -76,6 +76,14 @@ def optimize(
         time_limit: Seconds after which no further evaluation starts.
         stall: Stop after this many evaluations without improvement.
         callback: Called with the run's progress after each generation; a true value stops the run.
+
+    Returns:
+        The front, with every evaluation and failure behind it.
+
+    Raises:
+        InputError: The problem, a setting or the model's first returned values cannot be used.
+        EvaluationError: Every evaluation crashed, or the workers are gone.
+        StoreError: The store cannot be opened, resumed or written.
 
     >>> result = optimize(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [(-5, 5)], budget=200, seed=1)
     >>> bool(((-0.1 < result.X) & (result.X < 2.1)).all())

@@ -22,7 +22,10 @@ GUIDED_GENERATIONS = 10  # Failures with constraint values may go on for so long
 
 @dataclass(frozen=True)
 class Progress:
-    """What a callback sees after each generation. `result()` computes the front so far."""
+    """What a callback sees after each generation: `n_evaluations`, `n_failed`, `budget` and `seconds`.
+
+    `result()` computes the front so far.
+    """
 
     n_evaluations: int
     n_failed: int

@@ -28,10 +28,12 @@ class Batch:
 
     @property
     def X(self) -> NDArray[Any]:
+        """One row of variables per design."""
         return self.space.array(self.rows)
 
     @property
     def designs(self) -> list[Design]:
+        """One dict of variables per design, as a model takes them."""
         return self.space.arguments(self.rows)
 
     def __len__(self) -> int:

@@ -82,18 +82,22 @@ class Optimizer:
 
     @property
     def budget(self) -> int:
+        """The most evaluations, failed ones included."""
         return self._session.budget
 
     @property
     def population(self) -> int:
+        """The population's size at this point of the run."""
         return self._session.population
 
     @property
     def n_evaluations(self) -> int:
+        """The results that have counted against the budget, failed ones included."""
         return self._session.ledger.n_evaluations
 
     @property
     def n_failed(self) -> int:
+        """How many designs have failed."""
         return len(self._session.ledger.failures)
 
     @property

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 
 class Study:
-    """Indicators are named "hypervolume", "gd", "igd", "igd+", "spacing", "gd-rss" and "igd-rss"."""
+    """What `compare` returns: every run, and statistics over the seeds.
+
+    Indicators are named "hypervolume", "gd", "igd", "igd+", "spacing", "gd-rss" and "igd-rss".
+    """
 
     def __init__(
         self, cases: Sequence[Case], algorithms: list[str], baseline: str, seeds: list[int], runs: dict[Job, Run]
@@ -50,6 +53,7 @@ class Study:
         return np.reshape(self._values[indicator], (len(self.problems), len(self.algorithms), len(self.seeds)))
 
     def statistics(self, indicator: str = "hypervolume") -> Statistics:
+        """The figures behind `table`, as arrays of problems by algorithms."""
         values, baseline = self.values(indicator), self.algorithms.index(self.baseline)
         return summarise(values, baseline, more_is_better=INDICATORS[indicator].more_is_better)
 

@@ -16,7 +16,10 @@ from apmode.problem.variables.options import Member, as_option, as_term, is_opti
 
 @dataclass(frozen=True, init=False, repr=False)
 class Choice(BaseVariable):
-    """One of several options, which have no order: text, numbers, booleans, None, enum members or tuples of these."""
+    """One of several options, which have no order: text, numbers, booleans, None, enum members or tuples of these.
+
+    `size`, `when` and `unit` are as for `Real`.
+    """
 
     options: tuple[Any, ...]
 

@@ -16,7 +16,10 @@ MOST_ITEMS = 10_000
 
 @dataclass(frozen=True, init=False, repr=False)
 class Permutation(BaseVariable):
-    """An order of the `items`, in which each stands once. A number n stands for the items 0 to n - 1."""
+    """An order of the `items`, in which each stands once. A number n stands for the items 0 to n - 1.
+
+    The model gets a list. `when` is as for `Real`.
+    """
 
     items: tuple[Any, ...]
 

@@ -105,7 +105,15 @@ class _Range(BaseVariable):
 
 
 class Real(_Range):
-    """A number from `low` to `high`, on a log scale with `log`, in multiples of `step` above `low` if given."""
+    """A number from `low` to `high`.
+
+    Args:
+        log: Gives each decade an equal part of the search. `low` must then be above zero.
+        step: Allows only multiples of this above `low`.
+        size: Makes it an array of that many.
+        when: A condition on other variables, such as "ribs > 0". Where it does not hold, the model gets None.
+        unit: A label for tables, plots and the report. Nothing is converted.
+    """
 
     @suggests_keywords
     def __init__(
@@ -131,7 +139,7 @@ class Real(_Range):
 
 
 class Integer(_Range):
-    """A whole number from `low` to `high`, both included."""
+    """A whole number from `low` to `high`, both included. The other arguments are those of `Real`."""
 
     @suggests_keywords
     def __init__(
