@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -142,3 +143,11 @@ def test_a_terminal_shows_a_progress_bar(problem, tmp_path):
         raise EOFError
     os.close(ours)
     assert process.wait() == 0 and b"40/40" in shown
+
+
+def test_help_shows_no_python_types(cli):
+    from apmode.cli import app
+
+    for command in ([], *([entry.callback.__name__] for entry in app.registered_commands)):
+        code, printed = cli(*command, "--help")
+        assert code == 0 and not re.search(r"<(bool|int|str|float|path|list)|INTEGER|BOOLEAN", printed)

@@ -92,6 +92,42 @@ def test_families_are_the_distinct_kinds_of_design():
     assert all(family.exemplar in family.members.designs for family in families)
 
 
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("n_sizes", [2, 12])
+def test_families_name_the_metal_and_a_stray_design_is_no_family(seed, n_sizes):
+    rng, t = np.random.default_rng(seed), np.linspace(0, 1, 108)
+    variables = {f"size{at}": (0, 1) for at in range(n_sizes)} | {"metal": apmode.Choice(["steel", "al", "ti"])}
+    X = [[*rng.random(n_sizes), metal] for metal in rng.permutation(["steel"] * 79 + ["al"] * 28 + ["ti"]).tolist()]
+    families = result_of(X, np.column_stack((t, 1 - t)), variables=variables).families()
+    assert len(families) > 1
+    for family in families:
+        assert len(family.members.ids) > 1 and not {"steel", "al"} <= set(family.traits["metal"])
+
+
+def test_a_range_within_another_familys_does_not_describe_a_family():
+    variables = {"temperature": (0, 100), "filler": apmode.Choice(["silica", "clay"]), "share": (0, 1)}
+    silica = [[50 + 3 * t, "silica", 0.5] for t in T[:50]]
+    others = [[100 * t, "clay" if t else "silica", 0.5] for t in T[::2]]
+    families = result_of(silica + others, np.column_stack((T, 1 - T)), variables=variables).families(2)
+    assert [family.description for family in families] == ["filler silica", "filler clay"]
+
+
+def test_limits_that_only_designs_behind_the_front_meet(cli, tmp_path):
+    X, F = [[0.9], [0.8], [0.3], [0.2], [0.1]], [[1, 2], [2, 1], [3, 4], [4, 3], [5, 5]]
+    known = [{"h": x[0], "a": a, "b": b} for x, (a, b) in zip(X, F, strict=True)]
+    options = {"objectives": {"a": "min", "b": "min"}, "initial": known, "store": tmp_path / "run.db"}
+    with apmode.Optimizer({"h": (0, 1)}, budget=1, **options) as optimizer:
+        result = optimizer.result()
+    assert "but 3 other feasible designs are" in result.where("h <= 0.5").reason
+    assert result.where("h <= 0.5", beyond_front=True).F.tolist() == [[3, 4], [4, 3]]
+    assert result.where("h <= 0.5").where("b > 3.5", beyond_front=True).F.tolist() == [[3, 4]]
+    assert "Loosen" in result.where("h <= 0.01").reason
+    code, printed = cli("pick", tmp_path, "--where", "h <= 0.5")
+    assert code == 3 and "3 other" in printed and "--beyond-front" in printed and "Loosen" not in printed
+    code, printed = cli("pick", tmp_path, "--where", "h <= 0.5", "--beyond-front")
+    assert code == 0 and "From 2 designs" in printed
+
+
 @pytest.mark.parametrize("n", [1, 2, 3, 101])
 def test_families_cover_any_front(n):
     families = result_of(T[:n, None], np.column_stack((T, 1 - T))[:n]).families(most=4)

@@ -8,12 +8,14 @@ from typing import Any
 import typer
 
 from apmode import __version__
-from apmode.cli import by_hand, checking, looking, running, starting, studies
+from apmode.cli import by_hand, checking, explaining, looking, running, starting, studies
 from apmode.cli.console import Exit, complain, say
+from apmode.cli.help import Command, Group
 from apmode.errors import ApmodeError, ApmodeWarning, EvaluationError
 from apmode.files.streams import forgiving_streams
 
 app = typer.Typer(
+    cls=Group,
     help="Find the best trade-offs of a model or a simulator, in few evaluations.",
     epilog="Exit codes: 0 done, 1 the evaluations failed, 2 bad input or store, 3 nothing feasible, 130 interrupted.",
     no_args_is_help=True,
@@ -25,11 +27,12 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Optimise": (starting.init, checking.check, running.run),
     "Evaluate by hand": (by_hand.ask, by_hand.tell, by_hand.withdraw),
     "Look at a run": (looking.status, looking.pick, looking.report, looking.export),
+    "Understand a run": (explaining.explain, explaining.predict),
     "Compare algorithms": (studies.compare, studies.reproduce),
 }
 for panel, commands in _PANELS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(cls=Command, rich_help_panel=panel)(command)
 
 
 def _print_version(wanted: bool) -> None:

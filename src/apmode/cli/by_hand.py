@@ -16,7 +16,9 @@ from apmode.errors import InputError
 def ask(
     problem: options.ProblemPath,
     out: options.Out,
-    count: Annotated[int | None, typer.Option(help="How many designs; by default, one generation.", min=1)] = None,
+    count: Annotated[
+        int | None, typer.Option(metavar="N", help="How many designs; by default, one generation.", min=1)
+    ] = None,
     to: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .csv or .xlsx file; by default, DIR/designs-N.csv.")
     ] = None,
@@ -62,7 +64,10 @@ def ask(
 
 def tell(
     problem: options.ProblemPath,
-    results: Annotated[Path, typer.Argument(help="The CSV file or workbook from ask, filled in.", show_default=False)],
+    results: Annotated[
+        Path,
+        typer.Argument(metavar="RESULTS", help="The CSV file or workbook from ask, filled in.", show_default=False),
+    ],
     out: options.Out,
     replace: Annotated[bool, typer.Option("--replace", help="Correct results that were told before.")] = False,
     encoding: options.Encoding = None,

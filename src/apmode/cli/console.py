@@ -1,6 +1,7 @@
 """Printing. Markup is off, so that users' text stays text."""
 
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
@@ -25,28 +26,36 @@ def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 240)
 
 
-def say(text: str, style: str | None = None, *, stderr: bool = False) -> None:
-    console(stderr=stderr).print(printable(text), style=style, soft_wrap=True)
+def say(text: str, style: str | None = None, *, stderr: bool = False, indent: int = 0) -> None:
+    """An indented paragraph is wrapped between words on a terminal. All else is left to the terminal, to be copied."""
+    out, text = console(stderr=stderr), printable(text)
+    if indent:
+        text = textwrap.indent(textwrap.fill(text, out.width - indent) if out.is_terminal else text, " " * indent)
+    out.print(text, style=style, soft_wrap=True)
 
 
 def complain(text: str) -> None:
     say(f"Error: {text}", "red", stderr=True)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str | Text]], *, left: int = 1) -> None:
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str | Text]], *, left: int = 1, keep_last: bool = False
+) -> None:
     """The first `left` columns are aligned left. Columns that do not fit are left out, rather than cut short."""
     out, lines = console(), [list(map(_as_printed, row)) for row in (header, *rows)]
     widths = [max(len(cell) for cell in column) + 3 for column in zip(*lines, strict=True)]
-    fitting = max(sum(sum(widths[: at + 1]) <= out.width for at in range(len(widths))), left + 1)
+    room, optional = out.width - keep_last * widths[-1], len(widths) - keep_last
+    fitting = max(sum(sum(widths[: at + 1]) <= room for at in range(optional)), left + 1)
+    shown = [at for at in range(len(widths)) if at < fitting or at == optional]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for at, name in enumerate(lines[0][:fitting]):
-        table.add_column(name, justify="left" if at < left else "right", overflow="fold")
+    for at in shown:
+        table.add_column(lines[0][at], justify="left" if at < left else "right", overflow="fold")
     for line in lines[1:]:
-        table.add_row(*line[:fitting])
+        table.add_row(*(line[at] for at in shown))
     out.print()
     out.print(table)
-    if fitting < len(widths):
-        say(f"({len(widths) - fitting} more columns need a wider window)", "dim")
+    if len(shown) < len(widths):
+        say(f"({len(widths) - len(shown)} more columns need a wider window)", "dim")
     out.print()
 
 

@@ -15,7 +15,7 @@ Target = Annotated[Path | None, typer.Option("--to", "--out", metavar="FILE", he
 
 def status(store: options.StorePath) -> None:
     """Show how far a run is, and its best designs so far."""
-    from apmode.cli.summary import print_summary
+    from apmode.cli.summary import print_summary, spending
     from apmode.record import Status
     from apmode.results.loading import load
     from apmode.storage.lock import is_being_written
@@ -26,32 +26,43 @@ def status(store: options.StorePath) -> None:
     handed_out = int((record.status == Status.RUNNING).sum())
     waiting = f"; {handed_out:,} designs await results" if handed_out and result.stop == "unfinished" else ""
     state = "Running" if is_being_written(locate(store)) else "Not running"
-    spent = f"{result.n_evaluations:,} of {record.settings.budget:,} evaluations"
+    spent = spending(result.n_evaluations, record.settings.budget)
     say(f"{state}: {spent} in {record.seconds:,.0f} s{waiting}.")
     print_summary(result)
 
 
 def pick(
     store: options.StorePath,
-    where: Annotated[list[str] | None, typer.Option(help='A limit, such as "mass <= 1.2". May be repeated.')] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="LIMIT", help='A limit, such as "mass <= 1.2". May be repeated.')
+    ] = None,
+    beyond_front: Annotated[
+        bool, typer.Option("--beyond-front", help="The best of all feasible designs within the limits.")
+    ] = False,
     knee: Annotated[bool, typer.Option("--knee", help="The balanced design.")] = False,
     extremes: Annotated[bool, typer.Option("--extremes", help="The best design in each objective.")] = False,
-    weights: Annotated[str | None, typer.Option(help='Importances, such as "mass=2,life=1".')] = None,
-    count: Annotated[int | None, typer.Option("--count", "-k", help="This many representatives.", min=1)] = None,
+    weights: Annotated[str | None, typer.Option(metavar="TEXT", help='Importances, such as "mass=2,life=1".')] = None,
+    count: Annotated[
+        int | None, typer.Option("--count", "-k", metavar="N", help="This many representatives.", min=1)
+    ] = None,
     families: Annotated[bool, typer.Option("--families", help="The exemplar of each kind of design.")] = False,
     to: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the picks to a .csv or .xlsx file.")
     ] = None,
 ) -> None:
     """Pick designs from a run's front. By default: the knee and the extremes."""
+    import numpy as np
+
     from apmode.cli.summary import print_designs
     from apmode.files.tables import free_name, write_table
-    from apmode.results.display import counted, why_no_front
+    from apmode.results.designs import Designs
+    from apmode.results.display import counted
     from apmode.results.loading import load
 
-    result = load(store).where(*map(legible, where or []))  # An ASCII locale leaves the letters undecoded.
+    limits = map(legible, where or [])  # An ASCII locale leaves the letters undecoded.
+    result = load(store).where(*limits, beyond_front=beyond_front)
     if not len(result.ids):
-        say(why_no_front(result))
+        say(result.why_empty("Add --beyond-front"))
         raise typer.Exit(Exit.NOTHING_FEASIBLE)
     by_default = not (knee or extremes or weights or count or families)
     picked = {"knee": result.knee()} if knee or by_default else {}
@@ -59,20 +70,23 @@ def pick(
         picked |= {f"best {name}": design for name, design in result.extremes().items()}
     if weights:
         picked["weighted"] = result.weighted(_read_weights(legible(weights)))
+    ids = {label: result.id_of(design) for label, design in picked.items()}
     with announcing_compilation():
-        picked |= {str(at): design for at, design in enumerate(result.select(count).designs if count else [], 1)}
+        ids |= {str(at): id for at, id in enumerate(result.select(count).ids.tolist() if count else [], 1)}
         kinds = result.families() if families else []
-    picked |= {f"family {at}": family.exemplar for at, family in enumerate(kinds, 1)}
+    ids |= {f"family {at}": result.id_of(family.exemplar) for at, family in enumerate(kinds, 1)}
 
     say(f"From {counted(len(result.ids), 'design')}{' within the limits' if where else ''}:")
-    print_designs(result, picked)
+    print_designs(result.record, ids)
     for at, family in enumerate(kinds, 1):
         say(f"family {at} ({counted(len(family.members.ids), 'design')}): {family.description}")
     if to:
-        designs = list(map(result.record.problem.space.by_column, picked.values()))
+        chosen = Designs(result.record, np.array(list(ids.values())))
+        designs = list(map(result.record.problem.space.by_column, chosen.designs))
         names = dict.fromkeys(name for design in designs for name in design)
         columns = {name: [design.get(name) for design in designs] for name in names}
-        write_table(to := _target(store, to, "picks.csv"), {free_name("pick", names): list(picked)} | columns)
+        columns = {free_name("pick", names): list(ids)} | columns | {free_name("id", names): list(ids.values())}
+        write_table(to := output_path(store, to, "picks.csv"), columns)
         say(f"Wrote {to}")
 
 
@@ -82,7 +96,7 @@ def report(store: options.StorePath, to: Target = None) -> None:
     from apmode.results.loading import load
 
     with announcing_compilation():
-        write_report(load(store), path := _target(store, to, "report.html"))
+        write_report(load(store), path := output_path(store, to, "report.html"))
     say(f"Wrote {path}")
 
 
@@ -97,11 +111,12 @@ def export(
 
     result = load(store)
     designs = result if front else result.evaluations
-    designs.to_csv(path := _target(store, to, "front.csv" if front else "evaluations.csv"))
+    designs.to_csv(path := output_path(store, to, "front.csv" if front else "evaluations.csv"))
     say(f"Wrote {counted(len(designs.ids), 'row')} to {path}", stderr=not path.is_file())
 
 
-def _target(store: Path, to: Path | None, name: str) -> Path:
+def output_path(store: Path, to: Path | None, name: str) -> Path:
+    """`name` is the file's, unless `to` names one."""
     from apmode.storage.reading import is_database, locate
 
     path = locate(store).with_name(name) if to is None else to / name if to.is_dir() else to

@@ -19,13 +19,17 @@ if TYPE_CHECKING:
 ProblemPath = Annotated[Path, Argument(metavar="PROBLEM", help="The problem file (TOML).", show_default=False)]
 StorePath = Annotated[Path, Argument(metavar="STORE", help="A run's folder, or its run.db.", show_default=False)]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.", show_default=False)]
-Budget = Annotated[int | None, Option(help="The total number of evaluations.")]
-Seed = Annotated[int | None, Option(help="Repeats a run.")]
+Budget = Annotated[int | None, Option(metavar="N", help="The total number of evaluations.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Repeats a run.")]
 Initial = Annotated[Path | None, Option(metavar="FILE", help="Starting designs: a CSV file, a workbook or a store.")]
-WorkerCount = Annotated[int | None, Option("--workers", help="How many local processes work at once.")]
+WorkerCount = Annotated[int | None, Option("--workers", metavar="N", help="How many local processes work at once.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")]
-Encoding = Annotated[str | None, Option(help="The CSV file's code page, if it is not Unicode; such as cp1252.")]
-Decimal = Annotated[str | None, Option(help="The CSV file's decimal mark, if its numbers leave doubt: . or ,")]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The CSV file's code page, if it is not Unicode; such as cp1252.")
+]
+Decimal = Annotated[
+    str | None, Option(metavar="MARK", help="The CSV file's decimal mark, if its numbers leave doubt: . or ,")
+]
 
 
 class _Notices(logging.Handler):

@@ -20,15 +20,19 @@ def run(
     asynchronous: Annotated[
         bool, typer.Option("--asynchronous", help="Keep workers busy; a seed then no longer repeats the run.")
     ] = False,
-    algorithm: Annotated[str | None, typer.Option(help="ap-mode-plus, ap-mode, mode, nsga2 or de.")] = None,
-    population: Annotated[int | None, typer.Option(help="By default, the algorithm's own choice.")] = None,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds after which no evaluation starts.")] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(metavar="NAME", help="ap-mode-plus, ap-mode, mode, nsga2 or de.")
+    ] = None,
+    population: Annotated[int | None, typer.Option(metavar="N", help="By default, the algorithm's own choice.")] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Seconds after which no evaluation starts.")
+    ] = None,
     initial: options.Initial = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
 ) -> None:
     """Optimise a problem file. The same command again resumes."""
-    from apmode.cli.summary import finish
+    from apmode.cli.summary import finish, spending
     from apmode.project.problem_file import ProblemFile
     from apmode.run.driver import Driver
     from apmode.run.interrupts import Interrupts
@@ -56,8 +60,10 @@ def run(
                     f"{optimizer.n_failed} failed" if optimizer.n_failed else "",
                 )
 
-            if optimizer.n_evaluations:
-                say(f"Resuming after {optimizer.n_evaluations:,} of {optimizer.budget:,} evaluations.", stderr=True)
+            if (spent := optimizer.n_evaluations) >= optimizer.budget:
+                say(f"Nothing is left to run after {spending(spent, optimizer.budget)}. Raise --budget.", stderr=True)
+            elif spent:
+                say(f"Resuming after {spending(spent, optimizer.budget)}.", stderr=True)
             watch()
             driver = Driver(optimizer, evaluator, limits, interrupts, asynchronous=file.run.asynchronous, watch=watch)
             driver.run()

@@ -14,22 +14,28 @@ from apmode.cli.console import announcing_compilation, print_table, progress_bar
 if TYPE_CHECKING:
     from apmode.study.tables import Table
 
-Runs = Annotated[int, typer.Option(help="Runs per algorithm and problem, with the seeds 1, 2, ...", min=1)]
+Runs = Annotated[int, typer.Option(metavar="N", help="Runs per algorithm and problem, with the seeds 1, 2, ...", min=1)]
 
 
 def compare(
     out: options.Out,
     problem: Annotated[
-        list[str], typer.Option("--problem", "-p", help="zdt1, dtlz2:3, pymoo:wfg4:14x3 or a problem file. Repeat it.")
+        list[str],
+        typer.Option(
+            "--problem", "-p", metavar="NAME", help="zdt1, dtlz2:3, pymoo:wfg4:14x3 or a problem file. Repeat it."
+        ),
     ],
     algorithm: Annotated[
-        list[str] | None, typer.Option("--algorithm", "-a", help="Repeat it. The first is tested against the rest.")
+        list[str] | None,
+        typer.Option("--algorithm", "-a", metavar="NAME", help="Repeat it. The first is tested against the rest."),
     ] = None,
     runs: Runs = 10,
-    budget: Annotated[int, typer.Option(help="Evaluations per run.")] = 10_000,
-    population: Annotated[int | None, typer.Option(help="By default, each algorithm's own choice.")] = None,
+    budget: Annotated[int, typer.Option(metavar="N", help="Evaluations per run.")] = 10_000,
+    population: Annotated[
+        int | None, typer.Option(metavar="N", help="By default, each algorithm's own choice.")
+    ] = None,
     scored: Annotated[
-        str, typer.Option(help="What is scored: the front of all evaluations, or the population.")
+        str, typer.Option(metavar="WHAT", help="What is scored: the front of all evaluations, or the population.")
     ] = "front",
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,

@@ -4,13 +4,16 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from apmode.cli.console import print_table, say
 from apmode.errors import InputError
 from apmode.files.writing import FileInUse
-from apmode.problem.space import Design
+from apmode.record import Record
 from apmode.report.page import write_report
 from apmode.results import display, picks
 from apmode.results.designs import Designs
+from apmode.results.reasons import by_reason
 from apmode.results.result import Result
 
 MOST_REASONS = 5
@@ -37,20 +40,26 @@ def print_summary(result: Result) -> None:
     say(display.headline(result), "bold")
     say(result.reason)
     if suggested := picks.suggestions(result.minimised, record.problem):
-        designs = Designs(record, result.ids[list(suggested.values())]).designs
-        print_designs(result, dict(zip(suggested, designs, strict=True)))
-    elif result.closest:
-        print_designs(result, {"closest": result.closest})
-    reasons = display.failure_counts(record)
-    for reason, count in reasons[:MOST_REASONS]:
-        say(f"{count:,} failed: {reason}", "yellow")
+        print_designs(record, {label: result.ids[at] for label, at in suggested.items()})
+    elif (closest := record.closest_id()) is not None:
+        print_designs(record, {"closest": closest})
+    reasons = by_reason(record)
+    for reason, ids in reasons[:MOST_REASONS]:
+        say(f"{len(ids):,} failed: {reason}", "yellow")
     if reasons[MOST_REASONS:]:
         say(f"... and {display.counted(len(reasons) - MOST_REASONS, 'other reason')}.", "yellow")
 
 
-def print_designs(result: Result, designs: Mapping[str, Design]) -> None:
-    header, rows = display.cells(result.record, list(designs.values()), most=30)
-    print_table(["", *header], ([display.show(label), *row] for label, row in zip(designs, rows, strict=True)))
+def spending(spent: int, budget: int) -> str:
+    if spent > budget:
+        return f"{spent:,} evaluations (the budget is now only {budget:,})"
+    return f"{spent:,} of {budget:,} evaluations"
+
+
+def print_designs(record: Record, ids: Mapping[str, int]) -> None:
+    header, rows = display.cells(Designs(record, np.array(list(ids.values()))), most=30)
+    labelled = ([display.show(label), *row] for label, row in zip(ids, rows, strict=True))
+    print_table(["", *header], labelled, keep_last=True)
 
 
 def _written(write: Callable[[Path], None], path: Path) -> str:

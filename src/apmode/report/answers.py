@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apmode.report.pictures import lay_out
-from apmode.results.convergence import convergence
-from apmode.results.explaining.finding import Chart, Finding, Series
+from apmode.results.explaining.finding import Finding
 from apmode.results.explaining.questions import QUESTIONS
 from apmode.results.result import Result
 from apmode.surrogates.threads import one_thread
@@ -31,11 +30,3 @@ def answer(result: Result, pick: int | None) -> Answers:
             except Exception as error:
                 answers.faults[topic] = f"{type(error).__name__}: {error}"
     return answers
-
-
-def convergence_picture(result: Result) -> dict[str, Any] | None:
-    curve = convergence(result.record)
-    if not len(curve.values):
-        return None
-    steps = Series("", curve.evaluations.repeat(2)[1:].tolist(), curve.values.repeat(2)[:-1].tolist(), "line")
-    return lay_out(Chart("", "evaluations", curve.label, [steps]), y_log=curve.wants_log_scale)

@@ -29,7 +29,7 @@ def page_data(result: Result, families: Sequence[Family[Result]], picks: dict[st
     """`picks` are ids by label. They and the families' exemplars are always among the rows, and among those drawn."""
     record, problem = result.record, result.record.problem
     width = len(Designs(record, result.ids[:1]).columns())
-    exemplars = [_exemplar_id(family) for family in families]
+    exemplars = [family.members.id_of(family.exemplar) for family in families]
     is_named = np.isin(result.ids, [*picks.values(), *exemplars])
     listed = evenly(len(result.ids), min(MOST_LISTED, max(MOST_CELLS // width, 2)))
     listed = np.union1d(listed, np.flatnonzero(is_named))
@@ -105,14 +105,6 @@ def _column(name: str, role: str, values: list[Any], options: Sequence[Any]) -> 
         "levels": [show(found[cell]) for cell in levels],
         "cells": levels,
     }
-
-
-def _exemplar_id(family: Family[Result]) -> int:
-    members, exemplar = family.members, family.exemplar
-    problem = members.record.problem
-    alike = members.ids[(members.F[:, 0] == exemplar[problem.objectives[0].name])]
-    designs = problem.space.designs(members.record.rows[alike])
-    return next(int(id) for id, design in zip(alike, designs, strict=True) if design.items() <= exemplar.items())
 
 
 def _family_of(ids: Ints, families: Sequence[Family[Result]]) -> Ints:

@@ -1,6 +1,5 @@
 """Fills in the page's template."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from importlib import resources
@@ -17,11 +16,13 @@ from apmode.files.units import labelled
 from apmode.files.writing import replacing
 from apmode.problem.goals import Objective
 from apmode.problem.variables import Choice, Integer, Permutation, Variable
-from apmode.report.answers import answer, convergence_picture
+from apmode.report.answers import answer
 from apmode.report.data import page_data
 from apmode.results import display, picks
 from apmode.results.families import describe_range
+from apmode.results.reasons import Group, by_reason
 from apmode.results.result import Result
+from apmode.results.trend import why_stopped
 
 MOST_REASONS = 20
 MOST_IDS = 8
@@ -35,7 +36,7 @@ def write_report(result: Result, path: str | PathLike[str], *, title: str | None
     families = result.families() if has_trade_offs else []
     suggested = {label: int(result.ids[at]) for label, at in picks.suggestions(result.minimised, problem).items()}
     pick = next(iter(suggested.values()), None)
-    answers = answer(result, pick)
+    answers, reasons = answer(result, pick), by_reason(record)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("apmode.report", "assets"), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -55,14 +56,13 @@ def write_report(result: Result, path: str | PathLike[str], *, title: str | None
         problem=problem,
         headline=display.headline(result),
         why_no_front=display.why_no_front(result),
-        explanation=record.stop.explanation,
+        explanation=why_stopped(record),
         pick=pick,
         answers=answers,
-        convergence=None if answers.pictures.get("outlook") else convergence_picture(result),
         families=families,
         family_goals=[_goal_ranges(family.members) for family in families],
-        failures=_failures(result),
-        n_reasons=len(display.failure_counts(record)),
+        failures=_failures(result, reasons),
+        n_reasons=len(reasons),
         variables={name: _describe(kind) for name, kind in problem.space.variables.items()},
         settings=_settings(result),
         data=page_data(result, families, suggested),
@@ -86,20 +86,18 @@ def _goal_ranges(members: Result) -> dict[str, tuple[float, float]]:
     return {goal.name: span for goal, span in zip(members.record.problem.objectives, ranges, strict=True)}
 
 
-def _failures(result: Result) -> list[dict[str, Any]]:
+def _failures(result: Result, reasons: list[Group]) -> list[dict[str, Any]]:
     """The commonest reasons, each with its first ids and the first one's design."""
-    record, ids = result.record, defaultdict(list)
-    for id, failure in sorted(record.failures.items()):
-        ids[failure.reason].append(id)
+    record = result.record
     return [
         {
             "reason": reason,
-            "count": count,
-            "ids": ids[reason][:MOST_IDS],
-            "design": record.problem.space.designs(record.rows[ids[reason][:1]])[0],
-            "details": printable(record.failures[ids[reason][0]].details),
+            "count": len(ids),
+            "ids": ids[:MOST_IDS],
+            "design": record.problem.space.designs(record.rows[ids[:1]])[0],
+            "details": printable(record.failures[ids[0]].details),
         }
-        for reason, count in display.failure_counts(record)[:MOST_REASONS]
+        for reason, ids in reasons[:MOST_REASONS]
     ]
 
 

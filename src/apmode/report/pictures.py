@@ -13,8 +13,8 @@ MOST_POINTS = 1000
 
 
 @np.errstate(all="ignore")
-def lay_out(picture: Bars | Chart, *, y_log: bool = False) -> dict[str, Any]:
-    return _bars(picture) if isinstance(picture, Bars) else _chart(picture, y_log)
+def lay_out(picture: Bars | Chart) -> dict[str, Any]:
+    return _bars(picture) if isinstance(picture, Bars) else _chart(picture)
 
 
 def _bars(picture: Bars) -> dict[str, Any]:
@@ -27,10 +27,10 @@ def _bars(picture: Bars) -> dict[str, Any]:
     return {"title": picture.title, "x_label": picture.axis, "x_ticks": axis.ticks, "bars": bars}
 
 
-def _chart(chart: Chart, y_log: bool) -> dict[str, Any]:
+def _chart(chart: Chart) -> dict[str, Any]:
     xs = [x for series in chart.series for x in series.x]
     ys = [y for series in chart.series for values in (series.y, *(series.band or ())) for y in values]
-    across, up = axis_for(xs, chart.x_log, chart.x_options), axis_for(ys, y_log, chart.y_options)
+    across, up = axis_for(xs, chart.x_log, chart.x_options), axis_for(ys, chart.y_log, chart.y_options)
     box = None
     if chart.box:  # Its sides may lie at infinity.
         left, right = np.nan_to_num(across.percent(chart.box[:2])).clip(0, 100).tolist()

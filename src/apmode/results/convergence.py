@@ -21,14 +21,23 @@ class Curve(NamedTuple):
     label: str
     evaluations: Ints
     values: Floats
+    is_volume: bool = False
+
+    def after(self, evaluations: int) -> float:
+        """NaN before the curve begins."""
+        count = self.evaluations.searchsorted(evaluations, "right")
+        return float(self.values[count - 1]) if count else np.nan
 
     @property
     def wants_log_scale(self) -> bool:
         return bool(len(self.values) and 0 < 1000 * self.values[-1] < self.values[0])
 
 
-def convergence(record: Record) -> Curve:
-    """The hypervolume so far; for one objective its best value; and while nothing is feasible, the least violation."""
+def convergence(record: Record, checkpoints: int = CHECKPOINTS) -> Curve:
+    """The hypervolume so far; for one objective its best value; and while nothing is feasible, the least violation.
+
+    However few the checkpoints, the curve is exact after a quarter, a half and all of the evaluations.
+    """
     problem, spent, ids = record.problem, record.paid_for.cumsum(), record.feasible_ids()
     if not len(ids):
         ids = np.flatnonzero(record.succeeded)
@@ -46,11 +55,12 @@ def convergence(record: Record) -> Curve:
     inside = np.flatnonzero((Z < REFERENCE).all(axis=1))
     is_exact = F.shape[1] <= 3
     inside = inside if is_exact else inside[evenly(len(inside), _MANY_OBJECTIVE_SAMPLE)]
-    marks = np.unique(np.geomspace(1, len(spent), CHECKPOINTS).round().astype(np.int64)) - 1
-    marks = np.union1d(marks, evenly(len(spent), CHECKPOINTS // 2))
+    marks = np.geomspace(1, len(spent), checkpoints).round().astype(np.int64) - 1
+    halvings = np.maximum(spent.searchsorted(spent[-1] // np.array([4, 2, 1]), "right") - 1, 0)
+    marks = np.unique(np.concatenate((marks, evenly(len(spent), checkpoints // 2), halvings)))
     volumes = _growth(Z[inside], ids[inside].searchsorted(marks, "right"), is_exact)
     label = f"{'' if is_exact else 'approximate '}hypervolume, as a share of the final"
-    return Curve(label, spent[marks], volumes / (volumes[-1] or 1))
+    return Curve(label, spent[marks], volumes / (volumes[-1] or 1), is_volume=True)
 
 
 def _growth(points: Floats, counts: Ints, is_exact: bool) -> Floats:
@@ -80,5 +90,6 @@ def _best_so_far(label: str, spent: Ints, ids: Ints, values: Floats, sign: float
         return Curve(label, ids, values)
     best = np.minimum.accumulate(values)
     steps = np.flatnonzero(np.diff(best, prepend=np.inf))
-    steps = steps[evenly(len(steps), 1000)]
+    halvings = np.maximum(spent[ids[steps]].searchsorted(spent[-1] // np.array([4, 2]), "right") - 1, 0)
+    steps = steps[np.union1d(evenly(len(steps), 1000), halvings)]
     return Curve(label, np.append(spent[ids[steps]], spent[-1]), sign * np.append(best[steps], best[-1]))

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apmode.arrays import Bools, Floats, Ints
-from apmode.errors import require_extra
+from apmode.errors import InputError, require_extra
 from apmode.files.tables import free_name, write_table
+from apmode.problem.design_reading import read_design
 from apmode.problem.space import Design
 from apmode.record import Record, is_failed
 from apmode.results.front import non_dominated
@@ -26,6 +27,16 @@ def error_names(record: Record) -> dict[str, str]:
     problem = record.problem
     taken = {*problem.outputs, *problem.space.names, *problem.space.scalars}
     return {name: free_name(f"{name}_stderr", taken) for name in problem.outputs if not problem.space.is_input(name)}
+
+
+def front_among(record: Record, ids: Ints) -> Ints:
+    """Those of these designs that none of them dominates, best in the first objective first."""
+    if not len(ids):
+        return ids
+    F = record.problem.minimised(record.estimates.Y.take(ids, axis=0))
+    on_front = non_dominated(F)
+    ids, firsts = ids.compress(on_front), F[:, 0].compress(on_front)
+    return ids[firsts.argsort(kind="stable")]
 
 
 class Designs:
@@ -86,8 +97,21 @@ class Designs:
         return library.DataFrame(self.columns(), index=library.Index(self.ids, name="id"))
 
     def to_csv(self, path: str | PathLike[str]) -> None:
-        """Writes one row per design, as a workbook if the name ends in .xlsx. Text stays text in a spreadsheet."""
-        write_table(Path(path), self.columns())
+        """Writes one row per design, with its id, as a workbook if the name ends in .xlsx. Text stays text."""
+        write_table(Path(path), self.table())
+
+    def table(self) -> dict[str, list[Any]]:
+        """The columns, and then the ids."""
+        columns = self.columns()
+        return columns | {free_name("id", columns): self.ids.tolist()}
+
+    def id_of(self, design: Design) -> int:
+        """The id of one of these designs, such as a pick."""
+        row = read_design(self.record.problem.space, design, "The design", as_measured=True)
+        alike = Designs(self.record, self.ids[(self.record.rows[self.ids] == row).all(axis=1)])
+        if not len(alike.ids):
+            raise InputError("This design is not among them. To ask about one that was not run, use predict.")
+        return int(alike.ids[alike.designs.index(design) if design in alike.designs else 0])
 
     @cached_property
     def _outputs(self) -> Floats:
@@ -119,13 +143,7 @@ class Front(Designs):
 
     @cached_property
     def ids(self) -> Ints:  # type: ignore[override]
-        record, ids = self.record, self.record.feasible_ids()
-        if not len(ids):
-            return ids
-        F = record.problem.minimised(record.estimates.Y.take(ids, axis=0))
-        on_front = non_dominated(F)
-        ids, firsts = ids.compress(on_front), F[:, 0].compress(on_front)
-        return ids[firsts.argsort(kind="stable")]
+        return front_among(self.record, self.record.feasible_ids())
 
     @cached_property
     def minimised(self) -> Floats:
@@ -147,6 +165,9 @@ class Evaluations(Designs):
 
     def _error_columns(self) -> dict[str, list[float]]:
         return {}
+
+    def table(self) -> dict[str, list[Any]]:
+        return self.columns()
 
     def columns(self) -> dict[str, list[Any]]:
         columns, ids, failures = super().columns(), self.ids.tolist(), self.record.failures

@@ -3,16 +3,16 @@
 import html
 import math
 import sys
-from collections import Counter
 from typing import Any
 
 from apmode.files.streams import encodable
 from apmode.files.text import printable
 from apmode.files.units import labelled
+from apmode.problem.design_table import own_column
 from apmode.problem.space import Design
-from apmode.record import Record
 from apmode.results.designs import Designs, error_names
 from apmode.results.front import evenly
+from apmode.results.reasons import by_reason
 
 PREVIEW_ROWS = 7
 PREVIEW_COLUMNS = 10
@@ -73,7 +73,7 @@ def why_no_front(front: Designs) -> str:
     if len(front.ids):
         return ""
     if len(record.feasible_ids()):
-        return "No design of the front is within these limits. Loosen them."
+        return "No design is within these limits. Loosen them."
     if (id := record.closest_id()) is not None:
         outputs = dict(zip(record.problem.outputs, record.estimates.Y[id].tolist(), strict=True))
         units = record.problem.units
@@ -87,34 +87,30 @@ def why_no_front(front: Designs) -> str:
             advice = "Give the equality a tolerance, as in '== 0 +- 0.01'."
         return f"No design met the constraints. In the closest, {misses}. {advice}"
     if record.failures:
-        return f"No evaluation succeeded; most often, {failure_counts(record)[0][0]}."
+        return f"No evaluation succeeded; most often, {by_reason(record)[0].reason}."
     return "Nothing has been evaluated yet."
-
-
-def failure_counts(record: Record) -> list[tuple[str, int]]:
-    """Each reason for failing with its count, the commonest first."""
-    return Counter(failure.reason for failure in record.failures.values()).most_common()
 
 
 def preview(front: Designs) -> tuple[list[str], list[list[str]]]:
     """The header and cells of a few designs from end to end of the front, objectives first."""
-    return cells(front.record, Designs(front.record, front.ids[evenly(len(front.ids), PREVIEW_ROWS)]).designs)
+    return cells(Designs(front.record, front.ids[evenly(len(front.ids), PREVIEW_ROWS)]))
 
 
-def cells(record: Record, designs: list[Design], most: int = PREVIEW_COLUMNS) -> tuple[list[str], list[list[str]]]:
-    problem = record.problem
+def cells(designs: Designs, most: int = PREVIEW_COLUMNS) -> tuple[list[str], list[list[str]]]:
+    """The id comes last."""
+    problem, errors = designs.record.problem, error_names(designs.record)
     names = list(dict.fromkeys([goal.name for goal in problem.objectives] + problem.space.names))
     more = ["..."] if len(names) > most else []
-    errors = error_names(record)
+
+    def cell(design: Design, name: str) -> str:
+        return with_error(design[name], design[errors[name]]) if name in errors else brief(design[name])
+
     rows = [
-        [
-            with_error(design[name], design[errors[name]]) if name in errors else brief(design[name])
-            for name in names[:most]
-        ]
-        + more
-        for design in designs
+        [*(cell(design, name) for name in names[:most]), *more, str(id)]
+        for design, id in zip(designs.designs, designs.ids, strict=True)
     ]
-    return [printable(labelled(name, problem.units)) for name in names[:most]] + more, rows
+    header = [printable(labelled(name, problem.units)) for name in names[:most]]
+    return [*header, *more, own_column("id", problem)], rows
 
 
 def aligned(rows: list[list[str]]) -> list[str]:

@@ -1,5 +1,6 @@
 """Groups a front into distinct kinds of design."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -18,6 +19,9 @@ from apmode.results.traits import characterise
 Members = TypeVar("Members", bound=Front)
 
 SAMPLE = 300
+OPTION_GAP = 2.5
+MOST_THINNED = 40
+FEWEST_WITH_STRAYS = 10  # On a smaller front, one design may well be a kind.
 _SILHOUETTE_SLACK = 0.06  # More families say more, so the most that separate nearly as well as the best are taken.
 
 
@@ -71,17 +75,21 @@ def find_families(front: Members, most: int) -> list[Family[Members]]:
     families = []
     for label, exemplar in enumerate(Designs(record, front.ids[exemplars]).designs):
         inside = labels == label
-        ranges, traits = characterise(space, rows, inside)
+        ranges, traits = characterise(space, rows, labels, label)
         families.append(Family(exemplar, type(front)(record, front.ids[inside]), ranges, traits))
     return families
 
 
 def _coordinates(space: Space, rows: Floats) -> Floats:
-    """Two unrelated orders lie about 1 apart, however many items they have. So do applying and not applying."""
+    """Two unrelated orders lie about 1 apart, however many items they have. So do applying and not applying.
+
+    Another option is another kind of design, so it lies farther off than the numbers spread.
+    """
     U = space.encode(rows)
     for order in space.cube.orders:
         U[:, order] *= np.sqrt(6 / (order.stop - order.start))
-    return np.column_stack((one_hot(U, space.levels, space.unordered, 1.0), *space.absent(rows).values()))
+    weight = max(1.0, OPTION_GAP * float(np.sqrt(U[:, ~space.unordered].var(axis=0).sum())))
+    return np.column_stack((one_hot(U, space.levels, space.unordered, weight), *space.absent(rows).values()))
 
 
 def _exemplars(points: Floats, most: int) -> Ints:
@@ -92,16 +100,39 @@ def _exemplars(points: Floats, most: int) -> Ints:
     quality: dict[int, tuple[float, Ints]] = {}
     preference = -float((distances**2).mean()) / 2
     for _ in range(30 if preference < -1e-12 and most > 1 else 0):
-        found = cluster(few, 0.9, preference, stable_iterations=30, max_iterations=400)
-        if 1 < len(found.exemplars) <= most:
-            quality[len(found.exemplars)] = _silhouette(distances, found.labels), found.exemplars
-        if len(found.exemplars) <= 2:
+        found = cluster(few, 0.9, preference, stable_iterations=30, max_iterations=400).exemplars
+        for exemplars in _thinned(distances, found, most) if len(found) <= MOST_THINNED else ():
+            score = _silhouette(distances, distances[:, exemplars].argmin(axis=1))
+            if score > quality.get(len(exemplars), (-np.inf,))[0]:
+                quality[len(exemplars)] = score, exemplars
+        if len(found) <= 2 or (quality and len(found) <= most):
             break
         preference *= 1.7
     if not quality:
         return sample[distances.sum(axis=1).argmin(keepdims=True)]
     best = max(score for score, _ in quality.values())
     return sample[quality[max(count for count, (score, _) in quality.items() if score >= best - _SILHOUETTE_SLACK)][1]]
+
+
+def _thinned(distances: Floats, exemplars: Ints, most: int) -> Iterator[Ints]:
+    """Ever fewer of the exemplars, down to two, each moved to the middle of its members.
+
+    Affinity propagation alone skips counts, and gives a stray design a cluster of its own.
+    """
+    fewest_members = 1 if len(distances) < FEWEST_WITH_STRAYS else 2
+    while len(exemplars) > 1:
+        members = distances[:, exemplars].argmin(axis=1)[:, None] == np.arange(len(exemplars))
+        members = members[:, members.any(axis=0)]
+        exemplars = np.where(members, distances @ members, np.inf).argmin(axis=0)
+        if len(exemplars) < 2:
+            return
+        gaps = distances[:, exemplars := np.sort(exemplars)]
+        labels, (nearest_gap, next_gap) = gaps.argmin(axis=1), np.partition(gaps, 1, axis=1)[:, :2].T
+        is_stray = np.bincount(labels, minlength=len(exemplars)) < fewest_members
+        if len(exemplars) <= most and not is_stray.any():
+            yield exemplars
+        loss = np.bincount(labels, next_gap**2 - nearest_gap**2, len(exemplars))
+        exemplars = np.delete(exemplars, np.where(is_stray, -1, loss).argmin())
 
 
 def _silhouette(distances: Floats, labels: Ints) -> float:

@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apmode.arrays import Floats
-from apmode.errors import InputError, whole_number
+from apmode.arrays import Floats, Ints
+from apmode.errors import InputError, caution, whole_number
 from apmode.problem.space import Design
 from apmode.record import Status
 from apmode.results import display, indicators, picks
-from apmode.results.designs import Designs, Evaluations, Front
+from apmode.results.designs import Designs, Evaluations, Front, front_among
+from apmode.results.trend import why_stopped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from apmode.results.explaining.explanation import Explanation
+    from apmode.results.explaining.prediction import Prediction
     from apmode.results.families import Family
 
 
@@ -32,6 +35,8 @@ class Result(Front):
 
     `X`, `F` and `designs` hold it. `select` and `where` return results that hold a part of it.
     """
+
+    _limits: tuple[str, ...] = ()
 
     @property
     def n_evaluations(self) -> int:
@@ -54,7 +59,7 @@ class Result(Front):
     @property
     def reason(self) -> str:
         """Why the run stopped and, if the front is empty, why that is."""
-        return " ".join(filter(None, (display.why_no_front(self), self.record.stop.explanation)))
+        return " ".join(filter(None, (self.why_empty(), why_stopped(self.record))))
 
     @property
     def history(self) -> list[dict[str, float]]:
@@ -89,9 +94,23 @@ class Result(Front):
         k = whole_number("k", k, 1)
         return self if k >= len(self.ids) else Result(self.record, self.ids[representatives(self.minimised, k)])
 
-    def where(self, *limits: str) -> "Result":
-        """The designs within limits on any column, such as "mass <= 1.2" or "lining == organic"."""
-        return Result(self.record, self.ids[picks.within(self.columns(), limits)])
+    def where(self, *limits: str, beyond_front: bool = False) -> "Result":
+        """The designs within limits on any column, such as "mass <= 1.2" or "lining == organic".
+
+        With `beyond_front`, the front is found anew among all the feasible evaluations within the limits.
+        """
+        within = Result(self.record, self._within(self.ids, limits))
+        within._limits = (*self._limits, *limits)
+        if beyond_front:
+            within.ids = front_among(self.record, self._within(self.record.feasible_ids(), within._limits))
+        return within
+
+    def why_empty(self, remedy: str = "Pass beyond_front=True to where") -> str:
+        """Why there is no design, if there is none."""
+        if len(self.ids) or not (count := len(self._within(self.record.feasible_ids(), self._limits))):
+            return display.why_no_front(self)
+        others = f"{count:,} other feasible designs are" if count > 1 else "1 other feasible design is"
+        return f"No design of the front is within these limits, but {others}. {remedy} to get the best of those."
 
     def extremes(self) -> dict[str, Design]:
         """For each objective, the design that is best in it."""
@@ -113,6 +132,36 @@ class Result(Front):
 
         return find_families(self, whole_number("most", most, 1))
 
+    def importance(self) -> dict[str, dict[str, float]]:
+        """For each objective, each variable's share in it over the whole allowed range. The shares add up to 1.
+
+        They come from a model of the evaluations. An objective that it predicts badly has no shares, with a warning.
+        """
+        from apmode.results.explaining.importance import shares
+
+        found = shares(self.record)
+        if unknown := [name for name, own in found.items() if not own]:
+            caution(f"The evaluations do not show what matters for {', '.join(unknown)}. explain() says why.")
+        return found
+
+    def explain(self, design: Design | int | None = None) -> "Explanation":
+        """Answers in plain sentences: what matters, what limits, what a trade costs, what fails, and what is to gain.
+
+        `design` is the pick under review, or its id; by default the knee. The model is never called.
+        """
+        from apmode.results.explaining.explanation import explain
+
+        return explain(self, design)
+
+    def predict(self, design: Mapping[str, Any] | Sequence[Any]) -> "Prediction":
+        """What a model of the evaluations expects of a design that was not run, with 90% intervals.
+
+        Each objective and constraint has a `value`, `low` and `high`, which are NaN where the model predicts badly.
+        """
+        from apmode.results.explaining.prediction import predict
+
+        return predict(self.record, design)
+
     def hypervolume(self, reference: ArrayLike | None = None) -> indicators.Hypervolume:
         """The front's hypervolume, in the objectives' own units and signs."""
         return indicators.hypervolume(self.F, reference, maximise=self.record.problem.signs < 0)
@@ -123,9 +172,12 @@ class Result(Front):
 
         return plot(self, kind)
 
+    def _within(self, ids: Ints, limits: Sequence[str]) -> Ints:
+        return ids[picks.within(Designs(self.record, ids).table(), limits)] if limits else ids
+
     def _front_to_pick_from(self) -> Floats:
         if not len(self.ids):
-            raise InputError(f"There is no design to pick. {display.why_no_front(self)}")
+            raise InputError(f"There is no design to pick. {self.why_empty()}")
         return self.minimised
 
     def _design(self, position: int) -> Design:

@@ -35,6 +35,7 @@ class Chart(NamedTuple):
     y_options: tuple[str, ...] = ()
     x_log: bool = False
     box: tuple[float, float, float, float] | None = None
+    y_log: bool = False
 
 
 class Finding(NamedTuple):
