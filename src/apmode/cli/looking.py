@@ -85,8 +85,8 @@ def pick(
         designs = list(map(result.record.problem.space.by_column, chosen.designs))
         names = dict.fromkeys(name for design in designs for name in design)
         columns = {name: [design.get(name) for design in designs] for name in names}
-        columns = {free_name("pick", names): list(ids)} | columns | {free_name("id", names): list(ids.values())}
-        write_table(to := output_path(store, to, "picks.csv"), columns)
+        table = {free_name("pick", names): list(ids), **columns, free_name("id", names): list(ids.values())}
+        write_table(to := _target(store, to, "picks.csv"), table)
         say(f"Wrote {to}")
 
 
@@ -96,7 +96,7 @@ def report(store: options.StorePath, to: Target = None) -> None:
     from apmode.results.loading import load
 
     with announcing_compilation():
-        write_report(load(store), path := output_path(store, to, "report.html"))
+        write_report(load(store), path := _target(store, to, "report.html"))
     say(f"Wrote {path}")
 
 
@@ -111,12 +111,11 @@ def export(
 
     result = load(store)
     designs = result if front else result.evaluations
-    designs.to_csv(path := output_path(store, to, "front.csv" if front else "evaluations.csv"))
+    designs.to_csv(path := _target(store, to, "front.csv" if front else "evaluations.csv"))
     say(f"Wrote {counted(len(designs.ids), 'row')} to {path}", stderr=not path.is_file())
 
 
-def output_path(store: Path, to: Path | None, name: str) -> Path:
-    """`name` is the file's, unless `to` names one."""
+def _target(store: Path, to: Path | None, name: str) -> Path:
     from apmode.storage.reading import is_database, locate
 
     path = locate(store).with_name(name) if to is None else to / name if to.is_dir() else to

@@ -93,19 +93,18 @@ def _coordinates(space: Space, rows: Floats) -> Floats:
 
 
 def _exemplars(points: Floats, most: int) -> Ints:
-    """Lowers the preference step by step, and keeps the clustering that separates best."""
+    """Lowers the preference until there are few clusters, and keeps as many of them as separate best."""
     sample = evenly(len(points), SAMPLE)
     few = points[sample]
     distances = np.sqrt(np.maximum((few**2).sum(axis=1)[:, None] + (few**2).sum(axis=1) - 2 * few @ few.T, 0))
     quality: dict[int, tuple[float, Ints]] = {}
     preference = -float((distances**2).mean()) / 2
-    for _ in range(30 if preference < -1e-12 and most > 1 else 0):
+    for _ in range(12 if preference < -1e-12 and most > 1 else 0):
         found = cluster(few, 0.9, preference, stable_iterations=30, max_iterations=400).exemplars
         for exemplars in _thinned(distances, found, most) if len(found) <= MOST_THINNED else ():
             score = _silhouette(distances, distances[:, exemplars].argmin(axis=1))
-            if score > quality.get(len(exemplars), (-np.inf,))[0]:
-                quality[len(exemplars)] = score, exemplars
-        if len(found) <= 2 or (quality and len(found) <= most):
+            quality[len(exemplars)] = score, exemplars
+        if quality:
             break
         preference *= 1.7
     if not quality:

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 import apmode
+from apmode.errors import ApmodeWarning
 
 VARIABLES = {"t": apmode.Real(0, 10, unit="mm"), "length": (0, 2e6), "metal": apmode.Choice(["=steel", "<b>tin"])}
 COLUMNS = ["mass", "life", "t", "length", "metal"]
@@ -112,7 +113,7 @@ def test_finding_by_id_beside_an_id_of_the_user(show, download):
 def test_a_difference_within_the_noise_is_not_called_better(show):
     draws = [(0, 1, 9), (0, 3, 9.1), (0, 2, 8.9), (1, 1.2, 1), (1, 3.2, 1.1), (1, 2.2, 0.9)]
     designs = [dict(zip("xab", draw, strict=True)) for draw in draws]
-    with pytest.warns(apmode.ApmodeWarning, match="4 repeats"):
+    with pytest.warns(ApmodeWarning, match="4 repeats"):
         run = apmode.Optimizer(
             {"x": (0, 1)}, objectives={"a": "min", "b": "min"}, initial=designs, noisy=True, budget=1
         )

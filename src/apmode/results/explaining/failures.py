@@ -6,6 +6,7 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
 from apmode.files.units import labelled
+from apmode.problem.problem import Problem
 from apmode.problem.variables import Choice
 from apmode.record import Record, Status, is_failed
 from apmode.results.designs import Front
@@ -121,18 +122,15 @@ def _reasons(record: Record) -> list[str]:
 
 def _chart(record: Record, ids: Ints, failed: Bools, rule: Rule) -> Chart:
     """The rule's first two columns, or its one against the id."""
-    space, features = record.problem.space, [rule.features.all[t.feature] for r in rule.regions for t in r.tests]
+    features = [rule.features.all[test.feature] for region in rule.regions for test in region.tests]
     columns = list(dict.fromkeys(column for feature in features for column in feature.columns))[:2]
-    headers = [list(space.scalars)[column] for column in columns]
-    kinds = [space.scalars[header] for header in headers]
     series = []
     for label, own, mark in (("worked", ids[~failed], "dots"), ("failed", ids[failed], "crosses")):
         own = own[evenly(len(own), MOST_DRAWN)]
-        x, y, *_ = (*record.rows[own].T[columns].tolist(), own.tolist())
+        x, y = np.column_stack((record.rows[own][:, columns], own)).T[:2].tolist()
         series.append(Series(label, x, y, mark))
-    x_label, y_label, *_ = (*(labelled(header, record.problem.units) for header in headers), "id")
-    x_options, y_options, *_ = (*(tuple(map(str, k.options)) if isinstance(k, Choice) else () for k in kinds), ())
-    x_log, y_log, *_ = (*(getattr(kind, "log", False) for kind in kinds), False)
+    axes = [_axis(record.problem, column) for column in columns] + [("id", (), False)]
+    (x_label, x_options, x_log), (y_label, y_options, y_log) = axes[:2]
     box = [-np.inf, np.inf] * 2
     is_box = len(rule.regions) == 1 and all(
         not f.join and f.option is None and f.columns[0] in columns for f in features
@@ -141,3 +139,10 @@ def _chart(record: Record, ids: Ints, failed: Bools, rule: Rule) -> Chart:
         box[2 * columns.index(feature.columns[0]) + (not test.above)] = test.threshold
     sides = (box[0], box[1], box[2], box[3]) if is_box else None
     return Chart("Where evaluations failed", x_label, y_label, series, x_options, y_options, x_log, sides, y_log)
+
+
+def _axis(problem: Problem, column: int) -> tuple[str, tuple[str, ...], bool]:
+    """Its label, its options, and whether its scale is logarithmic."""
+    header, kind = list(problem.space.scalars.items())[column]
+    options = tuple(map(str, kind.options)) if isinstance(kind, Choice) else ()
+    return labelled(header, problem.units), options, getattr(kind, "log", False)
