@@ -4,21 +4,22 @@ import doctest
 import importlib
 import re
 import shutil
+import tomllib
 
 import pytest
 from support import EXAMPLES, ROOT, run_examples
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+import apmode
+
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = [path for path in sorted((ROOT / "src").rglob("*.py")) if ">>> " in path.read_text("utf-8")]
 
 
 @pytest.mark.usefixtures("brief_processes")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_in_order_and_its_links_lead_somewhere(page, tmp_path, monkeypatch, cli, program):
+def test_a_pages_examples_run_in_order_and_its_links_lead_somewhere(page, tmp_path, monkeypatch, cli):
     text = page.read_text("utf-8")
     shutil.copytree(EXAMPLES, tmp_path / "examples")
-    if "low_pass_filter/problem.toml --out" in text:
-        program("ngspice")
     run_examples(page, tmp_path, monkeypatch, cli)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
@@ -29,3 +30,14 @@ def test_docstring_examples(source):
     module = importlib.import_module(".".join(source.relative_to(ROOT / "src").with_suffix("").parts))
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
+
+
+def test_the_package_its_metadata_and_the_changelog_name_one_version():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    newest = re.findall(r"^## (.+)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)[0]
+    assert apmode.__version__ == declared == newest
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"(docs/{page.name})" not in readme] == []
