@@ -15,13 +15,22 @@ FLOOR_TESTS := $(addprefix tests/,kernels surrogates algorithms/test_contract.py
 	algorithms/test_clustering.py results files kinds integrations releases library/test_cli.py \
 	library/test_returned_values.py rules/test_regions.py long_runs/test_store.py cluster/test_changing_workers.py)
 
-.PHONY: demo test test-floors lint benchmark-tools
+.PHONY: demo docs test test-docs test-floors lint benchmark-tools
 
 demo: $(VENV)/has-apmode
 	$(BIN)/apmode run examples/disc_brake/problem.toml --out out/disc_brake
 
+# The manual as a site. GALLERY=PATTERN runs only the examples whose names match; GALLERY=none is quickest.
+docs: $(VENV)/has-docs
+	$(BIN)/python docs/site/gather.py
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	@echo "Open build/site/index.html"
+
 test: $(VENV)/has-test
 	$(BIN)/python $(PYTEST)
+
+test-docs: docs $(VENV)/has-test
+	$(BIN)/python -m pytest tests/project/check_site.py
 
 # On the lowest versions that pyproject.toml allows. Two numbas would keep overwriting one cache.
 test-floors: $(FLOORS)/floors.txt
