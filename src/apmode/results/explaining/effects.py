@@ -6,6 +6,7 @@ from apmode.problem.goals import Objective
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Choice
 from apmode.results.display import show, with_unit
+from apmode.results.explaining.emulators import listed
 from apmode.results.explaining.finding import Chart, Series
 from apmode.results.explaining.sensitivity import Sample
 from apmode.surrogates.emulation.emulator import Emulator
@@ -13,6 +14,8 @@ from apmode.surrogates.emulation.emulator import Emulator
 N_LEVELS, MOST_OPTIONS = 33, 100
 OWN_PART = 0.25  # Of a variable's effect must be common to all designs, or it is said to depend on the others.
 TURN = 0.15  # Of a curve's height. A smaller turn may be the model's own.
+RISES, FALLS, WAVERS = "rises with {}", "falls with {}", "goes up and down with {}"
+DEPENDS = "changes with {} in a way that depends on the other variables"
 
 
 class Effect:
@@ -31,26 +34,26 @@ class Effect:
         self._is_common = moves.mean(axis=1).var() > OWN_PART * moves.var(axis=0).mean()
 
     def action(self) -> str | None:
-        """What follows "It", where that is the objective."""
+        """What follows "It", where that is the objective. The braces stand for the variable."""
         if self._kind is None:
             return None
-        name, curve = show(self.variable), self._curve
+        curve = self._curve
         if not self._is_common:
-            return f"changes with {name} in a way that depends on the other variables"
+            return DEPENDS
         best, worst = (curve.argmax(), curve.argmin()) if self._goal.maximise else (curve.argmin(), curve.argmax())
         if isinstance(self._kind, Choice):
-            return f"is best where {name} is {self._label(best)} (worst: {self._label(worst)})"
+            return f"is best where {{}} is {self._label(best)} (worst: {self._label(worst)})"
         slack = TURN * np.ptp(curve)
         if (np.maximum.accumulate(curve) - curve).max() <= slack:
-            return f"rises with {name}"
+            return RISES
         if (curve - np.minimum.accumulate(curve)).max() <= slack:
-            return f"falls as {name} grows"
+            return FALLS
         for verdict, at in ("best", best), ("worst", worst):
             away = np.abs(curve - curve[at])
             sides = away[at:], away[at::-1]
             if all(side.max() > slack >= (np.maximum.accumulate(side) - side).max() for side in sides):
-                return f"is {verdict} near {name} = {self._label(at)}"
-        return f"goes up and down with {name}"
+                return f"is {verdict} near {{}} = {self._label(at)}"
+        return WAVERS
 
     def chart(self) -> Chart | None:
         if self._kind is None:
@@ -68,3 +71,16 @@ class Effect:
         step = np.gradient(self._levels)[at]
         value = round(float(self._levels[at]), 16 if self._kind and self._kind.levels else -int(np.log10(step) // 1))
         return with_unit(f"{value + 0.0:.12g}", self._units.get(self.variable))
+
+
+def actions(effects: list[Effect]) -> list[str]:
+    """A sentence, if there is anything to say, in which the variables that act alike share a clause."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for effect in effects:
+        if action := effect.action():
+            key = action, "" if action in (RISES, FALLS, WAVERS, DEPENDS) else effect.variable
+            alike.setdefault(key, []).append(show(effect.variable))
+    clauses = [action.replace("{}", listed(names), 1) for (action, _), names in alike.items()]
+    if len(clauses) == 2 and " and " in "".join(clauses):
+        clauses[0] += ","
+    return [f"It {listed(clauses)}."] if clauses else []

@@ -1,22 +1,25 @@
-"""A record's outputs as emulators, each fitted when it is first asked for, and kept as long as the record."""
+"""A record's outputs as emulators, each fitted when it is first asked for, and how far they can be trusted."""
 
 import math
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from apmode import outliers
-from apmode.arrays import Floats, Ints
+from apmode.arrays import Ints
 from apmode.record import Record
 from apmode.results.display import show
 from apmode.results.explaining.finding import RELIABLE
-from apmode.surrogates.emulation.emulator import MOST_CURVED, Effort, Emulator
+from apmode.results.explaining.sensitivity import Sample
+from apmode.surrogates.emulation.effort import affordable
+from apmode.surrogates.emulation.emulator import Emulator
 from apmode.surrogates.emulation.spread import FEWEST_APART, Spread, spread
 
 POOL = 1200  # The most evaluations from which points are chosen.
-PLENTY = 2000  # From so many evaluations on, a run is cheap to repeat, and waiting for its report is not.
-# Pairs of points times columns: what all the outputs' tuning may take, in a short and in a long run.
-WORK, WORK_WITH_PLENTY = 500_000, 150_000
+PLENTY = 5000  # From so many evaluations on, a run is cheap to repeat, and waiting for its report is not.
+WORK, WORK_WITH_PLENTY = 3.0, 0.25  # For the objectives together, and half as much for the constraints.
+N_SAMPLED, N_SAMPLED_QUICKLY, WIDE, N_PROBES = 2048, 512, 100, 96
 MOST_LISTED = 8
 
 _KEPT: "WeakKeyDictionary[Record, Emulators]" = WeakKeyDictionary()
@@ -33,15 +36,15 @@ class Emulators:
 
     def __init__(self, record: Record) -> None:
         space, ids = record.problem.space, np.flatnonzero(record.succeeded | record.outside)
-        self.n_results, self._names, ids = len(ids), record.problem.outputs, ids[_pool(len(ids))]
-        self.options: Ints = space.levels * space.unordered
-        self.X, Y = space.encode(record.rows[ids]), record.Y[ids]
-        self._Y = np.where(np.isfinite(Y), Y, np.nan)
-        self._effort = _effort(self.n_results, space.dimension, max(len(self._names), 1))
-        self._spreads: dict[bytes, Spread] = {}
+        self._problem, self._is_noisy, self.n_results = record.problem, record.settings.noisy, len(ids)
+        self._options, ids = space.levels * space.unordered, ids[_pool(len(ids))]
+        X, Y = space.encode(record.rows[ids]), record.Y[ids]
+        is_placed = np.isfinite(X).all(axis=1)  # A given design may lie below zero on a log scale.
+        self._X, self._Y = X[is_placed], np.where(np.isfinite(Y), Y, np.nan)[is_placed]
+        self._spreads: dict[tuple[bytes, int], Spread] = {}
         self._fitted: dict[str, Emulator | None] = {}
         self._ordinary: dict[str, tuple[float, float]] = {}
-        self.has_penalties: dict[str, bool] = {}
+        self.penalised: set[str] = set()
 
     def __getitem__(self, output: str) -> Emulator | None:
         """None if too few designs have a result to test a model on."""
@@ -49,34 +52,45 @@ class Emulators:
             self._fitted[output] = self._fit(output)
         return self._fitted[output]
 
+    @cached_property
+    def sample(self) -> Sample:
+        is_small = self.n_results < PLENTY and len(self._options) < WIDE
+        return Sample(self._problem, N_SAMPLED if is_small else N_SAMPLED_QUICKLY)
+
     def reliable(self, output: str) -> Emulator | None:
         emulator = self[output]
         return emulator if emulator and emulator.quality >= RELIABLE else None
 
     def is_penalty(self, output: str, value: float) -> bool:
-        """Of an output that has an emulator."""
-        return not self._ordinary[output][0] <= value <= self._ordinary[output][1]
+        """Of an output that has been asked for."""
+        return output in self.penalised and not self._ordinary[output][0] <= value <= self._ordinary[output][1]
 
     def _fit(self, output: str) -> Emulator | None:
-        y = self._Y[:, self._names.index(output)]
+        at, n_objectives = self._problem.outputs.index(output), len(self._problem.objectives)
+        y, has_plenty = self._Y[:, at], self.n_results >= PLENTY
         if np.isfinite(y).sum() < FEWEST_APART:
             return None
         high, low = outliers.ceilings(np.column_stack((y, -y)))
-        self._ordinary[output] = -low, high
-        usable = (y <= high) & (-y <= low)
-        self.has_penalties[output] = bool(usable.sum() < np.isfinite(y).sum())
-        if usable.sum() < FEWEST_APART:
-            return None
-        if (key := usable.tobytes()) not in self._spreads:
-            self._spreads[key] = spread(self.X[usable], self.options, self._effort.n_points)
+        self._ordinary[output], usable = (-low, high), (y <= high) & (-y <= low)
+        if usable.sum() < np.isfinite(y).sum():
+            self.penalised.add(output)
+        X, y = self._X[usable], y[usable]
+        sharing = n_objectives if at < n_objectives else 2 * (self._Y.shape[1] - n_objectives)
+        effort = affordable((WORK_WITH_PLENTY if has_plenty else WORK) / sharing, *X.shape, has_plenty)
+        if (key := (usable.tobytes(), effort.n_points)) not in self._spreads:
+            self._spreads[key] = spread(X, self._options, effort.n_points)
         if (points := self._spreads[key]).n_apart < FEWEST_APART:
             return None
-        effort = self._effort._replace(to_spare=self._effort.to_spare and points.n_apart >= 8 * FEWEST_APART)
-        return Emulator(self.X[usable], self.options, y[usable], points, effort)
+        effort = effort._replace(to_spare=has_plenty and points.n_apart >= 8 * FEWEST_APART)
+        return Emulator(X, self._options, y, points, self.sample.X[:N_PROBES], effort, self._is_noisy)
 
 
 def listed(parts: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
+def listed_briefly(parts: list[str], most: int = MOST_LISTED) -> str:
+    return listed(parts if len(parts) <= most else [*parts[: most - 1], f"{len(parts) - most + 1:,} more"])
 
 
 def percent(share: float) -> str:
@@ -84,24 +98,28 @@ def percent(share: float) -> str:
 
 
 def accuracy(emulators: Emulators, outputs: list[str]) -> str:
-    """A sentence on how well these outputs, which have emulators, are predicted."""
-    fitted = {name: emulator for name in outputs if (emulator := emulators[name])}
-    parts = [f"{_quality(emulator)} in {show(name)}" for name, emulator in fitted.items()]
-    if len(parts) > MOST_LISTED:
-        parts = [f"at least {_quality(min(fitted.values(), key=lambda emulator: emulator.quality))} in each output"]
-    count = min(emulator.n_tested for emulator in fitted.values())
-    sentence = f"Tested on {count} evaluations that it had not seen, no two of them alike, the model predicted "
-    sentence += f"{listed(parts).replace(' in ', ' of the variation in ', 1)}."
-    if penalised := [show(name) for name in fitted if emulators.has_penalties.get(name)]:
-        sentence += f" Values of {listed(penalised)} that look like penalties were left out."
-    return sentence
+    """Sentences on how well these outputs, which have emulators, are predicted."""
+    fitted = {show(name): emulator for name in outputs if (emulator := emulators[name])}
+    varying, sentences = {name: emulator for name, emulator in fitted.items() if not emulator.is_constant}, []
+    if varying:
+        parts = [f"{_quality(emulator)} in {name}" for name, emulator in varying.items()]
+        if len(parts) > MOST_LISTED:
+            parts = [f"at least {_quality(min(varying.values(), key=lambda own: own.quality))} in each output"]
+        count, shares = min(own.n_tested for own in varying.values()), listed(parts)
+        tested = f"Tested on {count} evaluations that it had not seen, no two of them alike"
+        sentences.append(f"{tested}, the model predicted {shares.replace(' in ', ' of the variation in ', 1)}.")
+    if constant := [name for name in fitted if name not in varying]:
+        sentences.append(f"The evaluations of {listed_briefly(constant)} did not vary.")
+    if penalised := [show(name) for name in outputs if name in emulators.penalised]:
+        sentences.append(f"Values of {listed_briefly(penalised)} that look like penalties were left out.")
+    return " ".join(sentences)
 
 
 def why_not(emulators: Emulators, outputs: list[str]) -> list[str]:
     """Phrases that name the outputs, and say why no model explains them."""
     fitted = {show(name): emulator for name in outputs if (emulator := emulators[name])}
     untested = [show(name) for name in outputs if not emulators[name]]
-    constant = [name for name, emulator in fitted.items() if emulator.quality >= RELIABLE]
+    constant = [name for name, emulator in fitted.items() if emulator.is_constant]
     poor = {name: emulator.quality for name, emulator in fitted.items() if emulator.quality < RELIABLE}
     best = max(poor.values(), default=0)
     share = f"{'only' if len(poor) == 1 else 'at most'} {math.floor(100 * best)}%" if best >= 0.01 else "none"
@@ -109,8 +127,12 @@ def why_not(emulators: Emulators, outputs: list[str]) -> list[str]:
         (untested, f"a model needs results for at least {FEWEST_APART} clearly different designs"),
         (constant, "the results did not vary"),
         (list(poor), f"the model predicts badly ({share} of the variation among evaluations that it had not seen)"),
+        (
+            [name for name in fitted if name not in (*constant, *poor)],
+            "the evaluations leave too much of the range open",
+        ),
     ]
-    return [f"{listed(names)}: {reason}" for names, reason in reasons if names]
+    return [f"{listed_briefly(names)}: {reason}" for names, reason in reasons if names]
 
 
 def _quality(emulator: Emulator) -> str:
@@ -121,15 +143,4 @@ def _pool(count: int) -> Ints:
     """Positions in order of time. Early ones are denser, since the search had not yet crowded them."""
     if count <= POOL:
         return np.arange(count)
-    shares: Floats = np.linspace(0, 1, POOL) ** 4
-    return (shares * (count - POOL)).astype(np.int64) + np.arange(POOL)
-
-
-def _effort(n_results: int, n_columns: int, n_outputs: int) -> Effort:
-    has_plenty = n_results >= PLENTY
-    affordable = math.isqrt((WORK_WITH_PLENTY if has_plenty else WORK) // (n_outputs * n_columns))
-    if n_columns > MOST_CURVED:
-        return Effort(300, 300, 30, has_plenty)
-    if has_plenty:
-        return Effort(200, min(max(affordable, 48), 100), 20, True)
-    return Effort(160, min(max(affordable, 60), 130), 30, False)
+    return (np.linspace(0, 1, POOL) ** 4 * (count - POOL)).astype(np.int64) + np.arange(POOL)

@@ -1,26 +1,26 @@
 """What matters: each variable's share in each objective, and how the main ones act."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from apmode.record import Record
 from apmode.results.designs import Front
 from apmode.results.display import show
-from apmode.results.explaining.effects import Effect
-from apmode.results.explaining.emulators import PLENTY, accuracy, emulators_of, listed, percent, why_not
-from apmode.results.explaining.finding import Bars, Chart, Finding
-from apmode.results.explaining.sensitivity import Sample
+from apmode.results.explaining.effects import Effect, actions
+from apmode.results.explaining.emulators import (
+    Emulators,
+    accuracy,
+    emulators_of,
+    listed,
+    listed_briefly,
+    percent,
+    why_not,
+)
+from apmode.results.explaining.finding import RELIABLE, Bars, Chart, Finding
 from apmode.surrogates.threads import one_thread
 
-N_SAMPLED, N_SAMPLED_QUICKLY, WIDE = 2048, 512, 100
 MOST_NAMED, MOST_BARS, MOST_CHARTS = 3, 8, 6
 NOTABLE, NEGLIGIBLE = 0.08, 0.01
-
-
-class _Shares(NamedTuple):
-    by_objective: dict[str, dict[str, float]]
-    sample: Sample | None
+ROUGH = 0.1  # Of the variance. If a model doubts more, a share is often off by more than this.
 
 
 def shares(record: Record) -> dict[str, dict[str, float]]:
@@ -31,49 +31,47 @@ def shares(record: Record) -> dict[str, dict[str, float]]:
     The indices are those of a model of the evaluations. An objective that it does not predict has none.
     """
     with one_thread(), np.errstate(all="ignore"):
-        return _shares(record).by_objective
+        return {goal.name: _shares(record, goal.name) for goal in record.problem.objectives}
 
 
 def explain(front: Front, pick: int | None) -> Finding | None:
-    record, emulators = front.record, emulators_of(front.record)
-    found, sample = _shares(record)
+    problem, emulators, found = front.record.problem, emulators_of(front.record), shares(front.record)
     if not emulators.n_results or not found:
         return None
-    sentences, pictures = [], list[Bars | Chart]()
-    for goal in record.problem.objectives:
-        own, emulator = found[goal.name], emulators.reliable(goal.name)
-        if record.problem.space.is_input(goal.name):
+    sentences, pictures, modelled = [], list[Bars | Chart](), []
+    for goal in problem.objectives:
+        if problem.space.is_input(goal.name):
             sentences.append(f"{show(goal.name)} is itself a variable.")
-        elif own and emulator and sample:
+        elif (own := found[goal.name]) and (emulator := emulators[goal.name]):
             main = [name for at, name in enumerate(list(own)[:MOST_NAMED]) if not at or own[name] >= NOTABLE]
-            effects = [Effect(record.problem, sample, emulator, goal, name) for name in main]
-            sentences.append(_sentence(goal.name, own, effects))
+            effects = [Effect(problem, emulators.sample, emulator, goal, name) for name in main]
+            sentences.append(_sentence(goal.name, own, effects, emulator.doubt > ROUGH))
             pictures += [_bars(goal.name, own)] if len(own) > 1 else []
             pictures += [chart for effect in effects if (chart := effect.chart())][: max(MOST_CHARTS // len(found), 1)]
+            modelled.append(goal.name)
     unknown = [name for name, own in found.items() if not own]
     sentences += [f"Nothing can be said of what matters for {reason}." for reason in why_not(emulators, unknown)]
-    modelled = [name for name, own in found.items() if own and not record.problem.space.is_input(name)]
+    return Finding("What matters?", sentences, _basis(emulators, modelled) if modelled else "", (*pictures,))
+
+
+def _shares(record: Record, objective: str) -> dict[str, float]:
+    space, emulators, totals = record.problem.space, emulators_of(record), {}
+    if space.is_input(objective):
+        totals = {name: float(objective in (name, *space.headers(name))) for name in space.names}
+    elif (emulator := emulators.reliable(objective)) and not emulator.is_constant and emulator.doubt <= 1 - RELIABLE:
+        totals = emulators.sample.totals(emulator)
+    whole, order = sum(totals.values()), sorted(totals, key=lambda name: -totals[name])
+    return {name: totals[name] / whole for name in order} if 0 < whole < np.inf else {}
+
+
+def _basis(emulators: Emulators, objectives: list[str]) -> str:
     basis = "Shares are total Sobol indices over the variables' whole allowed range, scaled to add up to 100%. "
-    return Finding("What matters?", sentences, basis + accuracy(emulators, modelled) if modelled else "", (*pictures,))
+    if tied := [show(name) for name in emulators.sample.tied]:
+        basis += f"The rules keep {listed_briefly(tied)} from changing alone, so other variables make room. "
+    return basis + accuracy(emulators, objectives)
 
 
-def _shares(record: Record) -> _Shares:
-    space, emulators = record.problem.space, emulators_of(record)
-    found, sample = dict[str, dict[str, float]](), None
-    for goal in record.problem.objectives:
-        totals: dict[str, float] = {}
-        if space.is_input(goal.name):
-            totals = {name: float(goal.name in (name, *space.headers(name))) for name in space.names}
-        elif emulator := emulators.reliable(goal.name):
-            count = N_SAMPLED if emulators.n_results < PLENTY and space.dimension < WIDE else N_SAMPLED_QUICKLY
-            sample = sample or Sample(record.problem, count, emulator.apart)
-            totals = sample.totals(emulator)
-        whole, order = sum(totals.values()), sorted(totals, key=lambda name: -totals[name])
-        found[goal.name] = {name: totals[name] / whole for name in order} if 0 < whole < np.inf else {}
-    return _Shares(found, sample)
-
-
-def _sentence(objective: str, own: dict[str, float], effects: list[Effect]) -> str:
+def _sentence(objective: str, own: dict[str, float], effects: list[Effect], is_rough: bool) -> str:
     main = listed([f"{show(effect.variable)} ({percent(own[effect.variable])})" for effect in effects])
     if sum(own[effect.variable] for effect in effects) >= 0.5:
         sentence = f"{show(objective)} depends mostly on {main}."
@@ -81,11 +79,12 @@ def _sentence(objective: str, own: dict[str, float], effects: list[Effect]) -> s
         sentence = f"{show(objective)} depends on many variables, most of all on {main}."
     if len(own) == 1:
         sentence = f"{show(objective)} depends on {show(effects[0].variable)}, the only variable."
-    if actions := [action for effect in effects if (action := effect.action())]:
-        sentence += f" It {listed(actions)}."
+    sentence += "".join(f" {action}" for action in actions(effects))
     idle = [show(name) for name, share in own.items() if share < NEGLIGIBLE]
-    if idle and sum(share for share in own.values() if share < NEGLIGIBLE) < NOTABLE:
-        which = listed(idle) if len(idle) <= MOST_NAMED else f"{len(idle):,} of the variables"
+    if is_rough and len(own) > 1:
+        sentence += " These shares are rough: the model is unsure of much of the range."
+    elif idle and sum(share for share in own.values() if share < NEGLIGIBLE) < NOTABLE:
+        which = listed(idle) if len(idle) <= MOST_NAMED else f"{len(idle):,} of the {len(own):,} variables"
         sentence += f" It hardly depends on {which}."
     return sentence
 

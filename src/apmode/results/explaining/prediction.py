@@ -12,10 +12,9 @@ from apmode.record import Record, is_failed
 from apmode.results.designs import Front
 from apmode.results.display import brief, show, with_unit
 from apmode.results.explaining import what_if
-from apmode.results.explaining.emulators import accuracy, emulators_of, listed, why_not
+from apmode.results.explaining.emulators import MOST_LISTED, accuracy, emulators_of, listed_briefly, why_not
 from apmode.results.explaining.finding import Finding
 from apmode.results.explaining.rounding import rounded
-from apmode.results.explaining.what_if import MOST_SHOWN
 from apmode.surrogates.threads import one_thread
 
 MEMORY = 0.01  # The distance, in the variables' ranges, over which the model's miss at an evaluation fades.
@@ -57,7 +56,8 @@ def predict(record: Record, design: Mapping[str, Any] | Sequence[Any]) -> Predic
     row = what_if.read(record, design)
     with one_thread(), np.errstate(all="ignore"):
         neighbours = what_if.nearest_ids(record, row)
-        outputs = _outputs(record, row, next(iter(neighbours[~is_failed(record.status[neighbours])]), None))
+        nearest = next(iter(neighbours[~is_failed(record.status[neighbours])]), None)
+        outputs = _outputs(record, row, nearest, record.problem.outputs)
         sentences, basis = _statements(record, outputs)
         caveats = [*what_if.breaches(record.problem, row), *what_if.history(record, row, neighbours)]
     return Prediction(outputs, [*caveats, *sentences, *filter(None, [basis])] or ["There are no results yet."])
@@ -70,23 +70,37 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     before, after = space.designs(np.array([record.rows[pick], row]))
     changed = [name for name in space.names if after[name] != before[name]]
     shown = [with_unit(f"{show(name)} = {_written(after[name])}", record.problem.units.get(name)) for name in changed]
-    if len(shown) > MOST_SHOWN:
-        shown[MOST_SHOWN - 1 :] = [f"so on for {len(shown) - MOST_SHOWN + 1:,} more"]
-    sentences, basis = _statements(record, _outputs(record, row, pick))
-    return Finding("What if it is rounded?", [f"Rounded, design {pick} has {listed(shown)}.", *sentences], basis)
+    names = _most_at_stake(record, pick)
+    sentences, basis = _statements(record, _outputs(record, row, pick, names))
+    if skipped := len(record.problem.outputs) - len(names):
+        basis = f"{basis} Constraints that design {pick} meets more amply, {skipped:,} in all, were left out.".lstrip()
+    opening = f"Rounded, design {pick} has {listed_briefly(shown)}."
+    return Finding("What if it is rounded?", [opening, *sentences], basis)
+
+
+def _most_at_stake(record: Record, id: int) -> list[str]:
+    """The objectives, and the constraints with the least slack for their spread."""
+    problem, slacks = record.problem, {}
+    for limit in problem.constraints if len(problem.constraints) > MOST_LISTED else ():
+        values = record.Y[:, problem.outputs.index(limit.name)]
+        usual = np.nanmedian(np.abs(values[:: 1 + len(values) // 1000] - values[id]))
+        slacks[limit.name] = np.nan_to_num(min(values[id] - limit.low, limit.high - values[id]) / usual)
+    ample = set(sorted(slacks, key=slacks.__getitem__)[MOST_LISTED:]) - {goal.name for goal in problem.objectives}
+    return [name for name in problem.outputs if name not in ample]
 
 
 def _written(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else brief(value)
 
 
-def _outputs(record: Record, row: Floats, neighbour: int | None) -> dict[str, Predicted]:
+def _outputs(record: Record, row: Floats, neighbour: int | None, names: list[str]) -> dict[str, Predicted]:
     """Without noise, the model misses a design by about as much as it misses an evaluated `neighbour` close by."""
     problem, space, emulators = record.problem, record.problem.space, emulators_of(record)
     anchored = neighbour is not None and not record.settings.noisy
     likeness = math.exp(-what_if.distances(record, row, np.array([neighbour]))[0] / MEMORY) if anchored else 0.0
     X, outputs = space.encode(np.array([row, record.rows[neighbour] if anchored else row])), {}
-    for at, name in enumerate(problem.outputs):
+    for name in names:
+        at = problem.outputs.index(name)
         if name in space.scalars and isinstance(given := space.columns(row[None])[name][0], int | float):
             outputs[name] = Predicted(float(given), float(given), float(given), 1.0)
         elif emulator := emulators.reliable(name):
@@ -106,9 +120,9 @@ def _statements(record: Record, outputs: dict[str, Predicted]) -> tuple[list[str
     problem, emulators = record.problem, emulators_of(record)
     modelled = [name for name, own in outputs.items() if not (math.isnan(own.value) or name in problem.space.scalars)]
     parts = [f"{show(name)} {_amount(outputs[name], problem.units.get(name))}" for name in modelled]
-    if len(parts) > MOST_SHOWN:
-        parts[MOST_SHOWN:] = [f"{len(parts) - MOST_SHOWN} more"]
-    sentences = [f"Predicted, not measured (with 90% intervals): {listed(parts)}."] if parts else []
+    sentences = (
+        [f"Predicted, not measured (with 90% intervals): {listed_briefly(parts, 2 * MOST_LISTED)}."] if parts else []
+    )
     lacking = [name for name, own in outputs.items() if math.isnan(own.value)]
     sentences += [f"There is no prediction of {reason}." for reason in why_not(emulators, lacking)]
     basis = accuracy(emulators, modelled) if modelled else ""
@@ -130,13 +144,13 @@ def _amount(own: Predicted, unit: str | None) -> str:
 
 def _verdicts(problem: Problem, outputs: dict[str, Predicted]) -> list[str]:
     broken, doubtful = [], []
-    for limit in problem.constraints:
+    for limit in (limit for limit in problem.constraints if limit.name in outputs):
         own, text = outputs[limit.name], show(f"{limit.name} {limit.text}")
         if own.high < limit.low or own.low > limit.high:
             broken.append(text)
         elif not limit.low <= own.low <= own.high <= limit.high:
             doubtful.append(text)
-    sentences = [f"It probably breaks {listed(broken)}."] if broken else []
+    sentences = [f"It probably breaks {listed_briefly(broken)}."] if broken else []
     if doubtful:
-        sentences.append(f"It may or may not meet {listed(doubtful)}: evaluate it to be sure.")
+        sentences.append(f"It may or may not meet {listed_briefly(doubtful)}: evaluate it to be sure.")
     return sentences or ["It probably meets every constraint."] * bool(problem.constraints)

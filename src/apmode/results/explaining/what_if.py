@@ -14,9 +14,9 @@ from apmode.problem.variables import Choice
 from apmode.record import Record, Status, is_failed
 from apmode.results.designs import error_names
 from apmode.results.display import show, with_unit
-from apmode.results.explaining.emulators import listed
+from apmode.results.explaining.emulators import emulators_of, listed_briefly
 
-N_NEIGHBOURS, MOST_SHOWN = 5, 8
+N_NEIGHBOURS = 5
 _TABLE_COLUMNS = ("id", "status", "failure")
 
 
@@ -63,9 +63,9 @@ def breaches(problem: Problem, row: Floats) -> Iterator[str]:
         elif kind.step is not None and kind.at_level(np.rint(np.array((value - kind.low) / kind.step))) != value:
             between.append(show(header))
     if beyond:
-        yield f"This design is outside the bounds of {listed(beyond[:MOST_SHOWN])}, where the intervals may not hold."
+        yield f"This design is outside the bounds of {listed_briefly(beyond)}, where the intervals may not hold."
     if between:
-        yield f"This design is between the steps of {listed(between[:MOST_SHOWN])}."
+        yield f"This design is between the steps of {listed_briefly(between)}."
     texts = [rule for rule in problem.rules if isinstance(rule, TextRule)]
     broken: list[Rule] = [rule for rule in texts if not allowed([rule], space, row[None])[0]]
     if not broken and not beyond and not between:  # A function is promised only designs that pass all else.
@@ -78,10 +78,14 @@ def history(record: Record, row: Floats, neighbours: Ints) -> Iterator[str]:
     failed, same = is_failed(record.status[neighbours]), (record.rows[neighbours] == row).all(axis=1)
     if (same & ~failed).any():
         id, units = int(neighbours[same & ~failed][0]), record.problem.units
-        values = zip(record.problem.outputs[:MOST_SHOWN], record.Y[id].tolist(), strict=False)
-        measured = listed([with_unit(f"{show(name)} {show(value)}", units.get(name)) for name, value in values])
+        values = zip(record.problem.outputs, record.Y[id].tolist(), strict=True)
+        measured = listed_briefly([with_unit(f"{show(name)} {show(value)}", units.get(name)) for name, value in values])
         yield f"This very design was evaluated, with the id {id}, and gave {measured}."
     elif same.any():
         yield f"This very design was evaluated, with the id {neighbours[same][0]}, and failed."
     elif failed[:1].any() or failed.sum() > 1:
         yield f"It may fail: {failed.sum()} of the {len(failed)} evaluations nearest to it did."
+    elif len(neighbours):
+        values = zip(record.problem.outputs, record.Y[neighbours[0]].tolist(), strict=True)
+        if penalised := [show(name) for name, value in values if emulators_of(record).is_penalty(name, value)]:
+            yield f"It may get a penalty in {listed_briefly(penalised)}: the evaluation nearest to it did."

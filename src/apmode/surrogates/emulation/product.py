@@ -21,6 +21,7 @@ DAMPING, LONGEST_STEP, LAST_STEPS = 0.6, 0.2, 2
 
 class Product:
     def __init__(self, X: Floats, options: Ints, y: Floats, n_tuned: int, steps: int) -> None:
+        """It is tuned on the first rows, and fitted to all."""
         self._options, self._unit = options, float(np.sqrt(np.mean(y**2))) or 1.0
         values, y = basis(X, options), y / self._unit
         self._coefficients, self._amplitude = np.zeros((len(options), N_FUNCTIONS)), y.mean()

@@ -21,8 +21,7 @@ class Spread(NamedTuple):
 
 def spread(X: Floats, options: Ints, most: int) -> Spread:
     """Repeats come last."""
-    choices = [np.floor(X[:, [j]] * options[j]) == np.arange(options[j]) for j in options.nonzero()[0]]
-    points = np.hstack((X[:, options == 0], *(own / 2 for own in choices))).astype(np.float32)
+    points = _placed(X, options).astype(np.float32)
     lengths, nearest = (points**2).sum(axis=1), np.full(len(X), np.inf, np.float32)
     order, gaps = np.zeros(min(most, len(X)), np.int64), np.zeros(min(most, len(X)))
     for at in range(len(order)):
@@ -33,3 +32,15 @@ def spread(X: Floats, options: Ints, most: int) -> Spread:
     least = max(TWINS**2 * gaps[:FEWEST_APART][-1], 1e-6 * lengths.max())
     apart = order[: max(np.count_nonzero(gaps > least), 1)]
     return Spread(order, len(apart), (lengths[apart] - 2 * points[order] @ points[apart].T).argmin(axis=1))
+
+
+def nearest_gaps(X: Floats, others: Floats, options: Ints) -> Floats:
+    """The distance from each row to the nearest of the others."""
+    A, B = _placed(X, options), _placed(others, options)
+    return np.sqrt(np.maximum((A**2).sum(axis=1) + ((B**2).sum(axis=1) - 2 * A @ B.T).min(axis=1), 0))
+
+
+def _placed(X: Floats, options: Ints) -> Floats:
+    """So that options are all equally far apart."""
+    choices = [np.floor(X[:, [j]] * options[j]) == np.arange(options[j]) for j in options.nonzero()[0]]
+    return np.hstack((X[:, options == 0], *(own / 2 for own in choices)))
