@@ -16,7 +16,7 @@ from apmode.results.front import evenly
 from apmode.surrogates.emulation.spread import spread
 
 NEAR = 0.02  # Of a limit's scale.
-N_APART, MOST_ELEMENTS, MOST_MOVES, N_BESIDE = 32, 500, 1000, 6
+N_APART, MOST_ELEMENTS, MOST_MOVES, N_BESIDE = 16, 500, 1000, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +40,16 @@ class Limit:
     step: float = 0.0  # The least change that can matter.
     is_equality: bool = False
 
+    @property
+    def is_a_floor(self) -> bool:
+        """A lower bound of zero is often where a quantity stops making sense."""
+        return self.kind == "bound" and self.sign < 0 and self.value == 0
+
 
 def limits_of(pool: Pool) -> list[Limit]:
     problem, apart = pool.record.problem, pool.ids
     if (problem.constraints or problem.rules) and pool.points.size:
-        some = evenly(len(pool.ids), 20 * N_APART)
+        some = evenly(len(pool.ids), 40 * N_APART)
         apart = pool.ids[some[spread(pool.points[some], np.zeros(pool.points.shape[1], np.int64), N_APART).order]]
     rules = [limit for rule in problem.rules for limit in _rule(pool, rule, apart)]
     return [*_constraints(pool, apart), *rules, *_bounds(pool.record, pool.axes)]
@@ -93,11 +98,13 @@ def _no_gaps(ids: Ints) -> Floats:
 
 
 def _is_beside(pool: Pool, breaks: Bools, ids: Ints) -> Bools:
-    """Whether an evaluation that breaks the limit is among the nearest to each design, and within reach."""
+    """Whether an evaluation that breaks the limit is within reach of each design, or among the nearest to it."""
     places = pool.places(ids)
     squares = (places**2).sum(axis=1)[:, None] - 2 * places @ pool.points.T + (pool.points**2).sum(axis=1)
     nearest = np.partition(squares, min(N_BESIDE, len(pool.ids) - 1), axis=1)[:, min(N_BESIDE, len(pool.ids) - 1)]
-    return np.asarray(squares[:, breaks].min(axis=1, initial=np.inf) <= np.minimum(nearest, pool.reach**2))
+    return np.asarray(
+        squares[:, breaks].min(axis=1, initial=np.inf) <= nearest.clip(pool.reach**2, (2 * pool.reach) ** 2)
+    )
 
 
 def _scale(gaps: Floats) -> float:
@@ -105,8 +112,9 @@ def _scale(gaps: Floats) -> float:
     worst = gaps.max(axis=1)
     if not len(worst := worst[np.isfinite(worst)]):
         return 0.0
-    sizes = [float(np.ptp(worst)), 2 * float(np.median(np.abs(worst)))]
-    return min((size for size in sizes if size > 1e-6 * max(sizes)), default=0.0)
+    sizes = np.sort(np.abs(worst))
+    sizes = sizes[sizes > NEAR * sizes[4 * len(sizes) // 5]]  # Those that the search brought to the limit set no scale.
+    return min(2 * float(np.median(sizes)), float(np.ptp(worst)) or math.inf) if len(sizes) else 0.0
 
 
 def _rule(pool: Pool, rule: Rule, apart: Ints) -> Iterator[Limit]:

@@ -6,20 +6,23 @@ import numpy as np
 
 from apmode.arrays import Floats, Ints
 from apmode.results.designs import Front
+from apmode.results.explaining.marginal import curves
 from apmode.results.explaining.marginal.boundaries import limits_of
 from apmode.results.explaining.marginal.neighbourhood import Pool, sample_of, spans_of
 from apmode.results.explaining.marginal.optimum import Accuracy, optimum_near
-from apmode.results.explaining.marginal.tangent import WIDEST, Tangent, tangent
+from apmode.results.explaining.marginal.tangent import Tangent, tangent
 
 MOST_NEAR = 4000
 USABLE, GOOD = 0.2, 0.05  # Standard errors, as shares of a rate.
-KINK = 1.3  # The least ratio of the rates on its two sides.
-GAP, GAP_IN_SPACINGS = 0.05, 8.0
+STEEPEST = 10.0  # Spans for a span. A steeper rate often changes too fast to be quoted.
+STEADY = 1.3  # The most that a rate may change by over a trial.
+FEW_LEVELS = 200
+TRIAL = 0.005  # Of a span.
 SMALLEST_STEP = 0.02  # Of a span. Designs that are closer tell more of the search's scatter than of the front.
 
 
 class Rates(NamedTuple):
-    """A unit of the first objective is worth `worth[k]` units of objective k, with standard `errors` as shares of that.
+    """The amounts of the objectives that are `worth` the same, or NaN if unknown, with standard `errors` as shares.
 
     `source` is "front" for a surface through its designs, or "model" for a local model of the evaluations.
     """
@@ -39,6 +42,7 @@ class Way(NamedTuple):
     rates: Rates | None
     neighbour: int | None
     is_across_a_gap: bool
+    room: float  # How much better the objective gets on the front.
 
 
 class Exchange:
@@ -55,13 +59,14 @@ class Exchange:
         near = near[np.append(True, np.diff(Z[near], axis=0).any(axis=1))]  # Designs that tie count once.
         self.near_ids: Ints = front.ids[near]
         self._Z, m = Z[near], Z.shape[1]
-        gaps = [m == 2 and self._is_gap(self._Z[self._Z[:, at] < 0]) for at in range(m)]
-        neighbours = [self._neighbour(Z[:, at], distances) for at in range(m)]
-        rates = self._rates(gaps) if len(near) > 1 else [None] * m
-        self.ways = [
-            Way(None if gap else own, neighbour, gap)
-            for own, neighbour, gap in zip(rates, neighbours, gaps, strict=True)
-        ]
+        joined = curves.joined(self._Z) if m == 2 else np.ones(len(near), bool)
+        rates = self._rates(self._Z[joined]) if len(near) > 1 and not self._is_stepped() else [None] * m
+        self.ways = []
+        for at, own in enumerate(rates):
+            is_better = self._Z[:, at] < 0
+            is_gap = bool(is_better.any() and not joined[is_better].any())
+            room = float(-Z[:, at].min() * self.spans[at])
+            self.ways.append(Way(None if is_gap else own, self._neighbour(Z[:, at], distances), is_gap, room))
 
     def _stand_in(self, pick: int) -> tuple[int, bool]:
         """The nearest design of the front; of those that are as good in every objective, if there are any."""
@@ -80,49 +85,28 @@ class Exchange:
         better = np.flatnonzero(changes <= max(-SMALLEST_STEP, changes.min()))
         return int(self._front.ids[better[distances[better].argmin()]])
 
-    def _is_gap(self, side: Floats) -> bool:
-        """Whether the next design on this side is much farther than the designs here usually are apart."""
-        if not len(side) or (first := np.linalg.norm(side[0])) < GAP:
-            return False
-        curve = self._Z[:20][self._Z[:20, 0].argsort()]
-        return bool(first > GAP_IN_SPACINGS * np.median(np.linalg.norm(np.diff(curve, axis=0), axis=1)))
+    def _is_stepped(self) -> bool:
+        """Whether the front is coarse, and its nearest designs all differ from this one in what has few values."""
+        record, m = self._front.record, len(self.spans)
+        space, U = record.problem.space, record.problem.space.encode(record.rows[self.near_ids[: 2 * m]])
+        differs = (U[1:] != U[0])[:, (space.levels > 0) & (space.levels < FEW_LEVELS)].any(axis=1)
+        return bool(differs.all() and np.linalg.norm(self._Z[1 : 2 * m], axis=1).max() > SMALLEST_STEP)
 
-    def _rates(self, gaps: list[bool]) -> list[Rates | None]:
-        record, m = self._front.record, len(gaps)
-        is_stepped = np.linalg.norm(self._Z[1 : 2 * m], axis=1).max() > SMALLEST_STEP and self._is_discrete()
-        if is_stepped:
-            return [None] * m
-        # A noisy front holds estimates, which are smooth whatever the truth is.
-        whole = None if record.settings.noisy else self._on_front(self._joined(self._Z))
-        if m == 2 and not record.settings.noisy:
-            sides = [self._on_front(self._joined(self._Z[self._Z[:, at] <= 0])) for at in range(2)]
-            if any(gaps) or _is_kink(*sides):
-                return sides
-            whole = whole or next(filter(None, sides), None) if not all(sides) else whole
-        if not whole or whole.errors.max() > GOOD:
-            whole = min(filter(None, (whole, self._from_a_model())), key=lambda own: own.errors.max(), default=None)
-        return [whole] * m
-
-    def _is_discrete(self) -> bool:
-        """Whether the nearest designs all differ from this one in what has only a few values."""
-        record = self._front.record
-        space, U = record.problem.space, record.problem.space.encode(record.rows[self.near_ids[:4]])
-        is_stepped = (space.levels > 0) & (space.levels < 200)
-        moves = np.abs(U[1:] - U[0])
-        return bool((moves[:, is_stepped] > 0).any(axis=1).all() and len(self.near_ids) < 200)
-
-    def _joined(self, Z: Floats) -> Floats:
-        """On a curve, only the designs that no gap parts from this one."""
-        if Z.shape[1] > 2 or len(Z := Z[np.linalg.norm(Z, axis=1) < WIDEST]) < 3:
-            return Z
-        order = Z[:, 0].argsort()
-        lengths = np.linalg.norm(np.diff(Z[order], axis=0), axis=1)
-        pieces = np.empty(len(Z), np.int64)
-        pieces[order] = np.append(0, (lengths > max(GAP, GAP_IN_SPACINGS * np.median(lengths))).cumsum())
-        return Z[pieces == pieces[0]]
-
-    def _on_front(self, Z: Floats) -> Rates | None:
-        return self._in_units(tangent(Z), "front")
+    def _rates(self, Z: Floats) -> list[Rates | None]:
+        m = Z.shape[1]
+        if self._front.record.settings.noisy:  # The front then holds estimates, which are smooth whatever the truth is.
+            return [self._from_a_model()] * m
+        found = tangent(Z)
+        if m == 2 and (kink := curves.kink(Z, found.window if found else curves.N_SPACINGS)):
+            pieces = Z[Z[:, 0] <= kink[0]], Z[Z[:, 0] >= kink[1]]
+            sides = [self._in_units(tangent(piece, is_a_side=True), "front") for piece in pieces]
+            is_before, is_after = kink[0] > SMALLEST_STEP, kink[1] < -SMALLEST_STEP
+            return [sides[0]] * 2 if is_before else [sides[1]] * 2 if is_after else sides
+        rates = self._in_units(found, "front")
+        if not rates or rates.errors.max() > GOOD:
+            known = filter(None, (rates, self._from_a_model()))
+            rates = min(known, key=lambda own: (np.isnan(own.worth).sum(), own.errors.max()), default=None)
+        return [rates] * m
 
     def _from_a_model(self) -> Rates | None:
         pool, m = Pool(self._front), len(self.spans)
@@ -130,20 +114,20 @@ class Exchange:
         if any(limit.blocks(np.array([self.id]))[0] for limit in limits if limit.blocks and not limit.scale):
             return None
         optimum = optimum_near(pool, limits, self.id, np.arange(m))
-        if not optimum or not optimum.is_reliable or not optimum.weights.all():
+        if not optimum or not optimum.is_reliable:
             return None
-        rates, errors = np.array([optimum.rate(0, at) for at in range(m)]).T
-        return self._in_units(Tangent(rates, errors / rates, optimum.accuracy), "model")
+        given = int((optimum.weights >= 0.3 * optimum.weights.max()).argmax())
+        rates, errors = np.array([optimum.rate(given, at) for at in range(m)]).T
+        is_known = (optimum.weights * STEEPEST > optimum.weights.max()) & (errors <= USABLE * rates)
+        # At a corner of the front, or where it is only a curve, a rate does not outlast the smallest trade.
+        for at in np.flatnonzero(is_known).tolist():
+            later = np.array([optimum.rate(given, at, (own, TRIAL)).value for own in (given, at)])
+            is_known[at] = np.abs(np.log(later / rates[at])).max() < np.log(STEADY)
+        found = Tangent(np.where(is_known, rates, np.nan), np.where(is_known, errors / rates, 0), optimum.accuracy)
+        return self._in_units(found, "model") if is_known.sum() > 1 else None
 
     def _in_units(self, found: Tangent | None, source: str) -> Rates | None:
-        if not found or not found.errors.max() <= USABLE:
+        is_steep = found and np.nanmax(found.rates) > STEEPEST * np.nanmin(found.rates)
+        if not found or not found.errors.max() <= (GOOD if is_steep else USABLE):
             return None
-        return Rates(found.rates * self.spans / self.spans[0], found.errors, source, found.accuracy)
-
-
-def _is_kink(one: Rates | None, other: Rates | None) -> bool:
-    if not one or not other:
-        return False
-    return bool(
-        abs(np.log(one.worth[1] / other.worth[1])) > max(np.log(KINK), 3 * np.hypot(one.errors[1], other.errors[1]))
-    )
+        return Rates(found.rates * self.spans, found.errors, source, found.accuracy)

@@ -9,18 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode.arrays import Floats
+from apmode.arrays import Bools, Floats
 
 POWERS = np.arange(1, 5)
 NOISES = 10.0 ** np.arange(-11.0, 2.0)  # Variances, beside that of a slope.
-FEWEST_TESTED = 16
+WIDEST_LOGARITHM = 1e9  # Of the greatest value to the least. Beyond it, the least is only a zero that was rounded.
 
 
 class Shape(NamedTuple):
-    """Each power's coefficient is expected to be `bend` times the last; `mixing` scales that for cross terms."""
+    """Each power's coefficient is expected to be `bend` times the last; `mixing` scales that for cross terms.
+
+    Beyond the `horizon` all distances look alike, which suits an output that ripples.
+    """
 
     bend: float
     mixing: float
+    horizon: float = 1e4
+
+    def seen(self, Z: Floats) -> Floats:
+        return self.horizon * np.tanh(Z / self.horizon)
 
     @property
     def variances(self) -> Floats:
@@ -31,13 +38,14 @@ class Shape(NamedTuple):
         return (self.bend * self.mixing) ** 2
 
 
-SHAPES = (Shape(0.15, 1.0), Shape(1.0, 0.02), Shape(1.0, 0.7), Shape(5.0, 0.7))
+SHAPES = (Shape(0.15, 1.0), Shape(1.0, 0.02), Shape(1.0, 0.7), Shape(4.0, 0.7), Shape(8.0, 1.0, 0.15))
 
 
 class _Basis:
     """The evaluations' covariance under one shape, with its eigenvectors."""
 
     def __init__(self, Z: Floats, shape: Shape, is_warped: bool) -> None:
+        Z = shape.seen(Z)
         self.Z, self.shape, self.is_warped = Z, shape, is_warped
         self.powers = np.cumprod(np.broadcast_to(Z, (len(POWERS), *Z.shape)), axis=0)
         own, products = np.hstack(list(self.powers * np.sqrt(shape.variances)[:, None, None])), Z @ Z.T
@@ -53,16 +61,18 @@ class _Basis:
 
 
 class _Polynomial:
-    def __init__(self, basis: _Basis, noise: int, y: Floats) -> None:
+    def __init__(self, basis: _Basis, noise: int, y: Floats, n_tested: int) -> None:
         self.basis, self._root = basis, basis.vectors / np.sqrt(basis.spectra[noise])
         weights = self._root @ (y @ self._root)
-        self._amplitude, self._constant = y @ weights / len(y), weights.sum()
+        self._constant, precisions = weights.sum(), (self._root**2).sum(axis=1)
+        # A kink nearby makes the nearest points miss by more than all together would suggest.
+        self._amplitude = max(y @ weights / len(y), (weights**2 / precisions)[:n_tested].mean())
         self._own = basis.shape.variances[:, None] * (weights @ basis.powers)
         self._cross = basis.shape.cross_variance * (basis.Z.T * weights) @ basis.Z
-        self.left_out = y - weights / (self._root**2).sum(axis=1)  # Each evaluation, as the others predict it.
+        self.left_out = (y - weights / precisions)[:n_tested]  # Each evaluation, as the others predict it.
 
     def __call__(self, Z: Floats) -> Floats:
-        first, second, third, fourth = self._own
+        (first, second, third, fourth), Z = self._own, self.basis.shape.seen(Z)
         terms = Z * (first + Z @ self._cross + Z * (second + Z * (third + Z * fourth)))
         return np.asarray(self._constant + terms.sum(axis=1))
 
@@ -83,30 +93,29 @@ class LocalModel:
     was left out in turn.
     """
 
-    def __init__(self, centre: Floats, points: Floats, offsets: Floats, Y: Floats) -> None:
+    def __init__(self, centre: Floats, points: Floats, offsets: Floats, Y: Floats, n_tested: int) -> None:
         self._centre = centre
         self._offsets = np.where((points + offsets > 0).all(axis=0), offsets, np.nan)
         warps = (False, True) if np.isfinite(self._offsets).any() else (False,)
         bases = [_Basis(self._inputs(points, warp), shape, warp) for warp, shape in itertools.product(warps, SHAPES)]
         self._first, self._size = Y[0], np.where(np.ptp(Y, axis=0) > 0, np.ptp(Y, axis=0), 1.0)
-        has_one_sign = (np.sign(Y) * np.sign(Y[0]) > 0).all(axis=0) & (np.ptp(Y, axis=0) > 0)
-        targets = np.stack(((Y - Y[0]) / self._size, np.log(np.where(has_one_sign, Y / Y[0], 1.0))))
-        stretching = len(Y) * np.log(self._size), np.where(has_one_sign, np.log(np.abs(Y)).sum(axis=0), np.inf)
-        losses = np.array([[basis.losses(own) + stretching[at] for at, own in enumerate(targets)] for basis in bases])
-        best = np.unravel_index(losses.reshape(-1, Y.shape[1]).argmin(axis=0), losses.shape[:3])
-        self._is_log = best[1] > 0
-        self._polynomials = [
-            _Polynomial(bases[basis], noise, targets[scale, :, at])
-            for at, (basis, scale, noise) in enumerate(zip(*best, strict=True))
-        ]
-        self.n_tested = count = min(max(len(Y) // 2, FEWEST_TESTED), len(Y))
-        misses = self._outputs(np.column_stack([own.left_out[:count] for own in self._polynomials])) - Y[:count]
-        variances = np.maximum((Y[:count] / self._size).var(axis=0), 1e-8)
-        self.quality: Floats = np.nan_to_num(1 - ((misses / self._size) ** 2).mean(axis=0) / variances).clip(0, 1)
+        varies, ratios = np.ptp(Y, axis=0) > 0, Y / Y[0]
+        has_logarithm = varies & (ratios.min(axis=0) * WIDEST_LOGARITHM > ratios.max(axis=0))
+        plain = _likeliest(bases, (Y - Y[0]) / self._size, n_tested)
+        logarithmic = _likeliest(bases, np.log(np.where(has_logarithm, ratios, 1.0)), n_tested)
+        # Likelihoods compare on the output's own scale. That alone would favour logarithms wherever it nears zero.
+        stretching = np.log(np.abs(Y) / self._size).sum(axis=0)
+        self._is_log = has_logarithm & (logarithmic[1] + stretching < plain[1])
+        self._is_log &= self._unexplained(logarithmic[0], Y[:n_tested], True) < np.maximum(
+            self._unexplained(plain[0], Y[:n_tested], False), 0.1
+        )
+        self._polynomials = [(logarithmic if own else plain)[0][at] for at, own in enumerate(self._is_log)]
+        self.quality = np.nan_to_num(1 - self._unexplained(self._polynomials, Y[:n_tested], self._is_log)).clip(0, 1)
 
     def predict(self, points: Floats) -> Floats:
         inputs = self._inputs(points, False), self._inputs(points, True)
-        return self._outputs(np.column_stack([own(inputs[own.basis.is_warped]) for own in self._polynomials]))
+        targets = np.column_stack([own(inputs[own.basis.is_warped]) for own in self._polynomials])
+        return self._outputs(targets, self._is_log)
 
     def slope_covariance(self, point: Floats, weights: Floats) -> Floats:
         """Of the gradient of a weighted sum of the outputs."""
@@ -114,7 +123,7 @@ class LocalModel:
         sizes = weights * np.where(self._is_log, self.predict(point[None])[0], self._size)
         for at in np.flatnonzero(weights):
             own = self._polynomials[at]
-            here, beside = self._inputs(np.array([point, point + 1e-6]), own.basis.is_warped)
+            here, beside = own.basis.shape.seen(self._inputs(np.array([point, point + 1e-6]), own.basis.is_warped))
             rates = sizes[at] * (beside - here) / 1e-6
             total += own.slope_covariance(here) * np.outer(rates, rates)
         return total
@@ -125,5 +134,17 @@ class LocalModel:
         logarithms = np.log((points + self._offsets) / (self._centre + self._offsets)) / np.log1p(1 / self._offsets)
         return np.where(np.isfinite(self._offsets), logarithms, points - self._centre)
 
-    def _outputs(self, targets: Floats) -> Floats:
-        return np.where(self._is_log, self._first * np.exp(targets.clip(-50, 50)), self._first + self._size * targets)
+    def _outputs(self, targets: Floats, is_log: Bools | bool) -> Floats:
+        return np.where(is_log, self._first * np.exp(targets.clip(-50, 50)), self._first + self._size * targets)
+
+    def _unexplained(self, polynomials: list[_Polynomial], Y: Floats, is_log: Bools | bool) -> Floats:
+        misses = self._outputs(np.column_stack([own.left_out for own in polynomials]), is_log) - Y
+        return np.asarray(((misses / self._size) ** 2).mean(axis=0) / np.maximum((Y / self._size).var(axis=0), 1e-8))
+
+
+def _likeliest(bases: list[_Basis], Y: Floats, n_tested: int) -> tuple[list[_Polynomial], Floats]:
+    """For each column, with its negative log likelihood."""
+    losses = np.vstack([basis.losses(Y) for basis in bases])
+    choices = (divmod(best, len(NOISES)) for best in losses.argmin(axis=0).tolist())
+    fitted = [_Polynomial(bases[at], noise, y, n_tested) for (at, noise), y in zip(choices, Y.T, strict=True)]
+    return fitted, losses.min(axis=0)

@@ -9,6 +9,7 @@ from apmode.results.explaining.marginal.neighbourhood import Pool
 
 NOBODY = -1
 MOST_ROWS = 60  # Of one limit's elements, the nearest.
+FEWEST_TESTED = 12
 FAR = 1.0  # In a limit's scale.
 COARSE = 0.03  # A variable with longer steps keeps its value, as long as others can move.
 
@@ -51,10 +52,13 @@ class LocalProblem:
         varies = np.ptp(pool.points[near], axis=0) > 0
         self._kept = np.union1d(self.free, np.flatnonzero(varies))
         points = pool.points[near][:, self._kept]
-        self._model = LocalModel(self._centre[self._kept], points, offsets[self._kept], np.hstack(outputs))
+        within = int((np.linalg.norm(points - self._centre[self._kept], axis=1) < pool.reach).sum())
+        n_tested = max(min(within, len(ids) // 2), FEWEST_TESTED + axes.count)
+        # Noise hides what little the nearest evaluations differ by, so there all are tested.
+        self.n_tested = n_tested = len(ids) if record.settings.noisy else min(n_tested, len(ids))
+        self._model = LocalModel(self._centre[self._kept], points, offsets[self._kept], np.hstack(outputs), n_tested)
         self._at_centre = self._model.predict(self._centre[None, self._kept])
         self.quality = np.append(self._model.quality, np.ones(len(owners) - len(factors)))
-        self.n_tested = self._model.n_tested
         self._set_sides(limits, pool.reach)
 
     def values(self, moves: Floats) -> Floats:

@@ -13,7 +13,7 @@ from apmode.results.designs import Front
 from apmode.results.front import evenly, extent
 
 POOL, POOL_CELLS, FRONT_SAMPLE = 2400, 300_000, 400
-TWINS = 0.01  # Of a range. Evaluations that round alike count as one, unless they are noisy.
+TWINS = 0.005  # Of a range. Evaluations that round alike count as one, unless they are noisy.
 OTHER_SETTING = 0.4  # How far apart two options are, in ranges.
 MOST_WARPED = 1000.0  # The ratio of bounds up to which a model may try a variable's logarithm.
 

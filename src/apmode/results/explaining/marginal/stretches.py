@@ -17,7 +17,7 @@ def places_along(Z: Floats, count: int) -> list[int]:
     return [int(np.abs(along - share * along[-1]).argmin()) for share in (np.arange(count) + 0.5) / count]
 
 
-def runs_of(on: Bools, n_objectives: int) -> list[Ints]:
+def runs_of(on: Bools, slack: Floats, n_objectives: int) -> list[Ints]:
     """The positions in each stretch where most designs are `on`, those that stray included.
 
     On a surface, the designs with one value of the first objective differ, so a stretch has only those that are `on`.
@@ -34,10 +34,10 @@ def runs_of(on: Bools, n_objectives: int) -> list[Ints]:
     bridged = np.flatnonzero(edges[2::2] - edges[1:-1:2] <= 2 * half)
     edges = np.delete(edges, np.concatenate((2 * bridged + 1, 2 * bridged + 2)))
     shortest = 1 if count <= FEW else max(SHORTEST * count, 2)
-    return [np.arange(start, stop) for start, stop in edges.reshape(-1, 2) if stop - start >= shortest]
+    return [_trimmed(np.arange(*run), slack) for run in edges.reshape(-1, 2) if run[1] - run[0] >= shortest]
 
 
-def trimmed(run: Ints, slack: Floats) -> Ints:
+def _trimmed(run: Ints, slack: Floats) -> Ints:
     """Without the designs at its ends that are already leaving the limit, where most of the others are right on it."""
     is_close = ~(slack[run] > max(4 * float(np.median(slack[run]).clip(0)), TOUCHING))
     return run[is_close.argmax() : len(run) - is_close[::-1].argmax()]

@@ -25,18 +25,22 @@ class Tangent(NamedTuple):
     rates: Floats
     errors: Floats
     accuracy: Accuracy
+    window: int = 0  # How many designs it was fitted among.
 
 
-def tangent(Z: Floats) -> Tangent | None:
-    """The rows are in order of distance. Windows widen until the rates are precise. None if no surface fits."""
+def tangent(Z: Floats, *, is_a_side: bool = False) -> Tangent | None:
+    """The rows are in order of distance. Windows widen until the rates are precise. None if no surface fits.
+
+    The side of a kink is known to be nearly straight, so fewer designs are enough for it.
+    """
     m, distances = Z.shape[1], np.linalg.norm(Z, axis=1)
-    fewest, most = m * (m + 1) + 1, int(distances.searchsorted(WIDEST))
-    count, best = max(min(fewest + 5, most), int(distances.searchsorted(NARROWEST)), fewest), None
+    fewest, most = m * (m + 1) + (-1 if is_a_side else 1), int(distances.searchsorted(WIDEST))
+    count, best = max(min(m * (m + 1) + 6, most), int(distances.searchsorted(NARROWEST)), fewest), None
     while count <= most:
         found = _fit(Z[evenly(count, MOST_POINTS)])
         # A wider window bends more than the surface can, which its errors do not show.
         if found and (not best or found.errors.max() < 0.8 * best.errors.max()):
-            best = found
+            best = found._replace(window=count)
         if count == most or (best and best.errors.max() < PRECISE):
             break
         count = min(2 * count, most)
