@@ -84,7 +84,7 @@ def _write_page(example: Example, pages: Path) -> str:
     folder, started = (pages / example.page).parent, time.monotonic()
     folder.mkdir(parents=True)
     title, _, introduction = (ast.get_docstring(ast.parse(example.script.read_text("utf-8"))) or "").partition("\n")
-    parts = [f"# {title.rstrip('.')}", introduction.strip()]
+    parts = ["---\nhide: [toc]\n---", f"# {title.rstrip('.')}", introduction.strip()]
     if reason := example.why_not_run():
         parts.append(f"**This example was not run in this build: {reason}.** So its output and figures are missing.")
     with tempfile.TemporaryDirectory() as scratch:
