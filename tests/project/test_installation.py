@@ -6,7 +6,7 @@ import subprocess
 import venv
 
 import pytest
-from support import EXAMPLES, ROOT
+from support import ROOT
 
 
 def call(*command, cwd):
@@ -17,6 +17,15 @@ def succeed(*command, cwd):
     done = call(*command, cwd=cwd)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def start_as_the_readme_does(apmode, folder):
+    folder.mkdir()
+    succeed(apmode, "init", cwd=folder)
+    printed = succeed(apmode, "run", "problem.toml", "--out", "results", cwd=folder)
+    assert "from 40 evaluations" in printed and (folder / "results" / "report.html").is_file(), printed
+    assert "What matters" in (folder / "results" / "report.html").read_text("utf-8")
+    return printed
 
 
 @pytest.mark.installs
@@ -39,26 +48,24 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path, program):
         succeed(*git, *step, cwd=source)
     venv.create(tmp_path / "env", with_pip=True)
     succeed(python, "-m", "pip", "wheel", "--no-deps", "-w", "wheels", source, cwd=tmp_path)
-    run = [apmode, "run", EXAMPLES / "disc_brake" / "problem.toml", "--budget", 100, "--out"]
 
     succeed(python, "-m", "pip", "install", "--no-compile", *(tmp_path / "wheels").iterdir(), cwd=tmp_path)
-    assert succeed(*run, "first", cwd=tmp_path).count("Compiling the kernels") == 1
-    assert "Compiling" not in succeed(*run, "second", cwd=tmp_path)
-    assert "Design families" in (tmp_path / "first" / "report.html").read_text("utf-8")
+    assert start_as_the_readme_does(apmode, tmp_path / "from-wheel").count("Compiling the kernels") == 1
+    assert "Compiling" not in start_as_the_readme_does(apmode, tmp_path / "again")
+    succeed(apmode, "explain", "again/results", "--plots", "plots", cwd=tmp_path)
+    assert (tmp_path / "plots" / "importance.png").is_file()
     assert list((tmp_path / "env").rglob("apmode/py.typed"))
     for kind in ("function", "program", "lab"):
         succeed(apmode, "init", kind, "--to", kind, cwd=tmp_path)
         succeed(apmode, "check", f"{kind}/problem.toml", cwd=tmp_path)
-    succeed(apmode, "init", cwd=tmp_path)
-    succeed(apmode, "run", "problem.toml", "--out", "started", cwd=tmp_path)
-    assert (tmp_path / "started" / "report.html").is_file()
     for extra, command in {
-        "dask": [*run, "third", "--scheduler", "tcp://127.0.0.1:1"],
+        "dask": [apmode, "run", "again/problem.toml", "--out", "third", "--scheduler", "tcp://127.0.0.1:1"],
         "pymoo": [python, "-c", "import apmode.integrations.pymoo"],
         "optuna": [python, "-c", "import apmode.integrations.optuna"],
-        "pandas": [python, "-c", "import apmode; apmode.load('first').to_pandas()"],
+        "pandas": [python, "-c", "import apmode; apmode.load('again/results').to_pandas()"],
     }.items():
         assert f"apmode[{extra}]" in call(*command, cwd=tmp_path).stderr
 
-    succeed(python, "-m", "pip", "install", "--no-deps", "--force-reinstall", f"git+{source.as_uri()}", cwd=tmp_path)
-    assert "from 100 evaluations" in succeed(*run, "fourth", cwd=tmp_path)
+    succeed(python, "-m", "pip", "uninstall", "--yes", "apmode", cwd=tmp_path)
+    succeed(python, "-m", "pip", "install", "--no-compile", f"git+{source.as_uri()}", cwd=tmp_path)
+    start_as_the_readme_does(apmode, tmp_path / "from-git")
