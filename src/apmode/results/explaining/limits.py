@@ -24,7 +24,8 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     if not len(front.ids):
         has_results = problem.objectives and problem.constraints and record.succeeded.any()
         return infeasible.finding(QUESTION, record) if has_results and not len(record.feasible_ids()) else None
-    survey, subject = Survey(front, pick), "The best design" if len(problem.objectives) == 1 else "The front"
+    survey = Survey(front, pick)
+    subject = "The best design" if survey.is_a_point else "The front"
     held = [hold for hold in survey.holds if hold.verdict != "idle"]
     told = held[: MOST_TOLD if len(held) <= 2 * MOST_TOLD else MOST_NAMED]
     sentences = [_sentence(problem, survey, hold, subject) for hold in told]
@@ -50,7 +51,7 @@ def _sentence(problem: Problem, survey: Survey, hold: Hold, subject: str) -> str
     if hold.verdict == "untold":
         return f"{text} The evaluations cannot tell whether loosening it would help."
     if gain := hold.gain():
-        return f"{text} {_gain(problem, hold, gain)}"
+        return f"{text} {_gain(problem, survey, hold, gain)}"
     return f"{text} Loosening it alone would soon stop helping."
 
 
@@ -80,7 +81,7 @@ def _names(problem: Problem, holds: list[Hold]) -> str:
 
 def _where(problem: Problem, survey: Survey, hold: Hold) -> str:
     first, span = problem.objectives[0].name, survey.ends[1] - survey.ends[0]
-    if len(problem.objectives) == 1 or not span:
+    if not span:
         return ""
     if hold.share >= WHOLE:
         return " from end to end"
@@ -91,7 +92,7 @@ def _where(problem: Problem, survey: Survey, hold: Hold) -> str:
     return f" where {show(first)} is {listed(parts)}" if len(parts) <= MOST_NAMED else f" along {len(parts)} stretches"
 
 
-def _gain(problem: Problem, hold: Hold, gain: Gain) -> str:
+def _gain(problem: Problem, survey: Survey, hold: Hold, gain: Gain) -> str:
     limit, goal = hold.limit, problem.objectives[gain.objective].name
     move = "Loosening it" if limit.kind == "rule" else "Raising it" if limit.sign > 0 else "Lowering it"
     move = "If it can go below zero, lowering it" if limit.is_a_floor else move
@@ -102,7 +103,7 @@ def _gain(problem: Problem, hold: Hold, gain: Gain) -> str:
     others = [show(other.name) for other in problem.objectives if other.name != goal]
     step = with_unit(show(gain.step), None if limit.kind == "rule" else problem.units.get(limit.name))
     text = f"{move} by {step} would {improve(problem, gain.objective)} {show(goal)} by {size}"
-    if hold.caps is not None or not others:
+    if hold.caps is not None or survey.is_a_point:
         return f"{text}."
     same = f"at the same {listed(others)}" if len(others) <= 2 else "with the other objectives the same"
     return f"{text} {same}, near design {gain.id}."
@@ -131,7 +132,7 @@ def _basis(problem: Problem, survey: Survey) -> str:
 
 
 def _bars(problem: Problem, survey: Survey, held: list[Hold]) -> tuple[Bars, ...]:
-    if not held or len(problem.objectives) == 1 or survey.ends[0] == survey.ends[1]:
+    if not held or survey.ends[0] == survey.ends[1]:
         return ()
     bars = []
     for hold in held[:MOST_BARS]:

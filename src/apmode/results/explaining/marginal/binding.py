@@ -54,6 +54,7 @@ class Survey:
             ids = np.insert(ids, (Y[ids, 0] * problem.signs[0]).searchsorted(Y[pick, 0] * problem.signs[0]), pick)
         self._ids, self._firsts, self._Z = ids, Y[ids, 0], problem.minimised(Y[ids]) / pool.spans
         self._m, self.ends = len(problem.objectives), (float(self._firsts.min()), float(self._firsts.max()))
+        self.is_a_point = not np.ptp(self._Z, axis=0).any()
         self._gaps = [limit.gaps(ids) for limit in self._limits]
         self._slack = -np.array([gaps.max(axis=1) for gaps in self._gaps]).reshape(-1, len(ids))
         self._on = self._slack <= np.array([limit.near for limit in self._limits])[:, None]
@@ -79,7 +80,7 @@ class Survey:
             for at in np.flatnonzero(self._on.any(axis=1))
             for run in runs_of(self._on[at], self._slack[at], self._m)
         ]
-        is_useful = self._within.any(axis=0)
+        is_useful = np.asarray(self._within.any(axis=0))
         chosen = [at for at in dict.fromkeys(wanted) if is_useful[at]]
         for run in sorted(runs, key=len, reverse=True):
             if len(chosen) < MOST_STATIONS and set(run[len(run) // 5 : len(run) - len(run) // 5]).isdisjoint(chosen):
@@ -122,10 +123,11 @@ class Survey:
     def _at_an_end(self, at: int) -> Hold | None:
         """A surface's edges lie on bounds as a matter of course, and so does an end at which a variable is zero."""
         limit = self._limits[at]
-        if self._m == 1 or (limit.kind == "bound" and (self._m > 2 or limit.is_a_floor)):
+        if self.is_a_point or (limit.kind == "bound" and (self._m > 2 or limit.is_a_floor)):
             return None
         for objective, place in enumerate(self._Z.argmin(axis=0).tolist()):
-            if self._within[at, place]:
+            is_itself = limit.kind == "bound" and limit.name == self._pool.record.problem.objectives[objective].name
+            if self._within[at, place] and not is_itself:
                 if objective not in self._tips:
                     self._tips[objective] = self._optimum(place, np.array([objective]))
                 if (tip := self._tips[objective]) and tip.has_a_price(limit):

@@ -1,4 +1,4 @@
-"""What the objectives cost in each other around a design: rates where the front is smooth, and steps where it is not."""
+"""What the objectives cost in each other around a design: rates where the front is smooth, and else steps."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from apmode.results.explaining.marginal import curves
 from apmode.results.explaining.marginal.boundaries import limits_of
 from apmode.results.explaining.marginal.neighbourhood import Pool, sample_of, spans_of
 from apmode.results.explaining.marginal.optimum import Accuracy, optimum_near
-from apmode.results.explaining.marginal.tangent import Tangent, tangent
+from apmode.results.explaining.marginal.tangent import PRECISE, Tangent, tangent
 
 MOST_NEAR = 4000
 USABLE, GOOD = 0.2, 0.05  # Standard errors, as shares of a rate.
@@ -79,10 +79,11 @@ class Exchange:
         return int(front.ids[candidates[np.abs(Z[candidates]).max(axis=1).argmin()]]), bool(beats.any())
 
     def _neighbour(self, changes: Floats, distances: Floats) -> int | None:
-        """The nearest design that is better by enough to tell, or else the best one."""
+        """The nearest design that is better, and different enough to tell; or else the best one."""
         if not changes.min() < -1e-9:
             return None
-        better = np.flatnonzero(changes <= max(-SMALLEST_STEP, changes.min()))
+        is_apart = (changes < 0) & (distances >= SMALLEST_STEP) & (len(self.spans) == 2)
+        better = np.flatnonzero(is_apart | (changes <= max(-SMALLEST_STEP, changes.min())))
         return int(self._front.ids[better[distances[better].argmin()]])
 
     def _is_stepped(self) -> bool:
@@ -96,14 +97,14 @@ class Exchange:
         m = Z.shape[1]
         if self._front.record.settings.noisy:  # The front then holds estimates, which are smooth whatever the truth is.
             return [self._from_a_model()] * m
-        found = tangent(Z)
+        found = tangent(Z, is_a_side=m == 2 and not (Z < 0).any(axis=0).all())
         if m == 2 and (kink := curves.kink(Z, found.window if found else curves.N_SPACINGS)):
             pieces = Z[Z[:, 0] <= kink[0]], Z[Z[:, 0] >= kink[1]]
             sides = [self._in_units(tangent(piece, is_a_side=True), "front") for piece in pieces]
             is_before, is_after = kink[0] > SMALLEST_STEP, kink[1] < -SMALLEST_STEP
             return [sides[0]] * 2 if is_before else [sides[1]] * 2 if is_after else sides
         rates = self._in_units(found, "front")
-        if not rates or rates.errors.max() > GOOD:
+        if not rates or rates.errors.max() > PRECISE:
             known = filter(None, (rates, self._from_a_model()))
             rates = min(known, key=lambda own: (np.isnan(own.worth).sum(), own.errors.max()), default=None)
         return [rates] * m

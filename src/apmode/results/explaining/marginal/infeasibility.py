@@ -29,7 +29,7 @@ def met(record: Record) -> tuple[Ints, Bools]:
 
 
 def misses(record: Record) -> list[Miss]:
-    """One for each constraint that is never met. Then, if the rest conflict, one for each of a set with none to spare."""
+    """One for each constraint that is never met. If the rest conflict, one for each of a minimal set that does."""
     ids, meets = met(record)
     constraints, is_ever_met = record.problem.constraints, meets.any(axis=1)
     conflict = [] if meets[is_ever_met].all(axis=0).any() else np.flatnonzero(is_ever_met).tolist()

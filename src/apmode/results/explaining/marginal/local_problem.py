@@ -15,8 +15,8 @@ COARSE = 0.03  # A variable with longer steps keeps its value, as long as others
 
 
 class LocalProblem:
-    """A move is along the `free` axes. `values` has a column for each objective's change, in its span, and then for each
-    gap, which `start` has at the design. `owners` are their limits' positions.
+    """A move is along the `free` axes. `values` has a column for each objective's change, in its span, and then for
+    each gap. `start` has them at the design, and `owners` the positions of their limits.
 
     `sides` are how far each axis can go up, and then down: to a bound, which is the side's owner, or to an edge of the
     model's reach.

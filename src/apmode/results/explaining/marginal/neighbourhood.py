@@ -107,7 +107,7 @@ class Pool:
         return np.hstack((self.axes.encode(rows), self.axes.settings(rows)))
 
     def around(self, place: Floats, count: int) -> Ints:
-        """Positions of evaluations, nearest first: all the closest, ever fewer farther out, and some along each axis."""
+        """Positions, nearest first: all the closest evaluations, ever fewer farther out, and some along each axis."""
         gaps = (self.points - place) ** 2
         squares = gaps.sum(axis=1)
         order = squares.argsort(kind="stable")

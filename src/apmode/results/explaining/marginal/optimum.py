@@ -4,6 +4,7 @@ The objectives' multipliers are the front's normal, and a limit's is its shadow 
 quadratic programming lead there, so the evaluated design need only be near its limits.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ FEWEST, MOST_AXES = 10, 120
 STEPS, SETTLED, NUDGE = 8, 2e-3, 1e-4
 NEGLIGIBLE = 0.005  # Of an objective's span, for loosening a limit by its whole scale.
 CLEAR, LIKELY = 3.0, 2.0  # Standard errors.
+EASED = 0.2  # Most of a program's curvature is there only to keep its steps short.
 LEAST_WEIGHT = 1e-3  # So that an objective which could be better at no cost becomes so.
 
 
@@ -80,12 +82,14 @@ class Optimum:
     def rate(self, given: int, gained: int, yielded: tuple[int, float] = (0, 0.0)) -> Estimate:
         """The spans of one objective that a span of another buys, once some objective has `yielded` so much."""
         rows = np.arange(len(self._found))
-        return self._ratio(rows == given, gained, self._loosened(rows == yielded[0], yielded[1]))
+        room = self._room + yielded[1] * (rows == yielded[0])
+        return self._ratio(rows == given, gained, self._solved(self._program, room) if yielded[1] else self._found)
 
     def price(self, limit: Limit, loosened: float = 0.0) -> Estimate:
         """The spans that loosening a limit by its scale gains, once it is already `loosened` so far."""
         rows = self._owners == self._limits.index(limit)
-        return self._ratio(rows, self.currency, self._loosened(rows, loosened))
+        found = self._solved(self._held[0], self._held[1] + loosened * rows) if loosened else self._found
+        return self._ratio(rows, self.currency, found)
 
     def has_a_price(self, limit: Limit) -> bool:
         """No evaluation lies off an equality, so none can show its price."""
@@ -96,11 +100,18 @@ class Optimum:
         price, margin = self.price(limit), LIKELY if limit.kind == "bound" else 0.0
         return price.value > max(margin * price.error, NEGLIGIBLE) or self._limits.index(limit) in self._blurred
 
-    def _loosened(self, rows: Bools, amount: float) -> Floats:
-        if not amount:
-            return self._found
-        is_idle_edge = (self._owners == NOBODY) & (self._found == 0) & (np.arange(len(rows)) >= self._n_rows)
-        return self._program.multipliers(self._room + amount * rows + is_idle_edge, self._found > 0)
+    @cached_property
+    def _held(self) -> tuple[Program, Floats]:
+        """The program and its room from the optimum on, in which only the currency gains and the others stay."""
+        program, point = self._program, self._program.solution(self._found)
+        A, cost = program.A.copy(), program.cost + program.curvature * point
+        A[:, -1], cost[-1] = np.where(np.arange(len(A)) == self.currency, -1, 0), self._found[self.currency]
+        return Program(cost, EASED * program.curvature, A), (self._room - program.A @ point).clip(0)
+
+    def _solved(self, program: Program, room: Floats) -> Floats:
+        """An edge of the model's reach that did not bind before is no limit now."""
+        is_idle_edge = (self._owners == NOBODY) & (self._found == 0) & (np.arange(len(room)) >= self._n_rows)
+        return program.multipliers(room + is_idle_edge, self._found > 0)
 
     def _ratio(self, rows: Bools, gained: int, found: Floats) -> Estimate:
         found = found + LEAST_WEIGHT * (np.arange(len(found)) < len(self.objectives))

@@ -7,7 +7,7 @@ from apmode.errors import InputError
 from apmode.expressions.evaluation import Evaluation
 from apmode.expressions.tree import Node
 from apmode.problem.problem import Problem
-from apmode.problem.rules.clauses import Clause, read_clause
+from apmode.problem.rules.clauses import Clause, firm_columns, read_clause
 from apmode.problem.rules.rule import Rule, TextRule, allowed
 from apmode.problem.rules.verdicts import Verdicts
 from apmode.problem.space import Space
@@ -33,11 +33,12 @@ class Comparisons:
         ]
 
     def text(self, at: int) -> str:
-        """The whole rule, unless the comparison is one of several that must all hold, and can be quoted alone."""
+        """The comparison, if the rule has several and it reads as it is meant; otherwise the whole rule."""
         node = self.nodes[at]
         part = self._text[node.start : node.end]
-        is_plain = node.kind in part and part.count("(") == part.count(")") and "not" not in self._text
-        return part if len(self.graded) > 1 and is_plain else self._text
+        if len(self.graded) == 1 or node.kind not in part or part.count("(") != part.count(")"):
+            return self._text
+        return part if self._columns[at].start in firm_columns(self._clause) else f"{part} (in {self._text})"
 
     def gaps(self, at: int, rows: Floats) -> Floats:
         """By element: at most 0 where the comparison holds, and -inf where the rule does not depend on it."""

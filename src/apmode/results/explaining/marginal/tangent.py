@@ -16,6 +16,7 @@ from apmode.results.front import evenly
 NARROWEST, WIDEST = 0.02, 0.45
 MOST_POINTS = 300
 PRECISE = 0.02  # No wider window is tried once the rates are known to this share.
+TILT = 0.5  # Times the designs' scatter about the surface, as a share of their spread.
 THIN = 0.2  # Of its length. A surface that is narrower is a curve, along which no objective can be held.
 
 
@@ -31,11 +32,11 @@ class Tangent(NamedTuple):
 def tangent(Z: Floats, *, is_a_side: bool = False) -> Tangent | None:
     """The rows are in order of distance. Windows widen until the rates are precise. None if no surface fits.
 
-    The side of a kink is known to be nearly straight, so fewer designs are enough for it.
+    Where all lie on one side, at a kink or an end, the fit extrapolates, and so starts with fewer.
     """
     m, distances = Z.shape[1], np.linalg.norm(Z, axis=1)
     fewest, most = m * (m + 1) + (-1 if is_a_side else 1), int(distances.searchsorted(WIDEST))
-    count, best = max(min(m * (m + 1) + 6, most), int(distances.searchsorted(NARROWEST)), fewest), None
+    count, best = max(min(fewest + (1 if is_a_side else 5), most), int(distances.searchsorted(NARROWEST)), fewest), None
     while count <= most:
         found = _fit(Z[evenly(count, MOST_POINTS)])
         # A wider window bends more than the surface can, which its errors do not show.
@@ -63,6 +64,7 @@ def _fit(Z: Floats) -> Tangent | None:
     if not (normal * normal[0] > 0).all():
         return None
     shifts = directions[:-1].T @ (inverse[1:m] * misses) / normal[:, None]  # A jackknife.
-    errors = np.linalg.norm(shifts - shifts[0], axis=1)
     quality = 1 - float((((width * misses) ** 2).mean() / (normal**2 * Z.var(axis=0))).max())
+    # A front lags behind the true one unevenly, which tilts it by an amount that more designs do not average away.
+    errors = np.hypot(np.linalg.norm(shifts - shifts[0], axis=1), TILT * math.sqrt(1 - quality))
     return Tangent(normal[0] / normal, errors, Accuracy(quality, len(Z))) if quality >= RELIABLE else None
