@@ -73,6 +73,13 @@ def test_a_kink_nearby_does_not_bend_a_sparse_fronts_rate():
     ]
 
 
+def test_a_quoted_trade_stops_short_of_a_kink():
+    f = np.linspace(0, 1, 401)
+    h = np.maximum(1 - 3 * f, (1 - f) / 3)
+    sentences = trades.explain(curve(f, 2 * h), 96).sentences  # b can fall by 0.06 before the kink.
+    assert sentences[1] == "Lowering b by 0.01 would raise a by about 0.0017."
+
+
 def test_names_units_and_directions_and_a_picture_that_keeps_predictions_apart():
     options = {"objectives": {"mass": "min", "life": "max"}, "units": {"mass": "kg", "life": "h"}}
     result = apmode.optimize(lambda t: {"mass": t, "life": 100 * t**0.5}, {"t": (1, 9)}, budget=100, seed=1, **options)

@@ -67,9 +67,7 @@ def _power_of_ten(most: float) -> float:
 def _on_a_curve(record: Record, exchange: Exchange) -> list[str]:
     problem, sentences, (one, other) = record.problem, [], exchange.ways
     if one.rates and other.rates and one.rates is not other.rates:
-        sentences.append(
-            f"The front has a kink at or next to design {exchange.id}, so the rate depends on the direction."
-        )
+        sentences.append(f"The front has a kink at design {exchange.id}, so the rate depends on the direction.")
     for at, way in enumerate(exchange.ways):
         if way.neighbour is not None and not way.rates:
             sentences.append(_step(record, exchange, way.neighbour, is_across_a_gap=way.is_across_a_gap))

@@ -44,7 +44,10 @@ class Hold(NamedTuple):
 
 
 class Survey:
-    """`holds` has the weightiest first. Local models are fitted at a few stations, where some limit is within reach."""
+    """Local models are fitted at a few stations, where some limit is within reach.
+
+    `holds` has constraints and rules before bounds, and ends last; within each group, the weightiest first.
+    """
 
     def __init__(self, front: Front, pick: int | None) -> None:
         self._pool = pool = Pool(front)
@@ -66,7 +69,7 @@ class Survey:
         self._stations = {at: self._optimum(at, np.arange(self._m)) for at in self._choose_stations()}
         self._tips = dict[int, Optimum | None]()
         holds = filter(None, map(self._judge, np.flatnonzero(self._within.any(axis=1)).tolist()))
-        self.holds = sorted(holds, key=lambda hold: (hold.caps is not None, -hold.weight, -hold.share))
+        self.holds = sorted(holds, key=lambda own: (own.caps is not None, own.limit.kind == "bound", -own.weight))
 
     @property
     def accuracies(self) -> list[Accuracy]:

@@ -33,6 +33,11 @@ def kink(Z: Floats, window: int) -> tuple[float, float] | None:
     return next(filter(None, (_kink(Z[:count]) for count in counts)), None)
 
 
+def crossing(own_rate: float, other_rate: float, other: Floats) -> Floats:
+    """Where the line that falls through the first design meets the one that falls through the `other`."""
+    return np.array([1, -own_rate]) * (other[1] + other_rate * other[0]) / (other_rate - own_rate)
+
+
 def _kink(Z: Floats) -> tuple[float, float] | None:
     Z = Z[evenly(len(Z), MOST_POINTS)]
     Z = Z[Z[:, 0].argsort()]

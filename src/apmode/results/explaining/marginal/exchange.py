@@ -17,7 +17,7 @@ USABLE, GOOD = 0.2, 0.05  # Standard errors, as shares of a rate.
 STEEPEST = 10.0  # Spans for a span. A steeper rate often changes too fast to be quoted.
 STEADY = 1.3  # The most that a rate may change by over a trial.
 FEW_LEVELS = 200
-TRIAL = 0.005  # Of a span.
+TRIAL, AT_A_KINK = 0.005, 0.01  # Of a span.
 SMALLEST_STEP = 0.02  # Of a span. Designs that are closer tell more of the search's scatter than of the front.
 
 
@@ -42,7 +42,7 @@ class Way(NamedTuple):
     rates: Rates | None
     neighbour: int | None
     is_across_a_gap: bool
-    room: float  # How much better the objective gets on the front.
+    room: float  # How much better the objective gets before the front ends or kinks.
 
 
 class Exchange:
@@ -58,14 +58,14 @@ class Exchange:
         near = near[distances[near].argsort(kind="stable")]
         near = near[np.append(True, np.diff(Z[near], axis=0).any(axis=1))]  # Designs that tie count once.
         self.near_ids: Ints = front.ids[near]
-        self._Z, m = Z[near], Z.shape[1]
+        self._Z, m, self._rooms = Z[near], Z.shape[1], np.array([-column.min() for column in Z.T])
         joined = curves.joined(self._Z) if m == 2 else np.ones(len(near), bool)
         rates = self._rates(self._Z[joined]) if len(near) > 1 and not self._is_stepped() else [None] * m
         self.ways = []
         for at, own in enumerate(rates):
             is_better = self._Z[:, at] < 0
             is_gap = bool(is_better.any() and not joined[is_better].any())
-            room = float(-Z[:, at].min() * self.spans[at])
+            room = float(self._rooms[at] * self.spans[at])
             self.ways.append(Way(None if is_gap else own, self._neighbour(Z[:, at], distances), is_gap, room))
 
     def _stand_in(self, pick: int) -> tuple[int, bool]:
@@ -99,15 +99,23 @@ class Exchange:
             return [self._from_a_model()] * m
         found = tangent(Z, is_a_side=m == 2 and not (Z < 0).any(axis=0).all())
         if m == 2 and (kink := curves.kink(Z, found.window if found else curves.N_SPACINGS)):
-            pieces = Z[Z[:, 0] <= kink[0]], Z[Z[:, 0] >= kink[1]]
-            sides = [self._in_units(tangent(piece, is_a_side=True), "front") for piece in pieces]
-            is_before, is_after = kink[0] > SMALLEST_STEP, kink[1] < -SMALLEST_STEP
-            return [sides[0]] * 2 if is_before else [sides[1]] * 2 if is_after else sides
+            return self._around_a_kink(Z[Z[:, 0] <= kink[0]], Z[Z[:, 0] >= kink[1]])
         rates = self._in_units(found, "front")
         if not rates or rates.errors.max() > PRECISE:
             known = filter(None, (rates, self._from_a_model()))
             rates = min(known, key=lambda own: (np.isnan(own.worth).sum(), own.errors.max()), default=None)
         return [rates] * m
+
+    def _around_a_kink(self, before: Floats, after: Floats) -> list[Rates | None]:
+        """The far side's rate counts only if it begins at this design. Otherwise a trade must stop short of it."""
+        pieces, towards = (before, after), int(not before[0].any())
+        fits = [tangent(piece, is_a_side=True) for piece in pieces]
+        rates, own, far = [self._in_units(fit, "front") for fit in fits], fits[1 - towards], fits[towards]
+        corner = curves.crossing(own.rates[1], far.rates[1], pieces[towards][0]) if own and far else None
+        if corner is None or np.linalg.norm(corner) > AT_A_KINK:
+            self._rooms[towards] = -pieces[1 - towards][:, towards].min()
+            rates[towards] = rates[1 - towards] if self._rooms[towards] > TRIAL else None
+        return rates
 
     def _from_a_model(self) -> Rates | None:
         pool, m = Pool(self._front), len(self.spans)
