@@ -20,6 +20,7 @@ POOL = 1200  # The most evaluations from which points are chosen.
 PLENTY = 5000  # From so many evaluations on, a run is cheap to repeat, and waiting for its report is not.
 WORK, WORK_WITH_PLENTY = 3.0, 0.25  # For the objectives together, and half as much for the constraints.
 N_SAMPLED, N_SAMPLED_QUICKLY, WIDE, N_PROBES = 2048, 512, 100, 96
+LEEWAY = 0.02  # Of the variance may be missed for each tested point, since a few are predicted by luck at times.
 MOST_LISTED = 8
 
 _KEPT: "WeakKeyDictionary[Record, Emulators]" = WeakKeyDictionary()
@@ -59,7 +60,7 @@ class Emulators:
 
     def reliable(self, output: str) -> Emulator | None:
         emulator = self[output]
-        return emulator if emulator and emulator.quality >= RELIABLE else None
+        return emulator if emulator and emulator.quality >= max(RELIABLE, 1 - LEEWAY * emulator.n_tested) else None
 
     def is_penalty(self, output: str, value: float) -> bool:
         """Of an output that has been asked for."""
@@ -76,7 +77,7 @@ class Emulators:
             self.penalised.add(output)
         X, y = self._X[usable], y[usable]
         sharing = n_objectives if at < n_objectives else 2 * (self._Y.shape[1] - n_objectives)
-        effort = affordable((WORK_WITH_PLENTY if has_plenty else WORK) / sharing, *X.shape, has_plenty)
+        effort = affordable((WORK_WITH_PLENTY if has_plenty else WORK) / sharing, len(X), X.shape[1], has_plenty)
         if (key := (usable.tobytes(), effort.n_points)) not in self._spreads:
             self._spreads[key] = spread(X, self._options, effort.n_points)
         if (points := self._spreads[key]).n_apart < FEWEST_APART:
@@ -100,7 +101,7 @@ def percent(share: float) -> str:
 def accuracy(emulators: Emulators, outputs: list[str]) -> str:
     """Sentences on how well these outputs, which have emulators, are predicted."""
     fitted = {show(name): emulator for name in outputs if (emulator := emulators[name])}
-    varying, sentences = {name: emulator for name, emulator in fitted.items() if not emulator.is_constant}, []
+    varying, sentences = {name: emulator for name, emulator in fitted.items() if emulator.span}, []
     if varying:
         parts = [f"{_quality(emulator)} in {name}" for name, emulator in varying.items()]
         if len(parts) > MOST_LISTED:
@@ -119,8 +120,8 @@ def why_not(emulators: Emulators, outputs: list[str]) -> list[str]:
     """Phrases that name the outputs, and say why no model explains them."""
     fitted = {show(name): emulator for name in outputs if (emulator := emulators[name])}
     untested = [show(name) for name in outputs if not emulators[name]]
-    constant = [name for name, emulator in fitted.items() if emulator.is_constant]
-    poor = {name: emulator.quality for name, emulator in fitted.items() if emulator.quality < RELIABLE}
+    constant = [name for name, emulator in fitted.items() if not emulator.span]
+    poor = {show(name): own.quality for name in outputs if (own := emulators[name]) and not emulators.reliable(name)}
     best = max(poor.values(), default=0)
     share = f"{'only' if len(poor) == 1 else 'at most'} {math.floor(100 * best)}%" if best >= 0.01 else "none"
     reasons = [

@@ -19,7 +19,7 @@ from apmode.results.explaining.finding import RELIABLE, Bars, Chart, Finding
 from apmode.surrogates.threads import one_thread
 
 MOST_NAMED, MOST_BARS, MOST_CHARTS = 3, 8, 6
-NOTABLE, NEGLIGIBLE = 0.08, 0.01
+NOTABLE, NEGLIGIBLE, ALIKE = 0.08, 0.01, 1.5
 ROUGH = 0.1  # Of the variance. If a model doubts more, a share is often off by more than this.
 
 
@@ -45,7 +45,8 @@ def explain(front: Front, pick: int | None) -> Finding | None:
         elif (own := found[goal.name]) and (emulator := emulators[goal.name]):
             main = [name for at, name in enumerate(list(own)[:MOST_NAMED]) if not at or own[name] >= NOTABLE]
             effects = [Effect(problem, emulators.sample, emulator, goal, name) for name in main]
-            sentences.append(_sentence(goal.name, own, effects, emulator.doubt > ROUGH))
+            is_rough = emulator.doubt > ROUGH
+            sentences.append(_sentence(goal.name, {name: own[name] for name in problem.space.names}, effects, is_rough))
             pictures += [_bars(goal.name, own)] if len(own) > 1 else []
             pictures += [chart for effect in effects if (chart := effect.chart())][: max(MOST_CHARTS // len(found), 1)]
             modelled.append(goal.name)
@@ -58,7 +59,7 @@ def _shares(record: Record, objective: str) -> dict[str, float]:
     space, emulators, totals = record.problem.space, emulators_of(record), {}
     if space.is_input(objective):
         totals = {name: float(objective in (name, *space.headers(name))) for name in space.names}
-    elif (emulator := emulators.reliable(objective)) and not emulator.is_constant and emulator.doubt <= 1 - RELIABLE:
+    elif (emulator := emulators.reliable(objective)) and emulator.span and emulator.doubt <= 1 - RELIABLE:
         totals = emulators.sample.totals(emulator)
     whole, order = sum(totals.values()), sorted(totals, key=lambda name: -totals[name])
     return {name: totals[name] / whole for name in order} if 0 < whole < np.inf else {}
@@ -73,12 +74,15 @@ def _basis(emulators: Emulators, objectives: list[str]) -> str:
 
 def _sentence(objective: str, own: dict[str, float], effects: list[Effect], is_rough: bool) -> str:
     main = listed([f"{show(effect.variable)} ({percent(own[effect.variable])})" for effect in effects])
-    if sum(own[effect.variable] for effect in effects) >= 0.5:
-        sentence = f"{show(objective)} depends mostly on {main}."
-    else:
-        sentence = f"{show(objective)} depends on many variables, most of all on {main}."
+    named = sum(own[effect.variable] for effect in effects)
     if len(own) == 1:
         sentence = f"{show(objective)} depends on {show(effects[0].variable)}, the only variable."
+    elif len(own) > MOST_NAMED and max(own.values()) < ALIKE * min(own.values()):
+        sentence = f"{show(objective)} depends about equally on all {len(own):,} variables."
+        effects = []
+    else:
+        how = "mostly on" if named >= 0.5 else "on many variables, most of all on"
+        sentence = f"{show(objective)} depends {how} {main}."
     sentence += "".join(f" {action}" for action in actions(effects))
     idle = [show(name) for name, share in own.items() if share < NEGLIGIBLE]
     if is_rough and len(own) > 1:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from apmode.results.explaining.finding import Finding
 from apmode.results.explaining.rounding import rounded
 from apmode.surrogates.threads import one_thread
 
+FINEST = 1e-3  # Of a value or of the output's range. A narrower interval earns no more digits.
 MEMORY = 0.01  # The distance, in the variables' ranges, over which the model's miss at an evaluation fades.
 
 
@@ -75,7 +77,9 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     if skipped := len(record.problem.outputs) - len(names):
         basis = f"{basis} Constraints that design {pick} meets more amply, {skipped:,} in all, were left out.".lstrip()
     opening = f"Rounded, design {pick} has {listed_briefly(shown)}."
-    return Finding("What if it is rounded?", [opening, *sentences], basis)
+    is_risky = record.failures or emulators_of(record).penalised
+    caveats = what_if.history(record, row, what_if.nearest_ids(record, row)) if is_risky else ()
+    return Finding("What if it is rounded?", [opening, *caveats, *sentences], basis)
 
 
 def _most_at_stake(record: Record, id: int) -> list[str]:
@@ -119,7 +123,8 @@ def _statements(record: Record, outputs: dict[str, Predicted]) -> tuple[list[str
     """The sentences, and what they rest on."""
     problem, emulators = record.problem, emulators_of(record)
     modelled = [name for name, own in outputs.items() if not (math.isnan(own.value) or name in problem.space.scalars)]
-    parts = [f"{show(name)} {_amount(outputs[name], problem.units.get(name))}" for name in modelled]
+    spans = {name: emulator.span for name in modelled if (emulator := emulators[name])}
+    parts = [f"{show(name)} {_amount(outputs[name], span, problem.units.get(name))}" for name, span in spans.items()]
     sentences = (
         [f"Predicted, not measured (with 90% intervals): {listed_briefly(parts, 2 * MOST_LISTED)}."] if parts else []
     )
@@ -131,14 +136,14 @@ def _statements(record: Record, outputs: dict[str, Predicted]) -> tuple[list[str
     return sentences + _verdicts(problem, outputs), basis
 
 
-def _amount(own: Predicted, unit: str | None) -> str:
-    """With the digits that the interval's width warrants."""
-    if not 0 < own.high - own.low < math.inf:
+def _amount(own: Predicted, span: float, unit: str | None) -> str:
+    """With the digits that the interval's width warrants, and its ends rounded outwards."""
+    if not span or not math.isfinite(own.high - own.low):
         return with_unit(show(own.value), unit)
-    places = 1 - math.floor(
-        math.log10(max(min(own.high - own.value, own.value - own.low), 1e-9 * abs(own.value), 1e-300))
-    )
-    value, low, high = (f"{round(number, places) + 0.0:.10g}" for number in own[:3])
+    reach = max(min(own.high - own.value, own.value - own.low), FINEST * min(span, abs(own.value) or span))
+    last = Decimal(1).scaleb(Decimal(max(reach, FINEST**2 * span, 1e-13 * abs(own.value))).adjusted() - 1)
+    ends = zip(own, (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING), strict=False)
+    value, low, high = (f"{float((Decimal(end) / last).to_integral(way) * last):z.15g}" for end, way in ends)
     return f"{with_unit(value, unit)} ({low} to {high})"
 
 

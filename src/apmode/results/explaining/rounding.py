@@ -11,6 +11,7 @@ from apmode.problem.rules.rule import TextRule, allowed
 from apmode.problem.variables import Real
 
 LONGEST_MOVE = 0.005  # Of a variable's range. A number keeps more than two digits where rounding would move it further.
+NEXT_TO_ZERO = 1e-4  # Of the range, too.
 N_MIXES, MOST_ASKED = 256, 8
 
 
@@ -37,6 +38,8 @@ def rounded(problem: Problem, row: Floats) -> Floats:
 
 def _neighbours(kind: Real, value: float) -> tuple[float, float]:
     """The short numbers on either side that lie within the bounds, the nearer one first."""
+    if kind.low <= 0 <= kind.high and abs(value) < NEXT_TO_ZERO * (kind.high - kind.low):
+        return 0.0, value
     reach = LONGEST_MOVE * (value * np.log(kind.high / kind.low) if kind.log else kind.high - kind.low)
     for count in range(2, 16):
         sides = (Digits(significant=count).round(value, direction) for direction in (ROUND_FLOOR, ROUND_CEILING))

@@ -1,6 +1,6 @@
 """A design that a user asks about: its row, the limits that it breaks, and the evaluations near it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,11 @@ def read(record: Record, design: Any) -> Floats:
     """What a result's dicts and tables hold besides the variables is ignored. An element overrides its array."""
     problem, space = record.problem, record.problem.space
     design = design.to_dict() if hasattr(design, "to_dict") else design  # A row of a frame.
+    if isinstance(design, str) or not isinstance(design, Iterable):
+        raise InputError(f"Give the design as a dict by variable, or as a list of values, not {design!r:.80}.")
+    design = design if isinstance(design, Mapping) else list(design)
+    if isinstance(design, list) and design and all(isinstance(part, Mapping) for part in design):
+        raise InputError("Give one design at a time, not a list of them.")
     row = read_design(space, design, "The design", as_measured=True)
     if not isinstance(design, Mapping):
         return row

@@ -18,7 +18,6 @@ CONSTANT = 4.0  # The variance of the mean.
 
 class Anova:
     def __init__(self, X: Floats, options: Ints, y: Floats, n_tuned: int, steps: int) -> None:
-        """It is tuned on the first rows, and fitted to all."""
         self._options, self._values, self._centre, self._unit = options, basis(X, options), y.mean(), y.std() or 1.0
         targets = (y - self._centre) / self._unit
         functions, (self._scale, noise) = _tune(self._values[:, :n_tuned], options, targets[:n_tuned], steps)

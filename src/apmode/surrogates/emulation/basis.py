@@ -30,6 +30,9 @@ Change: TypeAlias = tuple[Ints, Floats]  # Some columns, and new values for them
 class Model(Protocol):
     """X lies in the unit cube. A column whose `options` is not 0 is cut into that many, which have no order."""
 
+    def __init__(self, X: Floats, options: Ints, y: Floats, n_tuned: int, steps: int) -> None:
+        """It is tuned on the first rows, and fitted to all."""
+
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of new evaluations."""
 

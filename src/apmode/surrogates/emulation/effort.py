@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 N_FOLDS = 5
-MOST_CURVED, N_SCREENED = 40, 12  # With more columns than the first, only so many get more than a trend.
+MOST_CURVED = 128  # Columns. With more, a trend predicts as well as the other models.
 
 
 class Effort(NamedTuple):
@@ -19,21 +19,18 @@ class Effort(NamedTuple):
 
     def work(self, n_columns: int) -> float:
         """At most, in about seconds of one core."""
-        fits = 1 if self.to_spare else N_FOLDS
-        trend = 1e-3 + 1.5e-9 * self.n_points**2 * (8 * n_columns + self.n_points)
-        if not self.steps:
-            return 2 * fits * trend
-        curved = n_columns if n_columns <= MOST_CURVED else N_SCREENED
-        return fits * (2 * trend + 3 * self.steps * (2e-4 + 5e-9 * self.n_tuned**2 * (curved + 4)))
+        trend = 1e-3 + 1e-9 * self.n_points**2 * (n_columns + self.n_points / 8)
+        tuning = self.steps * (2e-4 + 5e-9 * self.n_tuned**2 * (n_columns + 4))
+        return (1 if self.to_spare else N_FOLDS) * (2 * trend + 3 * tuning)
 
 
-_LADDER = [Effort(300, 180, 40), Effort(300, 130, 30), Effort(200, 90, 25), Effort(150, 60, 20), Effort(120, 48, 15)]
-_TREND_ALONE = Effort(120, 0, 0)
+_CURVED = [Effort(300, 180, 40), Effort(300, 130, 30), Effort(200, 90, 25), Effort(150, 60, 20), Effort(120, 48, 15)]
+_STRAIGHT = [Effort(300, 0, 0), Effort(200, 0, 0), Effort(120, 0, 0)]
 
 
 def affordable(work: float, n_points: int, n_columns: int, to_spare: bool) -> Effort:
     """The most thorough effort that takes no more than `work`, or else the least."""
-    for rung in *_LADDER, _TREND_ALONE:
+    for rung in _CURVED * (n_columns <= MOST_CURVED) + _STRAIGHT:
         effort = Effort(min(rung.n_points, n_points), min(rung.n_tuned, n_points), rung.steps, to_spare)
         if effort.work(n_columns) <= work:
             break

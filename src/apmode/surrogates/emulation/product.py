@@ -13,15 +13,14 @@ from apmode.surrogates.emulation.basis import N_FUNCTIONS, Change, Variances, ba
 from apmode.surrogates.likelihood import solve
 
 LOG_NOISE, LOG_ROUGHNESS = -5.0, -7.0
-# Without a floor, the factors bend to fit a crowd's last digits. It starts high, which avoids poor local optima.
-LEAST_NOISE, COOLING = 1e-3, 0.7
+# Without floors, the factors bend to fit a crowd's last digits. The noise starts high, which avoids poor local optima.
+LEAST_NOISE, LEAST_ROUGHNESS, COOLING = 1e-3, 5e-3, 0.7
 CONSTANT, AMPLITUDE = 1e-2, 4.0  # Prior variances, where the output's mean square is 1.
 DAMPING, LONGEST_STEP, LAST_STEPS = 0.6, 0.2, 2
 
 
 class Product:
     def __init__(self, X: Floats, options: Ints, y: Floats, n_tuned: int, steps: int) -> None:
-        """It is tuned on the first rows, and fitted to all."""
         self._options, self._unit = options, float(np.sqrt(np.mean(y**2))) or 1.0
         values, y = basis(X, options), y / self._unit
         self._coefficients, self._amplitude = np.zeros((len(options), N_FUNCTIONS)), y.mean()
@@ -58,7 +57,8 @@ class Product:
     def _noise(self, levers: Floats) -> Floats:
         """What a factor's functions miss is multiplied by the other factors."""
         noise, roughness = self._variances.extras
-        return np.asarray(LEAST_NOISE + noise + roughness * self._variances.functions[0].sum(axis=1) @ levers**2)
+        missed = (LEAST_ROUGHNESS + roughness) * self._variances.functions[0].sum(axis=1)
+        return np.asarray(LEAST_NOISE + noise + missed @ levers**2)
 
     def _linearised(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The factors, the output's slopes by the unknowns, and its slopes by the factors."""

@@ -3,13 +3,12 @@
 MacKay's updates shrink the terms that are not needed. A step costs O(n^2 d + n^3).
 """
 
-import copy
 from collections.abc import Iterable, Iterator
-from typing import Self
 
 import numpy as np
 
 from apmode.arrays import Floats, Ints
+from apmode.surrogates.emulation.basis import Change
 from apmode.surrogates.likelihood import solve
 
 STEPS, LEAST_NOISE, CONSTANT = 8, 1e-6, 4.0
@@ -17,7 +16,8 @@ POOLING = 0.05  # The weight, in evaluations, of the belief that a term is like 
 
 
 class Trend:
-    def __init__(self, X: Floats, options: Ints, y: Floats) -> None:
+    def __init__(self, X: Floats, options: Ints, y: Floats, n_tuned: int, steps: int) -> None:
+        """It is quick enough to tune on all rows, in steps of its own."""
         self._options, self._centre, self._unit = options, y.mean(), y.std() or 1.0
         terms, self._owners, kinds = _terms(X, options)
         targets, prior, noise = (y - self._centre) / self._unit, np.full(len(kinds), 1 / len(kinds)), 0.1
@@ -32,35 +32,18 @@ class Trend:
             noise = max(noise * (weights @ weights) / (root**2).sum(), LEAST_NOISE)
         self._explained = np.column_stack((whitened * self._prior, CONSTANT * root.sum(axis=1)))
 
-    @property
-    def activity(self) -> Floats:
-        """For each column, the sum of its terms' squared coefficients."""
-        return np.bincount(self._owners, self._coefficients**2).astype(float)
-
-    def without(self, columns: Ints) -> Self:
-        """The other columns' terms, with no constant. Only its means are valid."""
-        rest = copy.copy(self)
-        rest._centre = rest._constant = np.float64(0)  # noqa: SLF001
-        rest._coefficients = np.where(np.isin(self._owners, columns), 0, self._coefficients)  # noqa: SLF001
-        return rest
-
-    def mean(self, X: Floats) -> Floats:
-        return np.asarray(
-            self._centre + self._unit * (self._constant + _terms(X, self._options)[0] @ self._coefficients)
-        )
-
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         terms = _terms(X, self._options)[0]
         explained = ((terms @ self._explained[:, :-1].T + self._explained[:, -1]) ** 2).sum(axis=1)
         variance = np.maximum(terms**2 @ self._prior + CONSTANT - explained, 0) + self._noise
-        return self.mean(X), self._unit * np.sqrt(variance)
+        return self._centre + self._unit * (self._constant + terms @ self._coefficients), self._unit * np.sqrt(variance)
 
-    def varied(self, X: Floats, changes: Iterable[tuple[Ints, Floats]]) -> Iterator[Floats]:
-        means = self.mean(X)
+    def varied(self, X: Floats, changes: Iterable[Change]) -> Iterator[Floats]:
+        total = self._constant + _terms(X, self._options)[0] @ self._coefficients
         for columns, new in changes:
             before, after = (_terms(part, self._options[columns])[0] for part in (X[:, columns], new))
             is_changed = np.bincount(columns, minlength=len(self._options))[self._owners] > 0
-            yield means + self._unit * ((after - before) @ self._coefficients[is_changed])
+            yield self._centre + self._unit * (total + (after - before) @ self._coefficients[is_changed])
 
 
 def _terms(X: Floats, options: Ints) -> tuple[Floats, Ints, Ints]:
