@@ -65,6 +65,7 @@ class Designs:
 
     @cached_property
     def feasible(self) -> Bools:
+        """Which designs have results that meet every constraint."""
         if not self.record.problem.objectives:
             return np.zeros(len(self.ids), bool)
         return self.record.succeeded[self.ids] & (self.record.problem.violation(self._outputs) == 0)
@@ -143,6 +144,7 @@ class Front(Designs):
 
     @cached_property
     def ids(self) -> Ints:  # type: ignore[override]
+        """The designs' places in the run, which also name their rows, logs and folders."""
         return front_among(self.record, self.record.feasible_ids())
 
     @cached_property

@@ -45,10 +45,12 @@ class Result(Front):
 
     @property
     def n_failed(self) -> int:
+        """Evaluations that gave no usable result."""
         return len(self.record.failures)
 
     @property
     def seed(self) -> int:
+        """The seed that repeats this run, also if none was given."""
         return self.record.settings.seed
 
     @property
@@ -73,10 +75,12 @@ class Result(Front):
 
     @cached_property
     def evaluations(self) -> Evaluations:
+        """Every design that has a result or failed, in the order of their ids."""
         return Evaluations(self.record, np.flatnonzero(self.record.status >= Status.FAILED))
 
     @cached_property
     def failures(self) -> list[FailedEvaluation]:
+        """Each with its `id`, `design`, `reason` and `details`."""
         failures = sorted(self.record.failures.items())
         designs = self.record.problem.space.designs(self.record.rows[[id for id, _ in failures]])
         return [FailedEvaluation(id, d, f.reason, f.details) for (id, f), d in zip(failures, designs, strict=True)]

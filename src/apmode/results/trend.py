@@ -54,7 +54,8 @@ def trend(record: Record, curve: Curve | None = None) -> Trend:
 def why_stopped(record: Record) -> str:
     """More budget or time is not advised where the last half of the run was in vain."""
     ending = {Stop.BUDGET: "The budget is spent", Stop.TIME: "The time limit was reached"}.get(record.stop)
-    if not ending or not len(record.feasible_ids()) or not trend(record).is_level:
+    if not ending or not trend(record).is_level:
         return record.stop.explanation
     what = "best value" if len(record.problem.objectives) == 1 else "front"
+    what = what if len(record.feasible_ids()) else "least violation"
     return f"{ending}, and the {what} has levelled off: the last half of the run gained under {LEVEL:.0%}."

@@ -58,7 +58,8 @@ def test_one_objective_levels_off_whatever_its_zero(values, is_level, sign):
 def test_with_nothing_feasible_the_violation_is_followed():
     nearing = replay([[0, 0, 100 - at] for at in range(40)], n_constraints=1)
     assert "Probably yes" in said(nearing) and "violation of the constraints from 81 to 61" in said(nearing)
-    assert "getting no nearer" in said(replay([[0, 0, 1]] * 40, n_constraints=1))
+    assert "getting no nearer" in said(stuck := replay([[0, 0, 1]] * 40, n_constraints=1))
+    assert "least violation has levelled off" in stuck.reason
 
 
 def test_short_late_and_exhausted_runs_claim_no_trend():

@@ -21,7 +21,7 @@ def draw(finding: Finding) -> Plot:
     count = len(finding.pictures)
     across = min(count, 2 if count <= 4 else 4)
     down = -(-count // across)
-    figure = Plot(max(4.4 * across, 6.8), 3.2 * down + 0.9)
+    figure = Plot(max(4.4 * across, 6.8), 3.4 * down + 0.9)
     for place, picture in enumerate(finding.pictures, 1):
         tidy(axes := figure.add_subplot(down, across, place))
         axes.set_title(_wrapped(picture.title, 48 if across > 1 else 75), loc="left", fontsize=10)
@@ -41,7 +41,7 @@ def _wrapped(text: str, width: int) -> str:
 def _bars(axes: Any, picture: Bars) -> None:
     for at, (_, stretches) in enumerate(picture.bars):
         spans = [(start, end - start) for start, end in stretches]
-        axes.broken_barh(spans, (at - 0.3, 0.6), color=BLUE, linewidth=1)
+        axes.broken_barh(spans, (at - 0.3, 0.6), color=BLUE, linewidth=3, clip_on=False)  # A point still shows.
     axes.set_yticks(range(len(picture.bars)), [_wrapped(label, 28) for label, _ in picture.bars])
     axes.set(xlabel=literal(picture.axis), ylim=(len(picture.bars) - 0.4, -0.6))
     axes.grid(axis="y", visible=False)
@@ -65,7 +65,7 @@ def _chart(axes: Any, chart: Chart) -> None:
         axes.fill_between(np.clip(chart.box[:2], *across), *np.clip(chart.box[2:], *up), color="#8a94a0", alpha=0.15)
         axes.set(xlim=across, ylim=up)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize=8, framealpha=0.8, edgecolor="none")
+        axes.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(-0.03, -0.2), ncols=3)
 
 
 def _series(axes: Any, series: Series, colour: str, *, has_options: bool) -> None:

@@ -30,7 +30,8 @@ def curve(record: Record, exchange: Exchange) -> Chart:
     for at, way in ways.items():
         if way.rates:
             direction = way.rates.worth * problem.signs * np.where(np.arange(2) == at, -1, 1)
-            line.insert(len(line) * at, here + direction * length / np.linalg.norm(direction / exchange.spans))
+            reach = min(length / np.linalg.norm(direction / exchange.spans), 2 * way.room / abs(direction[at]))
+            line.insert(len(line) * at, here + reach * direction)
     x, y = np.array(line).T.tolist()
     series += [Series("predicted rate", x, y, "predicted")] if len(line) > 1 else []
     across, up = (labelled(goal.name, problem.units) for goal in problem.objectives)

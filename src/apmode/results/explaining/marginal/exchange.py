@@ -42,7 +42,7 @@ class Way(NamedTuple):
     rates: Rates | None
     neighbour: int | None
     is_across_a_gap: bool
-    room: float  # How much better the objective gets before the front ends or kinks.
+    room: float  # How much better the objective gets before the front ends, kinks or bends away from the rate.
 
 
 class Exchange:
@@ -65,8 +65,16 @@ class Exchange:
         for at, own in enumerate(rates):
             is_better = self._Z[:, at] < 0
             is_gap = bool(is_better.any() and not joined[is_better].any())
-            room = float(self._rooms[at] * self.spans[at])
+            room = float(min(self._rooms[at], self._straight_for(at, own)) * self.spans[at])
             self.ways.append(Way(None if is_gap else own, self._neighbour(Z[:, at], distances), is_gap, room))
+
+    def _straight_for(self, at: int, rates: Rates | None) -> float:
+        """On a curve: the greatest gain whose cost, among the designs, is still about what the rate says."""
+        if not rates or len(self.spans) > 2:
+            return np.inf
+        (gains, costs), worth = self._Z[self._Z[:, at] < 0][:, [at, 1 - at]].T * [[-1], [1]], rates.worth / self.spans
+        agrees = np.abs(np.log(costs / gains * worth[at] / worth[1 - at])) < np.log(STEADY)
+        return max(gains[agrees].max(), TRIAL) if agrees.any() and not agrees.all() else np.inf
 
     def _stand_in(self, pick: int) -> tuple[int, bool]:
         """The nearest design of the front; of those that are as good in every objective, if there are any."""
