@@ -18,7 +18,7 @@ from apmode.surrogates.emulation.spread import FEWEST_APART, Spread, spread
 
 POOL = 1200  # The most evaluations from which points are chosen.
 PLENTY = 5000  # From so many evaluations on, a run is cheap to repeat, and waiting for its report is not.
-WORK, WORK_WITH_PLENTY = 3.0, 0.25  # For the objectives together, and half as much for the constraints.
+WORK, WORK_WITH_PLENTY = 3.0, 0.12  # For the objectives together, and half as much for the constraints.
 N_SAMPLED, N_SAMPLED_QUICKLY, WIDE, N_PROBES = 2048, 512, 100, 96
 LEEWAY = 0.02  # Of the variance may be missed for each tested point, since a few are predicted by luck at times.
 MOST_LISTED = 8

@@ -8,7 +8,7 @@ from apmode.arrays import Floats, Ints
 from apmode.surrogates.emulation.basis import Change
 from apmode.surrogates.emulation.effort import N_FOLDS, Effort
 from apmode.surrogates.emulation.spread import Spread, nearest_gaps
-from apmode.surrogates.emulation.trials import Trials
+from apmode.surrogates.emulation.trials import Trial, Trials
 
 COVERAGE = 0.9
 # The models take all that they cannot fit for noise. Without noise, their misses also grow by this power of the gap
@@ -43,9 +43,7 @@ class Emulator:
         )
         self._stretch = _bound(best.misses / gaps**self._power)
         self._narrowest = _bound(np.abs(self._model.predict(X)[0] - best.scale.forward(trials.y)))
-        means, deviations = self._model.predict(probes)
-        missed = trials.doubt(means, deviations, best.misses, best.scale) + best.disagreement
-        self.doubt = missed / (missed + float(trials.as_judged(means, best.scale).var())) if missed else 0.0
+        self.doubt = self._doubt(probes, best)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """On the `scale`: the values, and half the widths of the intervals that hold `COVERAGE` of new evaluations."""
@@ -57,6 +55,14 @@ class Emulator:
     def varied(self, X: Floats, changes: Iterable[Change]) -> Iterator[Floats]:
         """The values at X after each change on its own."""
         return (self._trials.tamed(means, self.scale) for means in self._model.varied(X, changes))
+
+    def _doubt(self, probes: Floats, best: Trial) -> float:
+        """At least the share of the probes whose values lie far beyond all that were seen."""
+        means, deviations = self._model.predict(probes)
+        missed = self._trials.doubt(means, deviations, best.misses, self.scale) + best.disagreement
+        whole = missed + float(self._trials.as_judged(means, self.scale).var())
+        beyond = np.mean(self._trials.tamed(means, self.scale) != self.scale.backward(means))
+        return max(missed / whole if whole else 1.0, float(beyond))
 
 
 def _bound(sizes: Floats) -> float:

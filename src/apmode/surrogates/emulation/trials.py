@@ -68,7 +68,7 @@ class Trials:
 
     def doubt(self, means: Floats, deviations: Floats, misses: Floats, scale: Scale) -> float:
         """The mean square error to be expected of these predictions, given the misses in a trial."""
-        half = deviations * np.quantile(misses, ONE_DEVIATION)
+        means, half = scale.forward(self.tamed(means, scale)), deviations * np.quantile(misses, ONE_DEVIATION)
         return float(np.mean((self.as_judged(means + half, scale) - self.as_judged(means - half, scale)) ** 2) / 4)
 
     def as_judged(self, means: Floats, scale: Scale) -> Floats:
