@@ -71,7 +71,8 @@ def test_caveats(panels, change, phrase):
 def test_an_evaluated_design_is_named_and_keeps_its_values(panels):
     knee = panels.knee()
     found = panels.predict(knee)
-    assert found.sentences[0].startswith("This very design was evaluated")
+    [sentence] = found.sentences
+    assert sentence.startswith("This very design was evaluated")
     assert found["life"][:3] == pytest.approx([knee["life"]] * 3, rel=1e-12)
 
 
@@ -117,6 +118,7 @@ def test_exact_outputs_are_written_briefly_at_any_size(unit):
     assert sentence.endswith(f"a {0.5 * unit:g} ({0.49999 * unit:g} to {0.50001 * unit:g}).")
 
 
+@pytest.mark.usefixtures("brief_processes")
 @pytest.mark.parametrize(("value", "phrase"), [(math.nan, "It may fail"), (1e6, "It may get a penalty in f0")])
 def test_it_warns_among_failures_and_penalties(value, phrase):
     result = apmode.optimize(lambda x: [value if x[0] > 0.7 else x[1] - x[0]], UNIT * 2, budget=40, seed=1)

@@ -55,7 +55,7 @@ class Emulators:
 
     @cached_property
     def sample(self) -> Sample:
-        is_small = self.n_results < PLENTY and len(self._options) < WIDE
+        is_small = self.n_results < PLENTY and len(self._options) * len(self._problem.objectives) < WIDE
         return Sample(self._problem, N_SAMPLED if is_small else N_SAMPLED_QUICKLY)
 
     def reliable(self, output: str) -> Emulator | None:

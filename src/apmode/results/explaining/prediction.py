@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from apmode.arrays import Floats
-from apmode.problem.problem import Problem
 from apmode.record import Record, is_failed
 from apmode.results.designs import Front
 from apmode.results.display import brief, show, with_unit
 from apmode.results.explaining import what_if
-from apmode.results.explaining.emulators import MOST_LISTED, accuracy, emulators_of, listed_briefly, why_not
+from apmode.results.explaining.emulators import MOST_LISTED, emulators_of, listed_briefly
 from apmode.results.explaining.finding import Finding
+from apmode.results.explaining.prediction_words import statements
 from apmode.results.explaining.rounding import rounded
 from apmode.surrogates.threads import one_thread
 
-FINEST = 1e-3  # Of a value or of the output's range. A narrower interval earns no more digits.
 MEMORY = 0.01  # The distance, in the variables' ranges, over which the model's miss at an evaluation fades.
 
 
@@ -60,7 +58,8 @@ def predict(record: Record, design: Mapping[str, Any] | Sequence[Any]) -> Predic
         neighbours = what_if.nearest_ids(record, row)
         nearest = next(iter(neighbours[~is_failed(record.status[neighbours])]), None)
         outputs = _outputs(record, row, nearest, record.problem.outputs)
-        sentences, basis = _statements(record, outputs)
+        is_known = nearest is not None and (record.rows[nearest] == row).all() and not record.settings.noisy
+        sentences, basis = ([], "") if is_known else statements(record, outputs)
         caveats = [*what_if.breaches(record.problem, row), *what_if.history(record, row, neighbours)]
     return Prediction(outputs, [*caveats, *sentences, *filter(None, [basis])] or ["There are no results yet."])
 
@@ -73,7 +72,7 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     changed = [name for name in space.names if after[name] != before[name]]
     shown = [with_unit(f"{show(name)} = {_written(after[name])}", record.problem.units.get(name)) for name in changed]
     names = _most_at_stake(record, pick)
-    sentences, basis = _statements(record, _outputs(record, row, pick, names))
+    sentences, basis = statements(record, _outputs(record, row, pick, names))
     if skipped := len(record.problem.outputs) - len(names):
         basis = f"{basis} Constraints that design {pick} meets more amply, {skipped:,} in all, were left out.".lstrip()
     opening = f"Rounded, design {pick} has {listed_briefly(shown)}."
@@ -117,45 +116,3 @@ def _outputs(record: Record, row: Floats, neighbour: int | None, names: list[str
         else:
             outputs[name] = Predicted(np.nan, np.nan, np.nan, poor.quality if (poor := emulators[name]) else np.nan)
     return outputs
-
-
-def _statements(record: Record, outputs: dict[str, Predicted]) -> tuple[list[str], str]:
-    """The sentences, and what they rest on."""
-    problem, emulators = record.problem, emulators_of(record)
-    modelled = [name for name, own in outputs.items() if not (math.isnan(own.value) or name in problem.space.scalars)]
-    spans = {name: emulator.span for name in modelled if (emulator := emulators[name])}
-    parts = [f"{show(name)} {_amount(outputs[name], span, problem.units.get(name))}" for name, span in spans.items()]
-    sentences = (
-        [f"Predicted, not measured (with 90% intervals): {listed_briefly(parts, 2 * MOST_LISTED)}."] if parts else []
-    )
-    lacking = [name for name, own in outputs.items() if math.isnan(own.value)]
-    sentences += [f"There is no prediction of {reason}." for reason in why_not(emulators, lacking)]
-    basis = accuracy(emulators, modelled) if modelled else ""
-    if basis and record.settings.noisy:
-        basis += " The intervals are for one more evaluation, with its noise."
-    return sentences + _verdicts(problem, outputs), basis
-
-
-def _amount(own: Predicted, span: float, unit: str | None) -> str:
-    """With the digits that the interval's width warrants, and its ends rounded outwards."""
-    if not span or not math.isfinite(own.high - own.low):
-        return with_unit(show(own.value), unit)
-    reach = max(min(own.high - own.value, own.value - own.low), FINEST * min(span, abs(own.value) or span))
-    last = Decimal(1).scaleb(Decimal(max(reach, FINEST**2 * span, 1e-13 * abs(own.value))).adjusted() - 1)
-    ends = zip(own, (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING), strict=False)
-    value, low, high = (f"{float((Decimal(end) / last).to_integral(way) * last):z.15g}" for end, way in ends)
-    return f"{with_unit(value, unit)} ({low} to {high})"
-
-
-def _verdicts(problem: Problem, outputs: dict[str, Predicted]) -> list[str]:
-    broken, doubtful = [], []
-    for limit in (limit for limit in problem.constraints if limit.name in outputs):
-        own, text = outputs[limit.name], show(f"{limit.name} {limit.text}")
-        if own.high < limit.low or own.low > limit.high:
-            broken.append(text)
-        elif not limit.low <= own.low <= own.high <= limit.high:
-            doubtful.append(text)
-    sentences = [f"It probably breaks {listed_briefly(broken)}."] if broken else []
-    if doubtful:
-        sentences.append(f"It may or may not meet {listed_briefly(doubtful)}: evaluate it to be sure.")
-    return sentences or ["It probably meets every constraint."] * bool(problem.constraints)

@@ -21,7 +21,8 @@ class Effort(NamedTuple):
         """At most, in about seconds of one core."""
         trend = 1e-3 + 1e-9 * self.n_points**2 * (n_columns + self.n_points / 8)
         tuning = self.steps * (2e-4 + 5e-9 * self.n_tuned**2 * (n_columns + 4))
-        return (1 if self.to_spare else N_FOLDS) * (2 * trend + 3 * tuning)
+        fitting = 5e-9 * self.n_points**2 * n_columns if self.steps else 0
+        return (1 if self.to_spare else N_FOLDS) * (2 * trend + 3 * (tuning + fitting))
 
 
 _CURVED = [Effort(300, 180, 40), Effort(300, 130, 30), Effort(200, 90, 25), Effort(150, 60, 20), Effort(120, 48, 15)]
