@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pytest
+from support import bowl
 
 import apmode
 from apmode.report.page import write_report
@@ -119,3 +120,19 @@ def test_neither_reading_nor_resuming_changes_a_design(tmp_path):
     loaded = apmode.load(tmp_path / "run.db")
     assert loaded.evaluations.X.tolist() == whole.evaluations.X.tolist()
     assert (loaded.F.tolist(), loaded.uncertainty.tolist()) == (whole.F.tolist(), whole.uncertainty.tolist())
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_repeat_that_fails_leaves_the_search_sound(seed):
+    draw = np.random.default_rng(seed)
+
+    def flaky(x):
+        return None if draw.random() < 0.4 else np.array(bowl(x)) + draw.normal(0, 0.03, 2)
+
+    optimizer = apmode.Optimizer([(0, 1)] * 3, budget=120, noisy=True, seed=seed)
+    while not optimizer.done:
+        for trial in optimizer.ask():
+            optimizer.tell(trial.id, flaky(trial.x))
+        state = optimizer._session._search.state
+        assert state is None or np.isfinite(state.population.F).all()
+    assert np.median([sum(bowl(x)) for x in optimizer.result().X]) < 1.1

@@ -47,7 +47,8 @@ def scaled(F: Floats, frame: Floats) -> Singles:
         Z[0, i] = total = 0.0
         for row in range(count):
             k = live[row]
-            Z[row, i] = min(max((F[i, k] - frame[0, k]) / frame[1, k], -_FARTHEST), _FARTHEST)
+            z = (F[i, k] - frame[0, k]) / frame[1, k]
+            Z[row, i] = max(z, -_FARTHEST) if z < _FARTHEST else _FARTHEST  # Also for NaN, which no kernel could rank.
             total += float(Z[row, i])
         for row in range(count):
             Z[row, i] = float(Z[row, i]) + (SUM_SHARE if count > 2 else SUM_SHARE_OF_TWO) * total

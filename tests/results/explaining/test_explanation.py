@@ -85,6 +85,8 @@ def test_one_id_names_a_design_in_the_front_the_picks_the_table_and_the_terminal
         assert list(row)[-1] == "id" and row["mass"] == evaluations[row["id"]]["mass"]
     assert next(line for line in printed.splitlines() if "knee" in line).split()[-1] == picks[0]["id"]
     assert apmode.load(tmp_path).where(f"id == {picks[0]['id']}").ids.tolist() == [int(picks[0]["id"])]
+    again = cli(*arguments[:3], tmp_path / "again", "--initial", tmp_path / "picks.csv", "--budget", 1)[1]
+    assert "evaluated again" not in again and "from 1 evaluation" in again
     for printed in (cli(*arguments, 80)[1], cli("status", tmp_path)[1]):
         assert "120 of 80" not in printed and "120 evaluations (the budget is now only 80)" in printed
 

@@ -44,6 +44,7 @@ class Estimates(Forecaster):
         self.designs = drawn._replace(F=np.where(failed[:, None], 0, values[:, :m]), violation=violation)
         self._is_void = failed | (outliers.ceilings(values[:, :m]) < self.designs.F).any(axis=1)
         luck = np.abs(Y[order, :m] - values[owners, :m])[~self._is_void[owners]]
+        luck = luck[np.isfinite(luck).all(axis=1)]  # A repeat may fail.
         self.luck: Floats = luck[len(luck) // 2 :].mean(axis=0) if len(luck) else np.zeros(m)
         self._normal = generator(context.rng).standard_normal((SAMPLES // 2, 1, m))
 

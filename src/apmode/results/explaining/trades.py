@@ -120,7 +120,7 @@ def _step(record: Record, exchange: Exchange, to: int, *, is_across_a_gap: bool)
     if len(changes) > 2 or record.settings.noisy or not costs:
         return text
     unit, size = _power_of_ten(-changes[gains[0]]), -changes[gains[0]]
-    rate = f"{amount(problem, names[costs[0]], unit * changes[costs[0]] / size)} of {show(names[costs[0]])}"
+    rate = f"{amount(problem, names[costs[0]], unit / size * changes[costs[0]])} of {show(names[costs[0]])}"
     each = f"{amount(problem, names[gains[0]], unit)} of {show(names[gains[0]])}"
     return text if math.isclose(unit, size) else f"{text} That is {rate} for each {each}."
 

@@ -9,7 +9,7 @@ from apmode.problem.problem import Problem
 _WORD = re.compile(r"[^\W\d_]+")
 _BOOKKEEPING = re.compile(
     r"id|index|no|nr|number|run|trial|experiment|sample|specimen|batch|lot|date|timestamp|operator|user|name|label"
-    r"|notes?|comments?|remarks?|status|unnamed"
+    r"|notes?|comments?|remarks?|status|pick|unnamed"
 )
 
 
