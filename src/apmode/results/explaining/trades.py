@@ -74,7 +74,7 @@ def _on_a_curve(record: Record, exchange: Exchange) -> list[str]:
         elif way.neighbour is not None and way.rates:
             gained, paid = problem.objectives[at], problem.objectives[1 - at]
             step = _power_of_ten(min(QUOTED * exchange.spans[at], way.room))
-            cost = amount(problem, paid.name, step * way.rates.worth[1 - at] / way.rates.worth[at])
+            cost = amount(problem, paid.name, step / way.rates.worth[at] * way.rates.worth[1 - at])
             text = f"{'raising' if gained.maximise else 'lowering'} {show(gained.name)} by "
             text += f"{amount(problem, gained.name, step)} would {_worsen(problem, 1 - at)} {show(paid.name)}"
             text = text[0].upper() + text[1:] if sentences else f"Near design {exchange.id}, {text}"
