@@ -50,7 +50,7 @@ class LocalModels(Forecaster):
 
     def forecast(self, U: Floats, parents: Ints) -> Forecast:
         """Infeasible candidates go after feasible ones, and those whose nearest evaluated design failed go last."""
-        F, excess = self._repair(U, parents)
+        F, excess = self._repair(self._predict, U, parents)
         violation = (np.maximum(excess, 0) / self._units).sum(axis=1)
         penalties = np.where(violation > 0, greedy.HOPELESS * (1 + np.minimum(violation, 1e6)), 0)
         if self._data.failed.any():

@@ -16,10 +16,14 @@ _NUDGE = 1e-4
 _OVERSTEP = 1.05  # Aims just inside the limit.
 _LONGEST_STEP = 0.3
 
+Predict = Callable[[Floats], tuple[Floats, Floats]]
+
 
 class Repair:
-    def __init__(self, predict: Callable[[Floats], tuple[Floats, Floats]], members: Floats, context: Context) -> None:
-        self._predict, self._axes = predict, (context.levels == 0).nonzero()[0]
+    """It does not keep `predict`, whose owner keeps it: such a cycle would hold a finished run in memory."""
+
+    def __init__(self, predict: Predict, members: Floats, context: Context) -> None:
+        self._axes = (context.levels == 0).nonzero()[0]
         n, d = len(members), len(self._axes)
         self._slopes: Floats | None = None  # By member, limit and axis.
         if context.has_constraints and 0 < n * d <= MOST_SLOPES:
@@ -28,9 +32,9 @@ class Repair:
             excess = predict(nudged.reshape(n * (d + 1), -1))[1].reshape(n, d + 1, -1)
             self._slopes = ((excess[:, 1:] - excess[:, :1]) / _NUDGE).transpose(0, 2, 1)
 
-    def __call__(self, U: Floats, parents: Ints) -> tuple[Floats, Floats]:
+    def __call__(self, predict: Predict, U: Floats, parents: Ints) -> tuple[Floats, Floats]:
         """Moves U in place, each step onto the farthest broken limit. Returns the prediction where it ends."""
-        F, excess = self._predict(U)
+        F, excess = predict(U)
         for _ in range(STEPS):
             rows = np.flatnonzero((excess > 0).any(axis=1))
             if self._slopes is None or not len(rows):
@@ -44,5 +48,5 @@ class Repair:
             length[length == 0] = np.inf
             distance = np.clip(_OVERSTEP * excess[rows][each, worst] / length, 0, _LONGEST_STEP)
             U[place] = np.clip(np.nan_to_num(x - (distance / length)[:, None] * slope), 0, 1)
-            F[rows], excess[rows] = self._predict(U[rows])
+            F[rows], excess[rows] = predict(U[rows])
         return F, excess
