@@ -1,7 +1,7 @@
 """apmode status, pick, report and export: they read a store, also while it runs, and never change it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -85,7 +85,11 @@ def pick(
         designs = list(map(result.record.problem.space.by_column, chosen.designs))
         names = dict.fromkeys(name for design in designs for name in design)
         columns = {name: [design.get(name) for design in designs] for name in names}
-        table = {free_name("pick", names): list(ids), **columns, free_name("id", names): list(ids.values())}
+        table: dict[str, list[Any]] = {
+            free_name("pick", names): list(ids),
+            **columns,
+            free_name("id", names): list(ids.values()),
+        }
         write_table(to := _target(store, to, "picks.csv"), table)
         say(f"Wrote {to}")
 

@@ -150,3 +150,14 @@ def test_of_many_constraints_the_tightest_are_checked():
     finding = prediction.explain(result, int(result.ids[0]))
     assert [f"g{at} " in finding.sentences[1] for at in range(30)] == [False] * 22 + [True] * 8
     assert "22 in all, were left out" in finding.basis
+
+
+def test_an_output_with_a_pole_elsewhere_is_predicted_near_the_front():
+    def pinched(a, b):
+        return {"f": a + (b - 0.8) ** 2, "g": 1 - a + (b - 0.8) ** 2, "load": (1 + a) / (b - 0.2)}
+
+    options = {"objectives": {"f": "min", "g": "min"}, "constraints": {"load": "<= 5"}, "algorithm": "nsga2"}
+    result = apmode.optimize(pinched, {"a": (0, 1), "b": (0, 1)}, budget=600, seed=1, **options)
+    assert result.predict({"a": 0.5, "b": 0.8})["load"].value == pytest.approx(2.5, rel=0.01)
+    with pytest.raises(apmode.InputError, match="b = 800 is too far outside"):
+        result.predict({"a": 0.5, "b": 800})

@@ -1,6 +1,7 @@
 """A record's outputs as emulators, each fitted when it is first asked for, and how far they can be trusted."""
 
 import math
+from copy import copy
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -35,10 +36,11 @@ def emulators_of(record: Record) -> "Emulators":
 class Emulators:
     """They learn from the evaluations as they came, so in a noisy run they predict a draw. Penalties are left out."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, near: Ints | None = None) -> None:
         space, ids = record.problem.space, np.flatnonzero(record.succeeded | record.outside)
         self._problem, self._is_noisy, self.n_results = record.problem, record.settings.noisy, len(ids)
-        self._options, ids = space.levels * space.unordered, ids[_pool(len(ids))]
+        self._options, self._is_local = space.levels * space.unordered, near is not None
+        self.ids = ids = ids[_pool(len(ids))] if near is None else near
         X, Y = space.encode(record.rows[ids]), record.Y[ids]
         is_placed = np.isfinite(X).all(axis=1)  # A given design may lie below zero on a log scale.
         self._X, self._Y = X[is_placed], np.where(np.isfinite(Y), Y, np.nan)[is_placed]
@@ -62,6 +64,12 @@ class Emulators:
         emulator = self[output]
         return emulator if emulator and emulator.quality >= max(RELIABLE, 1 - LEEWAY * emulator.n_tested) else None
 
+    def helped_by(self, local: "Emulators", outputs: list[str]) -> "Emulators":
+        """A copy that takes these outputs from the local ones, where those are reliable."""
+        both, taken = copy(self), {name: own for name in outputs if (own := local.reliable(name))}
+        vars(both).update(_fitted=self._fitted | taken)
+        return both
+
     def is_penalty(self, output: str, value: float) -> bool:
         """Of an output that has been asked for."""
         return output in self.penalised and not self._ordinary[output][0] <= value <= self._ordinary[output][1]
@@ -83,7 +91,8 @@ class Emulators:
         if (points := self._spreads[key]).n_apart < FEWEST_APART:
             return None
         effort = effort._replace(to_spare=has_plenty and points.n_apart >= 8 * FEWEST_APART)
-        return Emulator(X, self._options, y, points, self.sample.X[:N_PROBES], effort, self._is_noisy)
+        probes = X[points.order] if self._is_local else self.sample.X
+        return Emulator(X, self._options, y, points, probes[:N_PROBES], effort, self._is_noisy)
 
 
 def listed(parts: list[str]) -> str:

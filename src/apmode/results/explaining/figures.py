@@ -41,7 +41,7 @@ def _wrapped(text: str, width: int) -> str:
 def _bars(axes: Any, picture: Bars) -> None:
     for at, (_, stretches) in enumerate(picture.bars):
         spans = [(start, end - start) for start, end in stretches]
-        axes.broken_barh(spans, (at - 0.3, 0.6), color=BLUE, linewidth=3, clip_on=False)  # A point still shows.
+        axes.broken_barh(spans, (at - 0.3, 0.6), color=BLUE, linewidth=0)
     axes.set_yticks(range(len(picture.bars)), [_wrapped(label, 28) for label, _ in picture.bars])
     axes.set(xlabel=literal(picture.axis), ylim=(len(picture.bars) - 0.4, -0.6))
     axes.grid(axis="y", visible=False)

@@ -16,6 +16,7 @@ from apmode.results.explaining.marginal.phrases import amount, improve, on_scale
 QUESTION = "What holds the front back?"
 MOST_TOLD, MOST_BARS, MOST_NAMED = 5, 10, 3
 WHOLE = 0.97  # Of the front's designs.
+THINNEST = 0.01  # Of the axis, so that a limit which binds at one point still shows.
 ROUGH = 0.1  # A gain with a larger standard error, as a share, is given as a range.
 
 
@@ -134,9 +135,11 @@ def _basis(problem: Problem, survey: Survey) -> str:
 def _bars(problem: Problem, survey: Survey, held: list[Hold]) -> tuple[Bars, ...]:
     if not held or survey.ends[0] == survey.ends[1]:
         return ()
-    bars = []
+    bars, high, thinnest = [], survey.ends[1], THINNEST * (survey.ends[1] - survey.ends[0])
     for hold in held[:MOST_BARS]:
         side = f" {'≤' if hold.limit.sign > 0 else '≥'} {show(hold.limit.value + 0.0)}"
-        bars.append((hold.limit.name + side * (hold.limit.kind != "rule"), hold.stretches))
+        stretches = [(min(start, high - thinnest), max(end, start + thinnest)) for start, end in hold.stretches]
+        stretches = [(start, min(end, high)) for start, end in stretches]
+        bars.append((hold.limit.name + side * (hold.limit.kind != "rule"), stretches))
     title = "Where the front is at each limit" + f" ({MOST_BARS} of {len(held):,})" * (len(held) > MOST_BARS)
     return (Bars(title, labelled(problem.objectives[0].name, problem.units), survey.ends, bars),)

@@ -11,13 +11,14 @@ from apmode.record import Record, is_failed
 from apmode.results.designs import Front
 from apmode.results.display import brief, show, with_unit
 from apmode.results.explaining import what_if
-from apmode.results.explaining.emulators import MOST_LISTED, emulators_of, listed_briefly
+from apmode.results.explaining.emulators import MOST_LISTED, Emulators, emulators_of, listed_briefly
 from apmode.results.explaining.finding import Finding
 from apmode.results.explaining.prediction_words import statements
 from apmode.results.explaining.rounding import rounded
 from apmode.surrogates.threads import one_thread
 
 MEMORY = 0.01  # The distance, in the variables' ranges, over which the model's miss at an evaluation fades.
+LOCAL_FROM, LOCAL_SHARE, WELL_INSIDE = 200, 0.25, 0.4
 
 
 class Predicted(NamedTuple):
@@ -54,12 +55,14 @@ class Prediction(Mapping[str, Predicted]):
 def predict(record: Record, design: Mapping[str, Any] | Sequence[Any]) -> Prediction:
     """The design gives every variable, by name or in order. Outputs among its keys are ignored."""
     row = what_if.read(record, design)
+    what_if.refuse_if_far_out(record.problem, row)
     with one_thread(), np.errstate(all="ignore"):
         neighbours = what_if.nearest_ids(record, row)
         nearest = next(iter(neighbours[~is_failed(record.status[neighbours])]), None)
-        outputs = _outputs(record, row, nearest, record.problem.outputs)
+        emulators = _emulators_for(record, row, record.problem.outputs)
+        outputs = _outputs(record, emulators, row, nearest, record.problem.outputs)
         is_known = nearest is not None and (record.rows[nearest] == row).all() and not record.settings.noisy
-        sentences, basis = ([], "") if is_known else statements(record, outputs)
+        sentences, basis = ([], "") if is_known else statements(record, emulators, outputs)
         caveats = [*what_if.breaches(record.problem, row), *what_if.history(record, row, neighbours)]
     return Prediction(outputs, [*caveats, *sentences, *filter(None, [basis])] or ["There are no results yet."])
 
@@ -72,11 +75,12 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     changed = [name for name in space.names if after[name] != before[name]]
     shown = [with_unit(f"{show(name)} = {_written(after[name])}", record.problem.units.get(name)) for name in changed]
     names = _most_at_stake(record, pick)
-    sentences, basis = statements(record, _outputs(record, row, pick, names))
+    emulators = _emulators_for(record, row, names)
+    sentences, basis = statements(record, emulators, _outputs(record, emulators, row, pick, names))
     if skipped := len(record.problem.outputs) - len(names):
         basis = f"{basis} Constraints that design {pick} meets more amply, {skipped:,} in all, were left out.".lstrip()
     opening = f"Rounded, design {pick} has {listed_briefly(shown)}."
-    is_risky = record.failures or emulators_of(record).penalised
+    is_risky = record.failures or emulators.penalised
     caveats = what_if.history(record, row, what_if.nearest_ids(record, row)) if is_risky else ()
     return Finding("What if it is rounded?", [opening, *caveats, *sentences], basis)
 
@@ -96,9 +100,23 @@ def _written(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else brief(value)
 
 
-def _outputs(record: Record, row: Floats, neighbour: int | None, names: list[str]) -> dict[str, Predicted]:
+def _emulators_for(record: Record, row: Floats, names: list[str]) -> Emulators:
+    """An output with a pole or a cliff somewhere may still be smooth around a design that has many neighbours."""
+    whole = emulators_of(record)
+    if whole.n_results < LOCAL_FROM or not (poor := [name for name in names if not whole.reliable(name)]):
+        return whole
+    gaps = what_if.distances(record, row, whole.ids)
+    near = gaps.argsort()[: int(LOCAL_SHARE * len(gaps))]
+    if gaps[near[0]] > WELL_INSIDE * gaps[near[-1]]:
+        return whole
+    return whole.helped_by(Emulators(record, whole.ids[near]), poor)
+
+
+def _outputs(
+    record: Record, emulators: Emulators, row: Floats, neighbour: int | None, names: list[str]
+) -> dict[str, Predicted]:
     """Without noise, the model misses a design by about as much as it misses an evaluated `neighbour` close by."""
-    problem, space, emulators = record.problem, record.problem.space, emulators_of(record)
+    problem, space = record.problem, record.problem.space
     anchored = neighbour is not None and not record.settings.noisy
     likeness = math.exp(-what_if.distances(record, row, np.array([neighbour]))[0] / MEMORY) if anchored else 0.0
     X, outputs = space.encode(np.array([row, record.rows[neighbour] if anchored else row])), {}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from apmode.problem.problem import Problem
 from apmode.record import Record
 from apmode.results.display import show, with_unit
-from apmode.results.explaining.emulators import MOST_LISTED, accuracy, emulators_of, listed_briefly, why_not
+from apmode.results.explaining.emulators import MOST_LISTED, Emulators, accuracy, listed_briefly, why_not
 
 if TYPE_CHECKING:
     from apmode.results.explaining.prediction import Predicted
@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 FINEST = 1e-3  # Of a value or of the output's range. A narrower interval earns no more digits.
 
 
-def statements(record: Record, outputs: dict[str, "Predicted"]) -> tuple[list[str], str]:
+def statements(record: Record, emulators: Emulators, outputs: dict[str, "Predicted"]) -> tuple[list[str], str]:
     """The sentences, and what they rest on."""
-    problem, emulators = record.problem, emulators_of(record)
+    problem = record.problem
     modelled = [name for name, own in outputs.items() if not (math.isnan(own.value) or name in problem.space.scalars)]
     spans = {name: emulator.span for name in modelled if (emulator := emulators[name])}
     parts = [f"{show(name)} {_amount(outputs[name], span, problem.units.get(name))}" for name, span in spans.items()]

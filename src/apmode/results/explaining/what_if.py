@@ -17,6 +17,7 @@ from apmode.results.display import show, with_unit
 from apmode.results.explaining.emulators import emulators_of, listed_briefly
 
 N_NEIGHBOURS = 5
+FARTHEST = 2.0  # Beyond a bound, in the variable's range.
 _TABLE_COLUMNS = ("id", "status", "failure")
 
 
@@ -40,6 +41,18 @@ def read(record: Record, design: Any) -> Floats:
     elements = {key: value for key, value in design.items() if key in space.scalars and key not in problem.outputs}
     whole = {key: values[0] for key, values in space.columns(row[None]).items()}
     return read_design(space, whole | elements, "The design", as_measured=True)
+
+
+def refuse_if_far_out(problem: Problem, row: Floats) -> None:
+    """Such a value is more likely in another unit than meant, and no model says anything of it."""
+    for (header, kind), value in zip(problem.space.scalars.items(), row.tolist(), strict=True):
+        if not isinstance(kind, Choice):
+            low, place, high = (np.log if kind.log else np.asarray)([kind.low, value, kind.high])
+            if max(low - place, place - high) > FARTHEST * (high - low):
+                raise InputError(
+                    f"The design: {header} = {value:g} is too far outside its bounds ({kind.low:g} to {kind.high:g}) "
+                    "to be predicted. Check its unit, or evaluate it."
+                )
 
 
 def distances(record: Record, row: Floats, ids: Ints) -> Floats:
