@@ -31,7 +31,7 @@ SECTIONS = {
         "apmode.results.explaining.explanation.Explanation": RETURNED,
         "apmode.results.explaining.finding.Finding": RETURNED,
         "apmode.results.explaining.prediction.Prediction": RETURNED,
-        "apmode.results.explaining.prediction.Predicted": RETURNED,
+        "apmode.results.explaining.what_if.Predicted": RETURNED,
         "apmode.load": {},
         "apmode.write_report": {},
         "apmode.indicators": {"members": ["hypervolume", "gd", "igd", "igd_plus", "spacing"]},

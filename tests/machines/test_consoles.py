@@ -71,7 +71,7 @@ def test_a_result_prints_in_a_narrow_encoding(monkeypatch):
     result, printed = result_of([[0], [1]], [[0, 1], [1, 0]], names=[SIGMA, "é"]), narrow_console(monkeypatch, "cp1252")
     print(result)
     header, row = printed.getvalue().decode("cp1252").splitlines()[2:4]
-    assert header.split() == [r"\u03c3", "é", "x0"] and len(header) == len(row)
+    assert header.split() == [r"\u03c3", "é", "x0", "id"] and len(header) == len(row)
 
 
 def test_a_run_outlives_a_closed_pipe_in_an_ascii_locale(run, tmp_path):

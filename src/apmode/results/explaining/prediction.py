@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,22 +15,11 @@ from apmode.results.explaining.emulators import MOST_LISTED, Emulators, emulator
 from apmode.results.explaining.finding import Finding
 from apmode.results.explaining.prediction_words import statements
 from apmode.results.explaining.rounding import rounded
+from apmode.results.explaining.what_if import Predicted
 from apmode.surrogates.threads import one_thread
 
 MEMORY = 0.01  # The distance, in the variables' ranges, over which the model's miss at an evaluation fades.
 LOCAL_FROM, LOCAL_SHARE, WELL_INSIDE = 200, 0.25, 0.4
-
-
-class Predicted(NamedTuple):
-    """Nine in ten evaluations should fall between `low` and `high`. All three are NaN if the model predicts badly.
-
-    `quality` is the share of the output's variance that it predicted among evaluations that it had not seen.
-    """
-
-    value: float
-    low: float
-    high: float
-    quality: float
 
 
 class Prediction(Mapping[str, Predicted]):

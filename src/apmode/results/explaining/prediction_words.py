@@ -2,20 +2,17 @@
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
-from typing import TYPE_CHECKING
 
 from apmode.problem.problem import Problem
 from apmode.record import Record
 from apmode.results.display import show, with_unit
 from apmode.results.explaining.emulators import MOST_LISTED, Emulators, accuracy, listed_briefly, why_not
-
-if TYPE_CHECKING:
-    from apmode.results.explaining.prediction import Predicted
+from apmode.results.explaining.what_if import Predicted
 
 FINEST = 1e-3  # Of a value or of the output's range. A narrower interval earns no more digits.
 
 
-def statements(record: Record, emulators: Emulators, outputs: dict[str, "Predicted"]) -> tuple[list[str], str]:
+def statements(record: Record, emulators: Emulators, outputs: dict[str, Predicted]) -> tuple[list[str], str]:
     """The sentences, and what they rest on."""
     problem = record.problem
     modelled = [name for name, own in outputs.items() if not (math.isnan(own.value) or name in problem.space.scalars)]
@@ -32,7 +29,7 @@ def statements(record: Record, emulators: Emulators, outputs: dict[str, "Predict
     return sentences + _verdicts(problem, outputs), basis
 
 
-def _amount(own: "Predicted", span: float, unit: str | None) -> str:
+def _amount(own: Predicted, span: float, unit: str | None) -> str:
     """With the digits that the interval's width warrants, and its ends rounded outwards."""
     if not span or not math.isfinite(own.high - own.low):
         return with_unit(show(own.value), unit)
@@ -43,7 +40,7 @@ def _amount(own: "Predicted", span: float, unit: str | None) -> str:
     return f"{with_unit(value, unit)} ({low} to {high})"
 
 
-def _verdicts(problem: Problem, outputs: dict[str, "Predicted"]) -> list[str]:
+def _verdicts(problem: Problem, outputs: dict[str, Predicted]) -> list[str]:
     broken, doubtful = [], []
     for limit in (limit for limit in problem.constraints if limit.name in outputs):
         own, text = outputs[limit.name], show(f"{limit.name} {limit.text}")

@@ -1,7 +1,7 @@
 """A design that a user asks about: its row, the limits that it breaks, and the evaluations near it."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,18 @@ from apmode.results.explaining.emulators import emulators_of, listed_briefly
 N_NEIGHBOURS = 5
 FARTHEST = 2.0  # Beyond a bound, in the variable's range.
 _TABLE_COLUMNS = ("id", "status", "failure")
+
+
+class Predicted(NamedTuple):
+    """Nine in ten evaluations should fall between `low` and `high`. All three are NaN if the model predicts badly.
+
+    `quality` is the share of the output's variance that it predicted among evaluations that it had not seen.
+    """
+
+    value: float
+    low: float
+    high: float
+    quality: float
 
 
 def read(record: Record, design: Any) -> Floats:
