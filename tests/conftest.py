@@ -34,6 +34,13 @@ def brief_processes(monkeypatch):
     monkeypatch.setattr("apmode.algorithms.plus.plan.PROCESSES_UP_TO", 14)
 
 
+@pytest.fixture(autouse=True)
+def brief_explanations(request, monkeypatch):
+    """Every report tunes models for seconds, which only the tests of the explanations themselves need."""
+    if request.path.parent.name != "explaining":
+        monkeypatch.setattr("apmode.results.explaining.emulators.WORK", 0.2)
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Runs the command line in this process. Returns its exit code and everything that it printed."""
