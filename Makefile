@@ -15,7 +15,7 @@ FLOOR_TESTS := $(addprefix tests/,kernels surrogates algorithms/test_contract.py
 	algorithms/test_clustering.py results files kinds integrations releases library/test_cli.py \
 	library/test_returned_values.py rules/test_regions.py long_runs/test_store.py cluster/test_changing_workers.py)
 
-.PHONY: demo docs test test-docs test-floors test-install lint benchmark-tools
+.PHONY: demo docs test test-programs test-docs test-floors test-install lint benchmark-tools
 
 demo: $(VENV)/has-apmode
 	$(BIN)/apmode run examples/disc_brake/problem.toml --out out/disc_brake
@@ -27,7 +27,11 @@ docs: $(VENV)/has-docs
 	@echo "Open build/site/index.html"
 
 test: $(VENV)/has-test
-	$(BIN)/python $(PYTEST) -m "not installs"
+	$(BIN)/python $(PYTEST) -m "not installs and not programs"
+
+# With Chromium, the solvers and SLURM.
+test-programs: $(VENV)/has-test
+	$(BIN)/python $(PYTEST) -m "programs and not installs"
 
 # From a wheel and from a git URL, each into a clean environment.
 test-install: $(VENV)/has-test

@@ -11,6 +11,13 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell starts backg
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # The tests already fill the cores.
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "program" in item.fixturenames:
+            item.add_marker("programs")
+
+
 def pytest_runtest_setup(item):
     if os.name != "posix" and item.get_closest_marker("posix"):
         pytest.skip("needs a POSIX system")
