@@ -88,6 +88,20 @@ def test_the_compare_command(cli, tmp_path):
     assert "Unknown problem 'dtzl2'" in cli("compare", "--out", tmp_path, "-p", "dtzl2")[1]
 
 
+@pytest.mark.parametrize("scored", ["front", "population"])
+def test_repeats_are_paid_for_by_published_algorithms_and_leave_the_default_and_the_values_alone(scored):
+    def run(algorithm, **options):
+        spy = Spy(lambda x: [x[0], 1 - x[0] + x[1] + 0.3 * np.sin(1e4 * x[0])])  # Rugged, so estimates would differ.
+        case = study.Case("rugged", spy, UNIT * 2)
+        found = study.compare([algorithm], [case], runs=1, budget=200, population=8, scored=scored, **options)
+        return np.array(spy.calls), found.points("rugged", algorithm, 1)
+
+    X, points = run("nsga2", repeats=True)
+    assert len(np.unique(X, axis=0)) < len(X) == len(np.unique(run("nsga2")[0], axis=0))
+    assert np.isin(points[:, 1], 1 - X[:, 0] + X[:, 1] + 0.3 * np.sin(1e4 * X[:, 0])).all()
+    assert run("ap-mode-plus", repeats=True)[0].tolist() == run("ap-mode-plus")[0].tolist()
+
+
 def test_the_reproduce_command(cli, tmp_path):
     code, printed = cli("reproduce", "--out", tmp_path, "--runs", 1, "--workers", 1)
     assert code == 0 and all(f"Table {numeral}." in printed for numeral in ("I", "II", "III", "IV"))

@@ -41,8 +41,7 @@ def reproduce(
     """Runs the experiment, writes its tables and figures, and returns the tables."""
     cases = {m: [dtlz(number, m) for number in range(1, 5)] for m in FIGURES.values()}
     problems = [case for group in cases.values() for case in group]
-    # `noisy` evaluates a repeated child again, as the paper does, so that the budget is exactly 500 generations.
-    protocol: dict[str, Any] = {"budget": POPULATION * (GENERATIONS + 1), "population": POPULATION, "noisy": True}
+    protocol: dict[str, Any] = {"budget": POPULATION * (GENERATIONS + 1), "population": POPULATION, "repeats": True}
     protocol |= {"scored": "population", "baseline": "AP-MODE", "runs": runs}
     protocol |= {"workers": workers, "folder": folder, "progress": progress}
 

@@ -28,6 +28,7 @@ def compare(
     population: int | None = None,
     scored: str = "front",
     noisy: bool = False,
+    repeats: bool = False,
     baseline: str | None = None,
     workers: Workers = None,
     folder: str | PathLike[str] | None = None,
@@ -39,6 +40,8 @@ def compare(
         algorithms: Names or settings objects; or a dict of them by label.
         problems: Names such as "zdt1", "dtlz2:5" or "pymoo:wfg4:14x3"; problem files; pymoo Problems; or `Case`s.
         scored: "front" scores the front of all evaluations; "population" that of the final population.
+        repeats: The published algorithms pay for a child that repeats a known design, as in papers, so that the
+            budget fixes the number of generations. Unlike `noisy`, it changes neither AP-MODE+ nor the values.
         baseline: The label that the others are tested against; by default the first.
         workers: As for `optimize`; here each worker makes whole runs.
         folder: Keeps each finished run, so that the same call resumes, and a wider one adds only what is new.
@@ -52,7 +55,7 @@ def compare(
     if population is not None:
         for algorithm in labelled.values():
             algorithm.check_population(population := whole_number("population", population, 0))
-    protocol = Protocol(whole_number("budget", budget, 1), population, scored, bool(noisy))
+    protocol = Protocol(whole_number("budget", budget, 1), population, scored, bool(noisy), repeats and not noisy)
     plan = Plan({case.name: replace(case, front=None) for case in cases}, labelled, protocol)
     seeds = range(1, whole_number("runs", runs, 1) + 1)
     jobs = [Job(case.name, label, seed) for seed in seeds for case in cases for label in labelled]

@@ -11,6 +11,7 @@ import numpy as np
 
 from apmode import __version__
 from apmode.algorithms.base import Algorithm
+from apmode.algorithms.plus.algorithm import APMODEPlus
 from apmode.arrays import Floats, Ints
 from apmode.files.paths import real_path
 from apmode.files.writing import drafting
@@ -61,6 +62,7 @@ class Protocol:
     population: int | None
     scored: str
     noisy: bool
+    repeats: bool
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class Plan:
             population=protocol.population,
             seed=job.seed,
             initial=space.designs(founders),
-            noisy=protocol.noisy,
+            noisy=protocol.noisy or (protocol.repeats and not isinstance(algorithm, APMODEPlus)),
             callback=take_snapshot,
             **goals,
         )
@@ -118,8 +120,10 @@ class Plan:
         return Run(np.array([*counts, result.n_evaluations]), whole, signs)
 
     def _scored(self, result: Result) -> Floats:
-        if self.protocol.scored == "front":
+        is_front = self.protocol.scored == "front"
+        if is_front and not self.protocol.repeats:
             return result.minimised
-        members = Evaluations(result.record, result.population.ids)  # As the algorithm saw them, without estimates.
+        # As the algorithm saw them, without estimates.
+        members = result.evaluations if is_front else Evaluations(result.record, result.population.ids)
         F = members.F[members.feasible] * result.record.problem.signs
         return F[non_dominated(F)]
