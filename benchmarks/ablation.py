@@ -36,7 +36,6 @@ from benchmarks import problems, quality
 
 TIE = 1e-6  # Long runs differ in the fifth digit.
 SCALES = {name: scale for suite in quality.SUITES.values() for name, scale in suite.items() if scale}
-SCALES["pymoo:mw5"] = [0, 0], [1, 1]
 SMALL = ["pymoo:zdt2:8@moved", "coco:f21:d5i3", "pymoo:truss2d", "pymoo:dtlz7:6x3@moved"]
 MIDDLING = ["pymoo:zdt4", "pymoo:dtlz2:12x3", "coco:f11:d10i1", "pymoo:osy"]
 CORRELATED = ["coco:f46:d10i1", "coco:f21:d5i3", "bbob:f12:d10i4", "bbob:f17:d10i4", "pymoo:g9"]
@@ -44,7 +43,8 @@ RUGGED = ["coco:f46:d10i1", "bbob:f17:d10i4"]
 SMOOTH = ["coco:f2:d10i1", "coco:f11:d10i1", "coco:f28:d10i1", "coco:f41:d10i1", "pymoo:zdt1", "jmetal:re.RE21"]
 TRAPS = ["pymoo:zdt4", "pymoo:dtlz1:11x2@moved", "pymoo:dtlz3:12x3"]
 CONSTRAINED = ["pymoo:osy", "pymoo:welded_beam", "pymoo:carside"]
-ISLANDS = ["pymoo:mw3", "pymoo:mw5", "pymoo:osy"]
+ISLANDS = [f"pymoo:mw{number}" for number in (1, 2, 3, 5, 6, 7, 9, 12)]
+SCALES = dict.fromkeys(ISLANDS, ([0, 0], [1, 1])) | SCALES
 OPERATORS = [
     "the published step",
     "few variables",
