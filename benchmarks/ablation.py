@@ -17,6 +17,7 @@ from unittest.mock import patch
 import numpy as np
 from scipy import stats
 
+from apmode.algorithms.partition import partition
 from apmode.algorithms.plus import (
     breeding,
     credit,
@@ -29,9 +30,8 @@ from apmode.algorithms.plus import (
     survival,
 )
 from apmode.algorithms.plus.state import PlusState
-from apmode.kernels import scaling
-from apmode.kernels.partition import partition
-from apmode.surrogates import covariance, gaussian_process, likelihood
+from apmode.models import covariance, gaussian_process, likelihood
+from apmode.pareto import scaling
 from benchmarks import problems, quality
 
 TIE = 1e-6  # Long runs differ in the fifth digit.

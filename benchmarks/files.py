@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from apmode.files.tables import write_table
+from apmode.io.tables import write_table
 from apmode.problem.design_table import read_design_table
 from apmode.problem.problem import Problem
 

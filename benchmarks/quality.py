@@ -17,7 +17,7 @@ import moocore
 import numpy as np
 
 import apmode
-from apmode.results.front import extent
+from apmode.analysis.front import extent
 from benchmarks import peers, problems
 
 HERE = Path(__file__).parent

@@ -45,7 +45,7 @@ def brief_processes(monkeypatch):
 def brief_explanations(request, monkeypatch):
     """Every report tunes models for seconds, which only the tests of the explanations themselves need."""
     if request.path.parent.name != "explaining":
-        monkeypatch.setattr("apmode.results.explaining.emulators.WORK", 0.2)
+        monkeypatch.setattr("apmode.analysis.explaining.emulators.WORK", 0.2)
 
 
 @pytest.fixture

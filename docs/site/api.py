@@ -18,8 +18,8 @@ SECTIONS = {
     "Optimising": {
         "apmode.optimize": {},
         "apmode.Optimizer": {},
-        "apmode.search.batch.Batch": RETURNED,
-        "apmode.search.batch.Trial": RETURNED,
+        "apmode.run.batch.Batch": RETURNED,
+        "apmode.run.batch.Trial": RETURNED,
         "apmode.run.stopping.Progress": RETURNED,
     },
     "Variables and programs": {
@@ -27,11 +27,11 @@ SECTIONS = {
     },
     "Results": {
         "apmode.Result": RETURNED | RESULT,
-        "apmode.results.families.Family": RETURNED,
-        "apmode.results.explaining.explanation.Explanation": RETURNED,
-        "apmode.results.explaining.finding.Finding": RETURNED,
-        "apmode.results.explaining.prediction.Prediction": RETURNED,
-        "apmode.results.explaining.what_if.Predicted": RETURNED,
+        "apmode.analysis.families.Family": RETURNED,
+        "apmode.analysis.explaining.explanation.Explanation": RETURNED,
+        "apmode.analysis.explaining.finding.Finding": RETURNED,
+        "apmode.analysis.explaining.prediction.Prediction": RETURNED,
+        "apmode.analysis.explaining.what_if.Predicted": RETURNED,
         "apmode.load": {},
         "apmode.write_report": {},
         "apmode.indicators": {"members": ["hypervolume", "gd", "igd", "igd_plus", "spacing"]},
@@ -58,7 +58,7 @@ INTRODUCTION = """\
 # Python API
 
 This page is drawn from the docstrings, which `help()` shows too. The [overview](reference.md) has the command line.
-Classes in `apmode.results`, `apmode.run` and `apmode.search` are handed to you. Do not import them: those paths are
+Classes in `apmode.analysis`, `apmode.run` and `apmode.search` are handed to you. Do not import them: those paths are
 internal."""
 
 

@@ -17,15 +17,15 @@ if TYPE_CHECKING:
     from apmode.algorithms.nsga2 import NSGA2
     from apmode.algorithms.plus.algorithm import APMODEPlus
     from apmode.algorithms.selection import part_and_select
+    from apmode.analysis.loading import load
+    from apmode.analysis.result import Result
     from apmode.errors import ApmodeError, EvaluationError, InputError, StoreError
     from apmode.evaluation.models.program import Program
+    from apmode.pareto import indicators
     from apmode.problem.variables import Choice, Integer, Permutation, Real
     from apmode.report.page import write_report
-    from apmode.results import indicators
-    from apmode.results.loading import load
-    from apmode.results.result import Result
     from apmode.run.optimize import optimize
-    from apmode.search.optimizer import Optimizer
+    from apmode.run.optimizer import Optimizer
 
 moved.install()
 
@@ -67,17 +67,17 @@ _HOMES = {
     "evaluation.models.program": ["Program"],
     "problem.variables": ["Choice", "Integer", "Permutation", "Real"],
     "report.page": ["write_report"],
-    "results.result": ["Result"],
+    "analysis.result": ["Result"],
     "run.optimize": ["optimize"],
-    "search.optimizer": ["Optimizer"],
-    "results.loading": ["load"],
+    "run.optimizer": ["Optimizer"],
+    "analysis.loading": ["load"],
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         if name == "indicators":
-            return import_module("apmode.results.indicators")
+            return import_module("apmode.pareto.indicators")
         for module, names in _HOMES.items():
             if name in names:
                 globals()[name] = getattr(_import_quickly(f"apmode.{module}"), name)

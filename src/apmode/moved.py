@@ -5,25 +5,41 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+# An entry for a package also holds for the modules in it that have no entry of their own.
 NEW_PLACES = {
     "apmode.evaluation.program": "apmode.evaluation.models.program",
-    "apmode.results.record": "apmode.record",
-    "apmode.run.ledger": "apmode.search.ledger",
-    "apmode.run.optimizer": "apmode.search.optimizer",
-    "apmode.run.search": "apmode.search.generations",
+    "apmode.files": "apmode.io",
+    "apmode.record": "apmode.data.record",
+    "apmode.results": "apmode.analysis",
+    "apmode.results.indicators": "apmode.pareto.indicators",
+    "apmode.results.record": "apmode.data.record",
+    "apmode.run.ledger": "apmode.data.ledger",
+    "apmode.run.search": "apmode.run.generations",
+    "apmode.search": "apmode.run",
+    "apmode.search.ledger": "apmode.data.ledger",
 }
+
+
+def new_place(name: str) -> str | None:
+    if name in NEW_PLACES:
+        return NEW_PLACES[name]
+    package, _, module = name.rpartition(".")
+    if not package.startswith("apmode.") or not (moved_to := new_place(package)):
+        return None
+    return new_place(f"{moved_to}.{module}") or f"{moved_to}.{module}"
 
 
 class _Forwarder:
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in NEW_PLACES else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self) if new_place(name) else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(NEW_PLACES[module.__name__])
+        sys.modules[module.__name__] = import_module(str(new_place(module.__name__)))
 
 
 def install() -> None:
-    sys.meta_path.append(_Forwarder())
+    # First in line, or the usual finder would load a second copy of a moved package's modules under their old names.
+    sys.meta_path.insert(0, _Forwarder())

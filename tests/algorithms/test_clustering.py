@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import arrays
 from sklearn.cluster import AffinityPropagation
 
 import apmode
-from apmode.kernels import affinity
+from apmode.algorithms import affinity
 
 
 def blobs(seed):

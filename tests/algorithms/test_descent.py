@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from apmode.algorithms.plus.descent import Terrain, descend
-from apmode.surrogates.radial_basis import CUBIC, Form, RadialBasis
+from apmode.models.radial_basis import CUBIC, Form, RadialBasis
 
 STARTS = np.random.default_rng(0).random((20, 6))
 

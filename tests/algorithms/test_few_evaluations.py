@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist, pdist
 from support import UNIT, bowl
 
 import apmode
-from apmode.results.indicators import hypervolume
+from apmode.pareto.indicators import hypervolume
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

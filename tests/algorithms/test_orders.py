@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import apmode
-from apmode.kernels import orders
-from apmode.kernels.random import new_stream
+from apmode.algorithms.plus import order_operators as orders
+from apmode.compiled.random import new_stream
 
 
 def children_of(operator, n, count=200):

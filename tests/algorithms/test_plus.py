@@ -9,9 +9,9 @@ from support import UNIT, bowl
 
 import apmode
 from apmode.algorithms.plus import plan
-from apmode.results.indicators import hypervolume
+from apmode.models.radial_basis import RadialBasis
+from apmode.pareto.indicators import hypervolume
 from apmode.study import dtlz, zdt
-from apmode.surrogates.radial_basis import RadialBasis
 
 
 def run(case, **options):

@@ -9,10 +9,9 @@ from scipy import stats
 from support import UNIT, bowl
 
 import apmode
-from apmode.algorithms import strategies
-from apmode.kernels import mating
-from apmode.kernels.random import new_stream
-from apmode.kernels.variation import repair_and_mutate
+from apmode.algorithms import mating, strategies
+from apmode.algorithms.variation import repair_and_mutate
+from apmode.compiled.random import new_stream
 
 
 def first_brood(algorithm, founders, function=bowl):

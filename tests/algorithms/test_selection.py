@@ -9,9 +9,9 @@ from hypothesis.extra.numpy import arrays
 from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
 
 import apmode
-from apmode.kernels import contribution, greedy
-from apmode.kernels.jit import kernel
-from apmode.kernels.ranking import crowding_distances, pareto_ranks
+from apmode.compiled.jit import kernel
+from apmode.pareto import contribution, greedy
+from apmode.pareto.ranking import crowding_distances, pareto_ranks
 
 grids = arrays(float, st.tuples(st.integers(1, 40), st.integers(2, 5)), elements=st.integers(0, 4))
 

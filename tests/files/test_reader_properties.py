@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from apmode import InputError
-from apmode.files.numbers import parse_number
-from apmode.files.table_reading import read_table
-from apmode.files.tables import write_table
+from apmode.io.numbers import parse_number
+from apmode.io.table_reading import read_table
+from apmode.io.tables import write_table
 from apmode.problem.design_table import read_design_table
 from apmode.problem.problem import Problem
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import read_csv, write
 
 import apmode
-from apmode.files.tables import from_cell, to_cell
+from apmode.io.tables import from_cell, to_cell
 from apmode.project.problem_file import ProblemFile
 
 VARIABLES = {"Länge": apmode.Real(0, 5000), "n": apmode.Integer(0, 9), "lining": apmode.Choice(["gesintert", "kühl"])}

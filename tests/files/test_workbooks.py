@@ -9,7 +9,7 @@ import pytest
 from openpyxl.utils.escape import unescape
 
 import apmode
-from apmode.files.tables import write_table
+from apmode.io.tables import write_table
 
 VARIABLES = {"heat": apmode.Real(0, 5000, unit="°C"), "mix": apmode.Choice(["1-2", "007", "5%", 2.5])}
 HEADER = ["heat", "mix", "mass"]

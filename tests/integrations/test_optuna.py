@@ -8,7 +8,7 @@ from optuna.testing import pytest_samplers
 
 from apmode import InputError
 from apmode.integrations.optuna import APMODESampler
-from apmode.results.indicators import hypervolume
+from apmode.pareto.indicators import hypervolume
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 

@@ -8,9 +8,14 @@ import pytest
 from scipy.spatial.distance import cdist
 from support import run_python
 
-from apmode.kernels import affinity, distances, factor, lookup, staircase, tallies, vector
-from apmode.kernels.jit import vector_kernel
-from apmode.kernels.random import next_bits
+from apmode.algorithms import affinity
+from apmode.algorithms.plus import tallies
+from apmode.compiled import vector
+from apmode.compiled.jit import vector_kernel
+from apmode.compiled.random import next_bits
+from apmode.data import lookup
+from apmode.models import distances, factor
+from apmode.pareto import staircase
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8, 9, 31, 100])
@@ -104,7 +109,9 @@ import zlib
 import numpy as np
 import apmode
 from apmode.algorithms.plus import plan, processes
-from apmode.kernels import affinity, greedy, tallies
+from apmode.algorithms import affinity
+from apmode.algorithms.plus import tallies
+from apmode.pareto import greedy
 
 # Both kinds of model get a turn, and the slow one a short search.
 plan.PROCESSES_UP_TO, processes.ROUNDS, processes.FIRST_CANDIDATES, processes.CANDIDATES = 10, 3, 30, 30

@@ -15,8 +15,8 @@ from numba.core import compiler, event
 
 import apmode
 from apmode.algorithms.plus import plan
-from apmode.kernels import jit, notice
-from apmode.kernels.compiler.pipeline import QuickCompiler
+from apmode.compiled import jit, notice
+from apmode.compiled.compiler.pipeline import QuickCompiler
 
 
 def triple(x):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import run_python
 
-from apmode.kernels import covariance_adaptation as adaptation
+from apmode.algorithms.plus import covariance_adaptation as adaptation
 
 
 def dense(band):
@@ -64,7 +64,7 @@ def test_an_update_follows_the_formulas_of_active_cma(d, n):
 def test_it_gives_the_same_bits_uncompiled():
     script = """
 import numpy as np
-from apmode.kernels.covariance_adaptation import adapt, sample
+from apmode.algorithms.plus.covariance_adaptation import adapt, sample
 for width in (1, 4):
     rng, vectors, step = np.array([7], np.uint64), np.full((3, 4), 0.5), 0.3
     covariance, factor = np.zeros((2, 4, width))

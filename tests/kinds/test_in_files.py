@@ -7,7 +7,7 @@ import pytest
 from support import read_csv, write
 
 import apmode
-from apmode.files.tables import write_table
+from apmode.io.tables import write_table
 
 PROBLEM = """
 [variables]

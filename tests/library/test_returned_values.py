@@ -11,7 +11,7 @@ import pytest
 from support import MULTI_OBJECTIVE, UNIT, Spy, line
 
 import apmode
-from apmode.search.optimizer import session_of
+from apmode.run.optimizer import session_of
 
 pytestmark = pytest.mark.usefixtures("brief_processes")
 

@@ -4,7 +4,7 @@ from lab_bench import Lab, measured
 from support import write
 
 import apmode
-from apmode.storage import reading, store
+from apmode.data.store import reading, store
 
 OWN = {"id": "", "x": 0.5, "kind": "plain", "a": 510, "b": 2}
 

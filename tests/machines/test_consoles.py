@@ -13,8 +13,8 @@ import cloudpickle
 import pytest
 from support import ROOT, read_csv, result_of, start_python, write
 
-from apmode.files import writing
-from apmode.files.streams import forgiving_streams
+from apmode.io import writing
+from apmode.io.streams import forgiving_streams
 
 SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
 PROBLEM = f"""

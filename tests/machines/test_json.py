@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import UNIT, read_csv
 
 import apmode
-from apmode.files.json_text import MARKED_NAN, from_json, to_json
+from apmode.io.json_text import MARKED_NAN, from_json, to_json
 
 TEXTS = st.text('"\\Nau04eé') | st.sampled_from(["NaN", "-Infinity", MARKED_NAN, MARKED_NAN[1:-1], '"NaN', "\\"])
 VALUES = st.recursive(

@@ -6,9 +6,9 @@ import pytest
 from support import read_csv, write
 
 import apmode
-from apmode.dominance import is_non_dominated
-from apmode.results import indicators
-from apmode.results.convergence import convergence
+from apmode.analysis.convergence import convergence
+from apmode.pareto import indicators
+from apmode.pareto.dominance import is_non_dominated
 
 
 def padded(points, count):

@@ -18,9 +18,9 @@ import pytest
 from support import ROOT, UNIT, line, start_python, wait_until
 
 import apmode
-from apmode.files.paths import without_length_limit
-from apmode.storage import connections, filesystem, lease, machine, schema
-from apmode.storage.lock import is_being_written
+from apmode.data.store import connections, filesystem, lease, machine, schema
+from apmode.data.store.lock import is_being_written
+from apmode.io.paths import without_length_limit
 
 KILLED = ROOT / "tests" / "releases" / "0.1.0" / "stores" / "killed.db"
 FAULTS = {
@@ -33,7 +33,7 @@ FAULTS = {
 SERVER = """
 import json, os, pathlib, signal, sys, apmode
 from apmode import load
-from apmode.storage.lock import is_being_written
+from apmode.data.store.lock import is_being_written
 def optimizer(store):
     return apmode.Optimizer([(0, 1)], budget=9, seed=1, store=store)
 def finish(optimizer, count):

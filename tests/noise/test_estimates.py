@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from apmode.results.display import with_error
-from apmode.surrogates.smoothing import Draws, Smoother, distinct
+from apmode.analysis.display import with_error
+from apmode.models.smoothing import Draws, Smoother, distinct
 
 
 def smoothed(X, y):

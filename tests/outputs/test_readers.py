@@ -9,7 +9,7 @@ import pytest
 from apmode.evaluation.models.reading import patterns
 from apmode.evaluation.models.reading.output import TAKES, read_entries
 from apmode.evaluation.models.reading.report import ReportReader
-from apmode.files import lines
+from apmode.io import lines
 from apmode.problem.outputs import Failure
 
 CALCULIX = """

@@ -24,7 +24,7 @@ def test_every_public_name_loads_and_is_in_the_reference():
 def test_a_second_process_compiles_nothing_and_loads_no_compiler():
     script = """
 import sys, apmode
-from apmode.kernels.jit import on_first_compilation
+from apmode.compiled.jit import on_first_compilation
 with on_first_compilation(lambda: print("compiled")):
     apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)] * 2, budget=60, seed=1)
 print(sorted({"scipy.linalg", "numba.np.linalg", "matplotlib"} & set(sys.modules)))

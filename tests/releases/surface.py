@@ -9,7 +9,7 @@ import typer
 MODULES = {
     "apmode": None,
     "apmode.study": None,
-    "apmode.results.indicators": None,
+    "apmode.pareto.indicators": None,
     "apmode.integrations.pymoo": ["APMODEAlgorithm"],
     "apmode.integrations.optuna": ["APMODESampler"],
 }

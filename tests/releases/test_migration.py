@@ -10,8 +10,8 @@ import pytest
 from support import run_python, write
 
 import apmode
-from apmode.record import Status
-from apmode.storage.store import Store
+from apmode.data.record import Status
+from apmode.data.store.store import Store
 
 RELEASE = Path(__file__).parent / "0.1.0"
 runs = runpy.run_path(str(RELEASE / "runs.py"))
@@ -21,7 +21,7 @@ KILLER = """
     import itertools, os, runpy, shutil, signal, sys
     from pathlib import Path
     import apmode
-    from apmode.storage import connections, filesystem, snapshots
+    from apmode.data.store import connections, filesystem, snapshots
 
     runs, name, folder, journal, stride = runpy.run_path(sys.argv[1]), *sys.argv[2:]
     Optimizer, connect = apmode.Optimizer, connections.connect

@@ -13,7 +13,7 @@ import pytest
 from support import Spy, run_examples
 
 import apmode
-from apmode.search.generations import Search
+from apmode.run.generations import Search
 
 HERE = Path(__file__).parent
 RELEASE = HERE / "0.1.0"

@@ -5,7 +5,7 @@ import pytest
 from support import UNIT, result_of
 
 import apmode
-from apmode.results.convergence import convergence
+from apmode.analysis.convergence import convergence
 from apmode.study import dtlz
 
 T = np.linspace(0, 1, 101)

@@ -6,7 +6,7 @@ from pymoo.indicators.igd_plus import IGDPlus
 from pymoo.indicators.spacing import SpacingIndicator
 
 import apmode
-from apmode.results.indicators import gd, hypervolume, igd, igd_plus, spacing
+from apmode.pareto.indicators import gd, hypervolume, igd, igd_plus, spacing
 
 STAIRS = [(1, 3), (2, 2), (3, 1)]
 

@@ -9,9 +9,9 @@ import pytest
 from support import UNIT, result_of
 
 import apmode
-from apmode import outliers
-from apmode.results.convergence import convergence
-from apmode.results.indicators import hypervolume
+from apmode.analysis.convergence import convergence
+from apmode.pareto import outliers
+from apmode.pareto.indicators import hypervolume
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pymoo.problems import get_problem
 
-from apmode.results.front import non_dominated
-from apmode.results.indicators import gd, igd
+from apmode.analysis.front import non_dominated
+from apmode.pareto.indicators import gd, igd
 from apmode.study import dtlz, zdt
 
 

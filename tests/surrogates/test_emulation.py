@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from apmode.surrogates.emulation.anova import Anova
-from apmode.surrogates.emulation.basis import basis
-from apmode.surrogates.emulation.effort import MOST_CURVED, Effort, affordable
-from apmode.surrogates.emulation.emulator import Emulator
-from apmode.surrogates.emulation.product import Product
-from apmode.surrogates.emulation.scales import Scale
-from apmode.surrogates.emulation.spread import nearest_gaps, spread
-from apmode.surrogates.emulation.trend import Trend
+from apmode.models.emulation.anova import Anova
+from apmode.models.emulation.basis import basis
+from apmode.models.emulation.effort import MOST_CURVED, Effort, affordable
+from apmode.models.emulation.emulator import Emulator
+from apmode.models.emulation.product import Product
+from apmode.models.emulation.scales import Scale
+from apmode.models.emulation.spread import nearest_gaps, spread
+from apmode.models.emulation.trend import Trend
 
 NUMBERS, WITH_CHOICE = np.zeros(3, np.int64), np.array([0, 0, 3])
 UNSEEN = np.random.default_rng(99).random((400, 3))

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from apmode.surrogates import likelihood
-from apmode.surrogates.covariance import CONSTANT, TERMS, Covariance, Pairs
-from apmode.surrogates.gaussian_process import GaussianProcess, Tuning, tune
-from apmode.surrogates.warping import N_WARPS, Warp
+from apmode.models import likelihood
+from apmode.models.covariance import CONSTANT, TERMS, Covariance, Pairs
+from apmode.models.gaussian_process import GaussianProcess, Tuning, tune
+from apmode.models.warping import N_WARPS, Warp
 
 RNG = np.random.default_rng(0)
 X, UNSEEN = RNG.random((25, 4)), RNG.random((200, 4))

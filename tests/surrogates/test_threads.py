@@ -2,7 +2,7 @@ from contextlib import suppress
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from apmode.surrogates import threads
+from apmode.models import threads
 
 
 def counts():

@@ -10,12 +10,12 @@ from typing import Literal
 
 import numpy as np
 
-from apmode.algorithms import clustering, selection
-from apmode.algorithms.base import Context, Offspring, Population, RankedState
+from apmode.algorithms import clustering, mating, selection
+from apmode.algorithms.base import Context, Offspring, RankedState
 from apmode.algorithms.mutation import MutatingAlgorithm
 from apmode.arrays import Floats, Ints
+from apmode.data.population import Population
 from apmode.errors import InputError, number_between, unknown
-from apmode.kernels import mating
 
 EPSILON = 1e-10
 SURVIVALS = {"part-and-select": selection.by_part_and_select, "crowding": selection.by_crowding_distance}

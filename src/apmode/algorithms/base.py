@@ -9,32 +9,11 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
+from apmode.compiled.random import Stream, generator
+from apmode.data.population import Population
 from apmode.errors import InputError, check_keywords
-from apmode.kernels.random import Stream, generator
 
 NO_TAG = -1
-
-
-class Population(NamedTuple):
-    """Evaluated designs. F is minimised and finite.
-
-    A failed design has F = 0 and infinite violation, or its true violation if that is known and above 0.
-    """
-
-    ids: Ints
-    U: Floats
-    F: Floats
-    violation: Floats
-
-    @property
-    def size(self) -> int:
-        return len(self.ids)
-
-    def take(self, members: Ints) -> "Population":
-        return Population(self.ids[members], self.U.take(members, 0), self.F.take(members, 0), self.violation[members])
-
-    def join(self, *others: "Population") -> "Population":
-        return Population._make(map(np.concatenate, zip(self, *others, strict=True)))
 
 
 class Offspring(NamedTuple):

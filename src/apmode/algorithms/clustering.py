@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from apmode.algorithms import affinity
 from apmode.arrays import Bools, Floats, Ints, Singles, as_points
 from apmode.errors import InputError, number_between, suggests_keywords, whole_number
-from apmode.kernels import affinity
 
 MOST_POINTS = 5000  # Three dense float32 matrices: 300 MB.
 

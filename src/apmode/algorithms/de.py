@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from apmode.algorithms import strategies
-from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring, Population, State
+from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring, State
+from apmode.algorithms.mating import random_mates
+from apmode.algorithms.variation import binomial_crossover
 from apmode.arrays import Ints
+from apmode.data.population import Population
 from apmode.errors import InputError
-from apmode.kernels.mating import random_mates
-from apmode.kernels.variation import binomial_crossover
 
 
 @dataclass(frozen=True, kw_only=True)

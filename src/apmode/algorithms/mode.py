@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apmode.algorithms import strategies
-from apmode.algorithms.base import NO_TAG, Context, Offspring, Population, RankedState
+from apmode.algorithms import mating, strategies
+from apmode.algorithms.base import NO_TAG, Context, Offspring, RankedState
 from apmode.algorithms.mutation import MutatingAlgorithm
 from apmode.algorithms.selection import by_crowding_distance
+from apmode.algorithms.variation import binomial_crossover
 from apmode.arrays import Bools, Ints
-from apmode.kernels import mating
-from apmode.kernels.random import generator
-from apmode.kernels.variation import binomial_crossover
+from apmode.compiled.random import generator
+from apmode.data.population import Population
 
 ARCHIVE_POPULATIONS = 5  # The archive is thinned beyond this many populations, to bound a generation's cost.
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from apmode.algorithms.base import Algorithm, Context
+from apmode.algorithms.variation import repair_and_mutate
 from apmode.arrays import Floats
 from apmode.errors import number_between
-from apmode.kernels.variation import repair_and_mutate
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apmode.algorithms.base import Context, Offspring, Population, RankedState
+from apmode.algorithms.base import Context, Offspring, RankedState
+from apmode.algorithms.mating import tournament_winners
 from apmode.algorithms.mutation import MutatingAlgorithm
 from apmode.algorithms.selection import by_crowding_distance
+from apmode.algorithms.variation import simulated_binary_crossover
 from apmode.arrays import Ints
+from apmode.compiled.random import generator
+from apmode.data.population import Population
 from apmode.errors import number_between
-from apmode.kernels.mating import tournament_winners
-from apmode.kernels.random import generator
-from apmode.kernels.variation import simulated_binary_crossover
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,13 +5,14 @@ from dataclasses import asdict, fields
 from typing import Any, cast
 
 from apmode.algorithms.ap_mode import APMODE
-from apmode.algorithms.base import Algorithm, Population, State
+from apmode.algorithms.base import Algorithm, State
 from apmode.algorithms.de import DE
 from apmode.algorithms.mode import MODE
 from apmode.algorithms.nsga2 import NSGA2
 from apmode.algorithms.plus.algorithm import APMODEPlus
 from apmode.algorithms.plus.noise import NoisyPlus
 from apmode.arrays import Ints
+from apmode.data.population import Population
 from apmode.errors import InputError, unknown
 
 ALGORITHMS: dict[str, type[Algorithm]] = {kind.name: kind for kind in (APMODEPlus, APMODE, MODE, NSGA2, DE)}

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apmode.algorithms.base import Population
+from apmode.algorithms.partition import partition
 from apmode.arrays import Floats, Ints, as_points
+from apmode.data.population import Population
 from apmode.errors import InputError, whole_number
-from apmode.kernels.partition import partition
-from apmode.kernels.ranking import crowding_distances, pareto_ranks, split_fronts
-from apmode.kernels.scaling import unit_range
+from apmode.pareto.ranking import crowding_distances, pareto_ranks, split_fronts
+from apmode.pareto.scaling import unit_range
 
 
 class Survivors(NamedTuple):

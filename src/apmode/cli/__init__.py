@@ -12,7 +12,7 @@ from apmode.cli import by_hand, checking, explaining, looking, running, starting
 from apmode.cli.console import Exit, complain, say
 from apmode.cli.help import Command, Group
 from apmode.errors import ApmodeError, ApmodeWarning, EvaluationError
-from apmode.files.streams import forgiving_streams
+from apmode.io.streams import forgiving_streams
 
 app = typer.Typer(
     cls=Group,

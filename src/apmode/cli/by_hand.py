@@ -30,12 +30,12 @@ def ask(
     decimal: options.Decimal = None,
 ) -> None:
     """Write designs to a CSV file or a workbook, to be evaluated by hand."""
-    from apmode.files.tables import check_table_name
-    from apmode.project.lab import with_sensible_digits
-    from apmode.project.lab_sheet import write_designs
+    from apmode.analysis.display import counted
+    from apmode.data.store.reading import STORE_NAME, stored_budget
+    from apmode.io.tables import check_table_name
+    from apmode.lab import with_sensible_digits
+    from apmode.lab.sheet import write_designs
     from apmode.project.problem_file import ProblemFile
-    from apmode.results.display import counted
-    from apmode.storage.reading import STORE_NAME, stored_budget
 
     if to:
         check_table_name(to)
@@ -74,12 +74,12 @@ def tell(
     decimal: options.Decimal = None,
 ) -> None:
     """Read results back, with the settings as they were run. Rows left blank stay open."""
+    from apmode.analysis.display import counted
     from apmode.cli.summary import finish
+    from apmode.data.store.reading import STORE_NAME
+    from apmode.lab import Kind, tell_lines
     from apmode.problem.design_table import read_design_table
-    from apmode.project.lab import Kind, tell_lines
     from apmode.project.problem_file import ProblemFile
-    from apmode.results.display import counted
-    from apmode.storage.reading import STORE_NAME
 
     file = ProblemFile.read(problem, budget=_budget_of_run(out))
     file.run.seed = file.run.initial = None  # As the run was started.
@@ -103,8 +103,8 @@ def withdraw(
 ) -> None:
     """Take back results or open designs. The search forgets them, and the store keeps a copy."""
     from apmode.cli.summary import finish
-    from apmode.project.lab import withdraw_designs
-    from apmode.storage.reading import STORE_NAME
+    from apmode.data.store.reading import STORE_NAME
+    from apmode.lab import withdraw_designs
 
     _budget_of_run(out)
     with announcing_compilation():
@@ -114,7 +114,7 @@ def withdraw(
 
 
 def _budget_of_run(out: Path) -> int:
-    from apmode.storage.reading import STORE_NAME, stored_budget
+    from apmode.data.store.reading import STORE_NAME, stored_budget
 
     if not (budget := stored_budget(out / STORE_NAME)):
         raise InputError(f"There is no run in {out}. Check --out, or start one with apmode ask.")

@@ -69,7 +69,7 @@ def check(
 
 
 def _show_problem(file: "ProblemFile") -> None:
-    from apmode.results.display import counted
+    from apmode.analysis.display import counted
 
     goals = file.problem
     counts = {"variable": goals.space.names, "objective": goals.objectives, "constraint": goals.constraints}
@@ -81,8 +81,8 @@ def _show_problem(file: "ProblemFile") -> None:
 
 
 def _show_inputs(inputs: "ProgramInputs") -> None:
+    from apmode.analysis.display import counted
     from apmode.project.check import changed_lines, command_lines
-    from apmode.results.display import counted
 
     for name, lines in changed_lines(inputs).items():
         say(f"\n{name}: {counted(len(lines), 'line')} filled in", "bold")
@@ -97,15 +97,15 @@ def _show_inputs(inputs: "ProgramInputs") -> None:
 
 
 def _excerpt(line: str) -> str:
-    from apmode.files.text import legible
+    from apmode.io.text import legible
 
     return legible(line[:WIDEST_LINE]).expandtabs().replace("\n", "\\n") + " ..." * (len(line) > WIDEST_LINE)
 
 
 def _show_values(file: "ProblemFile", probe: "Probe") -> None:
-    from apmode.files.units import labelled
+    from apmode.analysis.display import brief, show
+    from apmode.io.units import labelled
     from apmode.project.check import meets
-    from apmode.results.display import brief, show
 
     goals, space, values = file.problem, file.problem.space, probe.values
     roles = {name: "derived" if name in goals.derived.formulas else "extra output" for name in values}
@@ -137,8 +137,8 @@ def _show_origins(file: "ProblemFile", probe: "Probe") -> None:
 
 
 def _show_duration(file: "ProblemFile", planned: "Schedule", seconds: float) -> None:
+    from apmode.analysis.display import counted
     from apmode.project.duration import in_words
-    from apmode.results.display import counted
 
     say(f"One evaluation, of the central design, took {in_words(seconds)}.")
     total, workers = planned.rounds * seconds, counted(planned.workers, "worker")

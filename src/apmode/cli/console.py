@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from apmode.files.streams import encodable
-from apmode.files.text import printable
+from apmode.io.streams import encodable
+from apmode.io.text import printable
 
 
 class Exit(IntEnum):
@@ -85,7 +85,7 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int, str], None]]:
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    from apmode.kernels.jit import on_first_compilation
+    from apmode.compiled.jit import on_first_compilation
 
     notice = "Compiling the kernels for this machine. This takes some seconds, and happens only once."
     with on_first_compilation(lambda: say(notice, "dim", stderr=True)):

@@ -15,10 +15,10 @@ def explain(
     plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the pictures to this folder.")] = None,
 ) -> None:
     """Say what matters, what holds the front back, what a trade costs, what fails, and whether to run more."""
+    from apmode.analysis.display import headline
+    from apmode.analysis.loading import load
     from apmode.cli.summary import print_designs
-    from apmode.files.writing import drafting
-    from apmode.results.display import headline
-    from apmode.results.loading import load
+    from apmode.io.writing import drafting
 
     result = load(store)
     with announcing_compilation():
@@ -50,10 +50,10 @@ def predict(
     ] = None,
 ) -> None:
     """Predict the outputs of a design that was not run, with their uncertainty."""
-    from apmode.files.text import legible
+    from apmode.analysis.explaining.explanation import evaluated_id
+    from apmode.analysis.loading import load
+    from apmode.io.text import legible
     from apmode.problem.typed_design import read_settings
-    from apmode.results.explaining.explanation import evaluated_id
-    from apmode.results.loading import load
 
     result = load(store)
     record, design = result.record, {}

@@ -8,18 +8,18 @@ import typer
 from apmode.cli import options
 from apmode.cli.console import Exit, announcing_compilation, say
 from apmode.errors import InputError
-from apmode.files.text import legible
+from apmode.io.text import legible
 
 Target = Annotated[Path | None, typer.Option("--to", "--out", metavar="FILE", help="By default, beside the store.")]
 
 
 def status(store: options.StorePath) -> None:
     """Show how far a run is, and its best designs so far."""
+    from apmode.analysis.loading import load
     from apmode.cli.summary import print_summary, spending
-    from apmode.record import Status
-    from apmode.results.loading import load
-    from apmode.storage.lock import is_being_written
-    from apmode.storage.reading import locate
+    from apmode.data.record import Status
+    from apmode.data.store.lock import is_being_written
+    from apmode.data.store.reading import locate
 
     result = load(store)
     record = result.record
@@ -53,11 +53,11 @@ def pick(
     """Pick designs from a run's front. By default: the knee and the extremes."""
     import numpy as np
 
+    from apmode.analysis.designs import Designs
+    from apmode.analysis.display import counted
+    from apmode.analysis.loading import load
     from apmode.cli.summary import print_designs
-    from apmode.files.tables import free_name, write_table
-    from apmode.results.designs import Designs
-    from apmode.results.display import counted
-    from apmode.results.loading import load
+    from apmode.io.tables import free_name, write_table
 
     limits = map(legible, where or [])  # An ASCII locale leaves the letters undecoded.
     result = load(store).where(*limits, beyond_front=beyond_front)
@@ -96,8 +96,8 @@ def pick(
 
 def report(store: options.StorePath, to: Target = None) -> None:
     """Write report.html for a run, finished or not."""
+    from apmode.analysis.loading import load
     from apmode.report.page import write_report
-    from apmode.results.loading import load
 
     with announcing_compilation():
         write_report(load(store), path := _target(store, to, "report.html"))
@@ -110,8 +110,8 @@ def export(
     front: Annotated[bool, typer.Option("--front", help="Only the front.")] = False,
 ) -> None:
     """Write every evaluation of a run to a CSV file, or to a workbook named .xlsx."""
-    from apmode.results.display import counted
-    from apmode.results.loading import load
+    from apmode.analysis.display import counted
+    from apmode.analysis.loading import load
 
     result = load(store)
     designs = result if front else result.evaluations
@@ -120,7 +120,7 @@ def export(
 
 
 def _target(store: Path, to: Path | None, name: str) -> Path:
-    from apmode.storage.reading import is_database, locate
+    from apmode.data.store.reading import is_database, locate
 
     path = locate(store).with_name(name) if to is None else to / name if to.is_dir() else to
     if path.is_file() and is_database(path):

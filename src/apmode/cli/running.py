@@ -33,10 +33,10 @@ def run(
 ) -> None:
     """Optimise a problem file. The same command again resumes."""
     from apmode.cli.summary import finish, spending
+    from apmode.data.store.reading import STORE_NAME
     from apmode.project.problem_file import ProblemFile
     from apmode.run.driver import Driver
     from apmode.run.interrupts import Interrupts
-    from apmode.storage.reading import STORE_NAME
 
     search = {"budget": budget, "seed": seed, "algorithm": algorithm, "population": population, "initial": initial}
     file = ProblemFile.read(

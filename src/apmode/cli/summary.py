@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from apmode.analysis import display, picks
+from apmode.analysis.designs import Designs
+from apmode.analysis.reasons import by_reason
+from apmode.analysis.result import Result
 from apmode.cli.console import print_table, say
+from apmode.data.record import Record
 from apmode.errors import InputError
-from apmode.files.writing import FileInUse
-from apmode.record import Record
+from apmode.io.writing import FileInUse
 from apmode.report.page import write_report
-from apmode.results import display, picks
-from apmode.results.designs import Designs
-from apmode.results.reasons import by_reason
-from apmode.results.result import Result
 
 MOST_REASONS = 5
 

@@ -10,13 +10,13 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from apmode.arrays import Floats
+from apmode.data.ledger import QUEUED
 from apmode.errors import InputError
 from apmode.integrations.optuna_conditions import infer_conditions
 from apmode.problem.problem import Problem
 from apmode.problem.space import Design
 from apmode.problem.variables import Choice, Integer, Real, Scalar
-from apmode.search.ledger import QUEUED
-from apmode.search.optimizer import Optimizer, session_of
+from apmode.run.optimizer import Optimizer, session_of
 
 _Row = list[float]
 

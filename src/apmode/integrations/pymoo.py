@@ -12,7 +12,7 @@ from apmode.algorithms.base import Algorithm as Settings
 from apmode.errors import require_extra, suggests_keywords
 from apmode.problem.pymoo_problem import PymooFunction
 from apmode.problem.rules.rule import Rules, read_rules
-from apmode.search.optimizer import Optimizer, session_of
+from apmode.run.optimizer import Optimizer, session_of
 
 require_extra("pymoo", "pymoo", "apmode.integrations.pymoo")
 

@@ -7,6 +7,7 @@ any point of the cube sorts into an order.
 import numpy as np
 
 from apmode.arrays import Floats
+from apmode.problem.features import Features
 from apmode.problem.variables import Choice, Real, Scalar
 
 _TILE_UP_TO = 4096
@@ -22,6 +23,7 @@ class Cube:
         ordering = {axis for span in self.orders for axis in range(span.start, span.stop)}
         scalars = {axis: kinds[column] for axis, column in enumerate(searched) if axis not in ordering}
         self.unordered = np.array([isinstance(scalars.get(axis), Choice) for axis in range(len(searched))])
+        self.features = Features([scalars.get(axis) for axis in range(len(searched))], self.orders)
 
         # Plain reals are converted all at once; the others, in groups of one kind, overwrite their share.
         bounds, groups = np.tile([0.0, 1.0], (len(searched), 1)), dict[Scalar, list[int]]()

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from apmode.errors import InputError, nearest, unknown
-from apmode.files import text
-from apmode.files.numbers import decimal_marks, parse_number
-from apmode.files.table_reading import Table, read_table
-from apmode.files.tables import Names, fold, free_name, from_cell
-from apmode.files.units import splits
-from apmode.files.workbooks.cells import Doubtful, Number
+from apmode.io import text
+from apmode.io.numbers import decimal_marks, parse_number
+from apmode.io.table_reading import Table, read_table
+from apmode.io.tables import Names, fold, free_name, from_cell
+from apmode.io.units import splits
+from apmode.io.workbooks.cells import Doubtful, Number
 from apmode.problem.list_cells import NO_VALUE, split_list, spread_lists
 from apmode.problem.problem import Problem
 from apmode.problem.table_units import settle_units

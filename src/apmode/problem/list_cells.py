@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from apmode.errors import InputError
-from apmode.files import text
-from apmode.files.table_reading import Table
-from apmode.files.tables import fold, from_cell
-from apmode.files.workbooks.cells import Doubtful
+from apmode.io import text
+from apmode.io.table_reading import Table
+from apmode.io.tables import fold, from_cell
+from apmode.io.workbooks.cells import Doubtful
 from apmode.problem.space import Space
 
 NO_VALUE = {"-", "\u2013", "\u2014", "n/a", "na", "#n/a", "none", "null", "nan"}

@@ -46,6 +46,7 @@ class Space:
         self._has_only_orders = len(orders) == len(self.variables)
         self.cube = Cube(list(self.scalars.values()), orders)
         self.dimension, self.levels, self.unordered = len(self.cube.levels), self.cube.levels, self.cube.unordered
+        self.features = self.cube.features
         self.size: float = math.prod(map(_count_values, self.variables.values())) or math.inf
 
         kinds = {name: _scalar(kind) for name, kind in self.variables.items()}

@@ -5,11 +5,11 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from apmode.errors import InputError
-from apmode.files import text
-from apmode.files.table_reading import Table
-from apmode.files.tables import Names, fold, from_cell
-from apmode.files.units import LONGEST_UNIT, bare, is_same_unit
-from apmode.files.workbooks.cells import Doubtful, Percentage
+from apmode.io import text
+from apmode.io.table_reading import Table
+from apmode.io.tables import Names, fold, from_cell
+from apmode.io.units import LONGEST_UNIT, bare, is_same_unit
+from apmode.io.workbooks.cells import Doubtful, Percentage
 from apmode.problem.list_cells import NO_VALUE
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Choice, Permutation

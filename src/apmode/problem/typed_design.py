@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from apmode.errors import InputError, unknown
-from apmode.files.numbers import parse_number
+from apmode.io.numbers import parse_number
 from apmode.problem.list_cells import split_list
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Choice

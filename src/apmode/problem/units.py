@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from apmode.errors import InputError, caution, nearest
-from apmode.files.units import bare, is_same_unit, unit_fault
+from apmode.io.units import bare, is_same_unit, unit_fault
 from apmode.problem.space import Space
 
 

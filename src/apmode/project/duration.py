@@ -7,7 +7,7 @@ from apmode.algorithms import registry
 from apmode.algorithms.plus import plan
 from apmode.errors import whole_number
 from apmode.project.problem_file import ProblemFile
-from apmode.search.optimizer import Optimizer
+from apmode.run.optimizer import Optimizer
 
 _MOST_GENERATIONS = 10_000  # Later ones are all of one size.
 _UNITS = (("days", 86_400), ("hours", 3600), ("minutes", 60))

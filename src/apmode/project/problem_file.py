@@ -13,13 +13,13 @@ from apmode.evaluation.models.reading.output import read_entries
 from apmode.evaluation.models.source_function import SourceFunction
 from apmode.evaluation.models.templates import local_path
 from apmode.evaluation.placement import Evaluator, Workers, make_evaluator
-from apmode.files.toml import read_toml
+from apmode.io.toml import read_toml
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Choice, Integer, Permutation, Real, Variable
 from apmode.project.schema import EvaluateSection, FileContent, RunSection, VariableEntry, validate
+from apmode.run.initial import DesignFile
+from apmode.run.optimizer import Optimizer
 from apmode.run.stopping import Limits
-from apmode.search.initial import DesignFile
-from apmode.search.optimizer import Optimizer
 
 _PROGRAM_KEYS = {"steps", "templates", "files", "stdin", "env", "output", "keep"}
 

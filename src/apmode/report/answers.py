@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from apmode.analysis.explaining.finding import Finding
+from apmode.analysis.explaining.questions import QUESTIONS
+from apmode.analysis.result import Result
+from apmode.models.threads import one_thread
 from apmode.report.pictures import lay_out
-from apmode.results.explaining.finding import Finding
-from apmode.results.explaining.questions import QUESTIONS
-from apmode.results.result import Result
-from apmode.surrogates.threads import one_thread
 
 
 class Answers(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apmode.analysis.designs import Front
+from apmode.analysis.display import show, with_unit
 from apmode.problem.variables import Integer, Real
-from apmode.results.designs import Front
-from apmode.results.display import show, with_unit
 
 NEAR = 0.02  # Of the range between the bounds, on the variable's own scale.
 NEARLY_ALL = 0.95

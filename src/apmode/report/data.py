@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from apmode.analysis.designs import Designs, error_names
+from apmode.analysis.display import show
+from apmode.analysis.families import Family
+from apmode.analysis.front import evenly
+from apmode.analysis.off_scale import pinned
+from apmode.analysis.result import Result
 from apmode.arrays import Ints
-from apmode.files.tables import free_name, to_cell
+from apmode.io.tables import free_name, to_cell
 from apmode.problem.variables import Choice, Integer, Permutation, Real
 from apmode.report.bounds import seats
-from apmode.results.designs import Designs, error_names
-from apmode.results.display import show
-from apmode.results.families import Family
-from apmode.results.front import evenly
-from apmode.results.off_scale import pinned
-from apmode.results.result import Result
 
 MOST_LISTED = 20_000
 MOST_CELLS = 300_000

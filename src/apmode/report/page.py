@@ -10,19 +10,19 @@ from typing import Any
 import jinja2
 
 from apmode import __version__
-from apmode.files.json_text import to_json
-from apmode.files.text import printable
-from apmode.files.units import labelled
-from apmode.files.writing import replacing
+from apmode.analysis import display, picks
+from apmode.analysis.families import describe_range
+from apmode.analysis.reasons import Group, by_reason
+from apmode.analysis.result import Result
+from apmode.analysis.trend import why_stopped
+from apmode.io.json_text import to_json
+from apmode.io.text import printable
+from apmode.io.units import labelled
+from apmode.io.writing import replacing
 from apmode.problem.goals import Objective
 from apmode.problem.variables import Choice, Integer, Permutation, Variable
 from apmode.report.answers import answer
 from apmode.report.data import page_data
-from apmode.results import display, picks
-from apmode.results.families import describe_range
-from apmode.results.reasons import Group, by_reason
-from apmode.results.result import Result
-from apmode.results.trend import why_stopped
 
 MOST_REASONS = 20
 MOST_IDS = 8

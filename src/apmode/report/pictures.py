@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from apmode.analysis.explaining.finding import Bars, Chart, Series
+from apmode.analysis.front import evenly
 from apmode.arrays import Floats
 from apmode.report.axes import Axis, axis_for
-from apmode.results.explaining.finding import Bars, Chart, Series
-from apmode.results.front import evenly
 
 MOST_POINTS = 1000
 

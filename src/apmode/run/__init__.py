@@ -1,1 +1,1 @@
-"""A whole run: `optimize`, the driver, and when to stop."""
+"""A run: ask and tell, its session and generations, and the driver that `optimize` puts around them."""

@@ -4,14 +4,14 @@ import math
 from collections import deque
 from collections.abc import Callable
 
+from apmode.data.record import Stop
 from apmode.errors import EvaluationError, InputError
 from apmode.evaluation.placement import Evaluator
 from apmode.evaluation.tasks import Job
 from apmode.problem.outputs import Failure, Unreadable
-from apmode.record import Stop
 from apmode.run.interrupts import Interrupts
+from apmode.run.optimizer import Optimizer, session_of
 from apmode.run.stopping import Limits, Stopper
-from apmode.search.optimizer import Optimizer, session_of
 
 
 class Driver:

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 from apmode.algorithms.base import Algorithm
+from apmode.analysis.result import Result
 from apmode.errors import InputError, suggests_keywords
 from apmode.evaluation.models.program import Program
 from apmode.evaluation.models.program_inputs import ProgramInputs
@@ -15,12 +16,11 @@ from apmode.problem.problem import Problem
 from apmode.problem.pymoo_problem import PymooFunction, is_pymoo_problem
 from apmode.problem.rules.rule import Rules, read_rules
 from apmode.problem.space import Variables
-from apmode.results.result import Result
 from apmode.run.driver import Driver
+from apmode.run.initial import Initial
 from apmode.run.interrupts import Interrupts
+from apmode.run.optimizer import Optimizer
 from apmode.run.stopping import Callback, Limits
-from apmode.search.initial import Initial
-from apmode.search.optimizer import Optimizer
 
 
 @suggests_keywords

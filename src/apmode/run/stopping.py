@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apmode import outliers
+from apmode.analysis.front import non_dominated
+from apmode.analysis.result import Result
 from apmode.arrays import Floats
+from apmode.data.ledger import Ledger
+from apmode.data.record import Stop, is_outside
 from apmode.errors import InputError, number_between, whole_number
-from apmode.record import Stop, is_outside
-from apmode.results.front import non_dominated
-from apmode.results.result import Result
-from apmode.search.ledger import Ledger
+from apmode.pareto import outliers
 
 # How many evaluations must fail, with no success ever, before the model is blamed; at least one population.
 CRASHES_TOLERATED = 16

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from apmode.analysis.front import evenly
+from apmode.analysis.plots import BLUE, GREY, Plot, literal, tidy
 from apmode.arrays import Floats
-from apmode.results.front import evenly
-from apmode.results.plots import BLUE, GREY, Plot, literal, tidy
 
 _DASHES = ("-", "--", "-.", ":")  # Tell algorithms apart in print, too.
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from apmode.arrays import Floats
 from apmode.errors import InputError, unknown
-from apmode.files.tables import write_table
-from apmode.files.writing import replacing
+from apmode.io.tables import write_table
+from apmode.io.writing import replacing
 from apmode.study.cases import Case
 from apmode.study.runs import Job, Run
 from apmode.study.scoring import INDICATORS, Yardstick

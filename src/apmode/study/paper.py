@@ -10,7 +10,7 @@ import numpy as np
 from apmode.algorithms.ap_mode import APMODE
 from apmode.algorithms.base import Algorithm
 from apmode.evaluation.placement import Workers
-from apmode.files.tables import write_table
+from apmode.io.tables import write_table
 from apmode.study.cases import Case
 from apmode.study.figures import fronts_figure
 from apmode.study.outcome import Study, write_tables

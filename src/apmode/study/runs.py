@@ -12,12 +12,12 @@ import numpy as np
 from apmode import __version__
 from apmode.algorithms.base import Algorithm
 from apmode.algorithms.plus.algorithm import APMODEPlus
+from apmode.analysis.designs import Evaluations
+from apmode.analysis.front import evenly, non_dominated
+from apmode.analysis.result import Result
 from apmode.arrays import Floats, Ints
-from apmode.files.paths import real_path
-from apmode.files.writing import drafting
-from apmode.results.designs import Evaluations
-from apmode.results.front import evenly, non_dominated
-from apmode.results.result import Result
+from apmode.io.paths import real_path
+from apmode.io.writing import drafting
 from apmode.run.optimize import optimize
 from apmode.run.stopping import Progress
 from apmode.study.cases import Case

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from apmode.analysis.front import evenly, extent, non_dominated
 from apmode.arrays import Floats, as_points
 from apmode.errors import InputError
-from apmode.results import indicators
-from apmode.results.front import evenly, extent, non_dominated
+from apmode.pareto import indicators
 from apmode.study.cases import Case
 from apmode.study.runs import Run
 

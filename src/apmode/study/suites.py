@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from apmode.analysis.front import non_dominated
 from apmode.arrays import Floats
 from apmode.errors import InputError, whole_number
-from apmode.results.front import non_dominated
 from apmode.study.cases import Case
 
 FRONT_POINTS = 5000

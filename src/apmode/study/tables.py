@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode.results.display import aligned
+from apmode.analysis.display import aligned
 from apmode.study.statistics import SIGNIFICANCE, Statistics
 
 _LATEX = {

@@ -7,8 +7,8 @@ from support import bowl
 
 import apmode
 from apmode import Choice, Integer, Real
-from apmode.results.explaining import failures
-from apmode.surrogates.regions import find_regions, inside
+from apmode.analysis.explaining import failures
+from apmode.models.regions import find_regions, inside
 
 PLAIN = apmode.APMODEPlus(screening=False)
 

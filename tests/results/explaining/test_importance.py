@@ -8,7 +8,7 @@ from support import ROOT, UNIT, Spy, result_of
 
 import apmode
 from apmode import Choice, Integer, Permutation, Real
-from apmode.results.explaining import importance
+from apmode.analysis.explaining import importance
 
 CUBE = np.random.default_rng(0).random((40, 3))
 

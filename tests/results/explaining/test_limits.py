@@ -9,10 +9,10 @@ from support import ROOT, Spy, result_of, truss
 
 import apmode
 from apmode import Choice, Integer, Permutation, Real
-from apmode.results.explaining import limits
-from apmode.results.explaining.marginal.binding import Survey
-from apmode.results.explaining.marginal.infeasibility import misses
-from apmode.results.explaining.marginal.quadratic_program import Program
+from apmode.analysis.explaining import limits
+from apmode.analysis.explaining.marginal.binding import Survey
+from apmode.analysis.explaining.marginal.infeasibility import misses
+from apmode.analysis.explaining.marginal.quadratic_program import Program
 
 pytestmark = pytest.mark.usefixtures("quiet_arithmetic")
 

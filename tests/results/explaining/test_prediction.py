@@ -8,10 +8,10 @@ from support import UNIT, Spy, result_of, truss
 
 import apmode
 from apmode import Choice, Integer, Permutation, Real
+from apmode.analysis.explaining import prediction
+from apmode.analysis.explaining.rounding import rounded
 from apmode.errors import InputError
 from apmode.problem.problem import Problem
-from apmode.results.explaining import prediction
-from apmode.results.explaining.rounding import rounded
 
 CUBE = np.random.default_rng(0).random((40, 3))
 DESIGN = {"width": 2.5, "ribs": 2, "height": 3.0, "metal": "tin", "gap": 0.1, "order": ["a", "b"]}

@@ -6,10 +6,10 @@ import pytest
 from playwright.sync_api import expect
 
 import apmode
+from apmode.analysis.explaining.finding import Bars, Chart, Finding, Series
 from apmode.report import answers
 from apmode.report.axes import axis_for
 from apmode.report.pictures import lay_out
-from apmode.results.explaining.finding import Bars, Chart, Finding, Series
 
 TEXT = '"></svg><img src=x onerror=alert(1)> $x$ &lt;'
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apmode import outliers
-from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring, Population
+from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring
 from apmode.algorithms.plus import (
     archive,
     credit,
@@ -19,8 +18,10 @@ from apmode.algorithms.plus import (
 )
 from apmode.algorithms.plus.state import PlusState
 from apmode.arrays import Floats, Ints
+from apmode.compiled.random import draw_uniform, generator
+from apmode.data.population import Population
 from apmode.errors import InputError
-from apmode.kernels.random import draw_uniform, generator
+from apmode.pareto import outliers
 
 LARGEST_POPULATION = 20_000  # Ranking is quadratic: at this size a generation takes about a second.
 SMALLEST_LOT = 0.25  # Of a generation.

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode.algorithms.base import Context, Population
+from apmode.algorithms.base import Context
 from apmode.arrays import Floats, Ints
-from apmode.dominance import is_non_dominated
-from apmode.kernels import contribution, greedy, scaling, staircase
+from apmode.data.population import Population
+from apmode.pareto import contribution, greedy, scaling, staircase
+from apmode.pareto.dominance import is_non_dominated
 
 _SWEEP_FROM = 400  # Results. A short run need not wait for that kernel to compile.
 

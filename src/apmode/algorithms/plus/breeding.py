@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode.algorithms.base import Context, Offspring, Population
-from apmode.algorithms.plus import orders
+from apmode.algorithms.base import Context, Offspring
+from apmode.algorithms.plus import operators, orders
 from apmode.arrays import Floats, Ints
-from apmode.kernels import operators
+from apmode.data.population import Population
 
 END_SHARE = 0.25  # Of parents are the front's ends, which have no neighbours beyond them to be improved by.
 

@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from apmode.algorithms.base import Population
+from apmode.algorithms.plus import tallies
+from apmode.algorithms.plus.operators import N_OPERATORS
 from apmode.arrays import Floats, Ints
-from apmode.kernels import scaling, tallies
-from apmode.kernels.operators import N_OPERATORS
+from apmode.data.population import Population
+from apmode.pareto import scaling
 
 PLAIN, SCREENED = 0, 1
 MEMORY = 1000  # Evaluations.

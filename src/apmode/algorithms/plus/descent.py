@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apmode.acquisition.common_descent import TINY, step
 from apmode.arrays import Floats
-from apmode.kernels.common_descent import TINY, step
 
 STEPS = 5
 FIRST_STEP = 0.1  # Of the radius. It is there to measure the curvature.

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from apmode import outliers
 from apmode.algorithms.base import Context
 from apmode.algorithms.plus.forecast import Effort, Forecast, Forecaster, infeasibility
 from apmode.algorithms.plus.neighbourhoods import feature_groups, features
 from apmode.arrays import Floats, Ints
-from apmode.dominance import is_non_dominated
-from apmode.kernels.distances import nearest
-from apmode.kernels.random import generator
-from apmode.surrogates.smoothing import Draws, Smoother, distinct
+from apmode.compiled.random import generator
+from apmode.models.distances import nearest
+from apmode.models.smoothing import Draws, Smoother, distinct
+from apmode.pareto import outliers
+from apmode.pareto.dominance import is_non_dominated
 
 WINDOW = 6000  # The latest results, which with the population's are smoothed.
 N_TUNED = 112

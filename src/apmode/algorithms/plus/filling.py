@@ -8,7 +8,7 @@ import numpy as np
 from apmode.algorithms.base import NO_TAG, Context, Offspring
 from apmode.algorithms.plus import plan
 from apmode.arrays import Floats, Ints
-from apmode.kernels.random import generator
+from apmode.compiled.random import generator
 
 CHORDS = 6
 WIDEST = 256  # Designs to either side of the gap.

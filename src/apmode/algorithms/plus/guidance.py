@@ -8,9 +8,9 @@ from apmode.algorithms.plus.breeding import Breeder
 from apmode.algorithms.plus.forecast import Forecaster
 from apmode.algorithms.plus.state import PlusState
 from apmode.algorithms.plus.training import TrainingSet
-from apmode.kernels.random import draw_uniform
-from apmode.surrogates.gaussian_process import Tuning
-from apmode.surrogates.threads import one_thread
+from apmode.compiled.random import draw_uniform
+from apmode.models.gaussian_process import Tuning
+from apmode.models.threads import one_thread
 
 
 def offspring(state: PlusState, breeder: Breeder, most: int) -> tuple[Tuning, Offspring]:

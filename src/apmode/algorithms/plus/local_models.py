@@ -4,17 +4,18 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from apmode.algorithms.base import Context, Population
+from apmode.algorithms.base import Context
 from apmode.algorithms.plus import constraints, descent
 from apmode.algorithms.plus.forecast import Effort, Forecast, Forecaster
 from apmode.algorithms.plus.neighbourhoods import features
 from apmode.algorithms.plus.repair import Repair
 from apmode.algorithms.plus.training import TrainingSet
 from apmode.arrays import Floats, Ints
-from apmode.kernels import greedy
-from apmode.kernels.distances import nearest
-from apmode.kernels.random import generator
-from apmode.surrogates.radial_basis import CUBIC, RadialBasis
+from apmode.compiled.random import generator
+from apmode.data.population import Population
+from apmode.models.distances import nearest
+from apmode.models.radial_basis import CUBIC, RadialBasis
+from apmode.pareto import greedy
 
 NEIGHBOURS = 128
 CLUSTERS = 3  # Are modelled in one generation.

@@ -6,8 +6,8 @@ from apmode.algorithms.base import Context
 from apmode.algorithms.clustering import cluster, one_hot
 from apmode.algorithms.plus import orders
 from apmode.arrays import Floats, Ints
-from apmode.kernels.distances import nearest
-from apmode.kernels.random import generator
+from apmode.compiled.random import generator
+from apmode.models.distances import nearest
 
 SAMPLE = 100  # Only this many members are clustered; the rest join the nearest exemplar.
 OPTION_WEIGHT = 0.5

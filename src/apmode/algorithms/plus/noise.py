@@ -4,16 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from apmode import outliers
-from apmode.algorithms.base import NO_TAG, Context, Offspring, Population
+from apmode.algorithms.base import NO_TAG, Context, Offspring
 from apmode.algorithms.plus import credit, neighbourhoods, plan, screening, survival
 from apmode.algorithms.plus.algorithm import APMODEPlus
 from apmode.algorithms.plus.estimates import Estimates
 from apmode.algorithms.plus.state import PlusState
 from apmode.algorithms.plus.training import TrainingSet
 from apmode.arrays import Floats, Ints
-from apmode.kernels.random import generator
-from apmode.surrogates.threads import one_thread
+from apmode.compiled.random import generator
+from apmode.data.population import Population
+from apmode.models.threads import one_thread
+from apmode.pareto import outliers
 
 ALWAYS_UP_TO, REFIT_AFTER = 2000, 1.04  # Every generation is estimated afresh; later, only after this growth.
 RETUNE_AFTER = 1.25

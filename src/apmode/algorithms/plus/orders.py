@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from apmode.algorithms.base import Context
+from apmode.algorithms.plus import operators
+from apmode.algorithms.plus.order_operators import vary_order
 from apmode.arrays import Floats, Ints
-from apmode.kernels import operators
-from apmode.kernels.orders import vary_order
-from apmode.kernels.random import generator
+from apmode.compiled.random import generator
 
 TOGETHER = 0.5  # The chance that a child changes in a further part, besides the one drawn for it.
 NEIGHBOUR_WEIGHT = 0.5

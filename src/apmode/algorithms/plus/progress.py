@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode.algorithms.base import Population
 from apmode.arrays import Floats, Ints
+from apmode.data.population import Population
 
 GROWTH = 1.15  # Of the results, between two looks.
 MEMORY = 0.5  # Of a pace is left at the next look, since a front among local ones moves by leaps.

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode import outliers
 from apmode.algorithms.base import Offspring
 from apmode.algorithms.plus.breeding import Breeder
 from apmode.algorithms.plus.forecast import Forecast, Forecaster
 from apmode.algorithms.plus.training import TrainingSet
 from apmode.arrays import Floats, Ints, Singles
-from apmode.kernels import greedy, scaling
+from apmode.pareto import greedy, outliers, scaling
 
 PER_FAMILY = 2  # Of the elite may descend from one member of the last.
 LEAST_SPAN = 0.5  # Of the good members' range. A front of two close points says little about the true one's.

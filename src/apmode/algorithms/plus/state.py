@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from apmode.algorithms.base import Context, Population, State
+from apmode.algorithms.base import Context, State
 from apmode.algorithms.plus import credit, neighbourhoods
 from apmode.algorithms.plus.archive import Archive
 from apmode.algorithms.plus.breeding import Breeder
@@ -13,7 +13,8 @@ from apmode.algorithms.plus.filling import NONE, Filling
 from apmode.algorithms.plus.progress import START, Progress
 from apmode.algorithms.plus.strategy import IDLE, Visit
 from apmode.arrays import Floats, Ints
-from apmode.surrogates.gaussian_process import UNTUNED, Tuning
+from apmode.data.population import Population
+from apmode.models.gaussian_process import UNTUNED, Tuning
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode.algorithms.base import Context, Offspring, Population
+from apmode.algorithms.base import Context, Offspring
 from apmode.algorithms.plus import constraints, plan, progress
+from apmode.algorithms.plus import covariance_adaptation as adaptation
 from apmode.algorithms.plus.breeding import Breeder
 from apmode.arrays import Floats, Ints
-from apmode.kernels import covariance_adaptation as adaptation
-from apmode.kernels.random import generator
-from apmode.kernels.scaling import smooth_maxima
+from apmode.compiled.random import generator
+from apmode.data.population import Population
+from apmode.pareto.scaling import smooth_maxima
 
 TAG = -2
 FULL_UP_TO = 50  # Variables. Beyond, only their scales are learnt.

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from apmode.algorithms.base import Context, Population
+from apmode.algorithms.base import Context
 from apmode.algorithms.plus import constraints
 from apmode.arrays import Floats, Ints
-from apmode.kernels import contribution, greedy, scaling
-from apmode.kernels.lookup import penalise_copies
-from apmode.kernels.ranking import pareto_ranks, split_fronts
+from apmode.data.lookup import penalise_copies
+from apmode.data.population import Population
+from apmode.pareto import contribution, greedy, scaling
+from apmode.pareto.ranking import pareto_ranks, split_fronts
 
 HELPER_SHARE = 0.25
 EXACT_UP_TO = 64  # A larger population in three objectives is thinned by the epsilon margin, at a fifth of the cost.

@@ -4,10 +4,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from apmode import outliers
-from apmode.algorithms.base import Context, Population
+from apmode.algorithms.base import Context
 from apmode.algorithms.plus.neighbourhoods import features
 from apmode.arrays import Bools, Floats
+from apmode.data.population import Population
+from apmode.pareto import outliers
 
 WINDOW = 1500
 

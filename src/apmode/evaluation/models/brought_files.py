@@ -9,7 +9,7 @@ from typing import Self
 
 from apmode.errors import InputError
 from apmode.evaluation.models.templates import Template, local_path
-from apmode.files import text
+from apmode.io import text
 
 SIZE_LIMIT = 256 * text.MEGABYTE
 MOST_FILES = 10_000

@@ -15,8 +15,8 @@ from apmode.expressions.evaluation import Values
 from apmode.expressions.expression import Expression
 from apmode.expressions.parsing import names_in, parse, plain
 from apmode.expressions.tree import Mistake, Node
-from apmode.files import text
-from apmode.files.tables import Names
+from apmode.io import text
+from apmode.io.tables import Names
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Integer
 

@@ -22,7 +22,7 @@ from apmode.evaluation.models.reading.report import NotRead, ReportReader
 from apmode.evaluation.models.steps import StepRunner
 from apmode.evaluation.models.templates import local_path, name_inside, path_inside
 from apmode.evaluation.tasks import Job, Parcel
-from apmode.files import text
+from apmode.io import text
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
 

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any, Self
 
 from apmode.errors import InputError, unknown
-from apmode.files import text
+from apmode.io import text
 from apmode.problem.outputs import Failure
 
 SIZE_LIMIT = 16 * text.MEGABYTE

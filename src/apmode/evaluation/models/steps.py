@@ -14,7 +14,7 @@ from typing import IO
 
 from apmode.evaluation.cancellation import Cancellation
 from apmode.evaluation.processes import guardian, tree
-from apmode.files import text
+from apmode.io import text
 
 STREAM_LIMIT = 1024 * text.MEGABYTE
 LOG_TAIL = text.MEGABYTE

@@ -10,7 +10,7 @@ from typing import Self
 from apmode.errors import InputError
 from apmode.evaluation.models.formats import Unwritable
 from apmode.evaluation.models.places import DesignValues, Place, PlaceReader
-from apmode.files import text
+from apmode.io import text
 
 SIZE_LIMIT = 16 * text.MEGABYTE
 FILLED_LIMIT = 4 * SIZE_LIMIT

@@ -3,8 +3,8 @@
 import numpy as np
 
 from apmode.arrays import Floats
-from apmode.kernels.projection import shortest_steps
 from apmode.problem.rules.limits import Limits
+from apmode.problem.rules.projection_steps import shortest_steps
 
 _MOST_MOVES = 600
 _MOST_CORNERS = 600

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from apmode.arrays import Floats
-from apmode.files.units import unit_fault
+from apmode.io.units import unit_fault
 
 LARGEST_SIZE = 100_000
 
@@ -28,6 +28,15 @@ class BaseVariable:
         if self.size is not None and not (type(self.size) is int and 1 <= self.size <= LARGEST_SIZE):
             return f"size must be a whole number from 1 to {LARGEST_SIZE:,}, not {self.size!r}"
         return None if self.unit is None else unit_fault(self.unit)
+
+    @property
+    def feature_widths(self) -> list[int]:
+        """The sizes of the groups of columns that `features` gives. Without any, models see the axis as it is."""
+        return []
+
+    def features(self, u: Floats) -> Floats:
+        """How a model or a distance sees these positions on the axis: a row each."""
+        return u[:, None]
 
     def to_data(self) -> dict[str, Any]:
         return {name: value for name, value in (("size", self.size), ("when", self.when)) if value is not None}

@@ -13,6 +13,8 @@ from apmode.errors import InputError, suggests_keywords, unknown
 from apmode.problem.variables.base import BaseVariable, is_number, level_of
 from apmode.problem.variables.options import Member, as_option, as_term, is_option, option_to_data, spellings
 
+OPTION_WEIGHT = 0.5  # Two options lie about as far apart as 70% of a number's range.
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class Choice(BaseVariable):
@@ -75,6 +77,14 @@ class Choice(BaseVariable):
 
     def encode(self, x: Floats) -> Floats:
         return (x + 0.5) / self.levels
+
+    @property
+    def feature_widths(self) -> list[int]:
+        return [self.levels]
+
+    def features(self, u: Floats) -> Floats:
+        """One-hot, so that all options are equally far apart."""
+        return OPTION_WEIGHT * (level_of(u, self.levels)[:, None] == np.arange(self.levels))
 
     def at_level(self, level: Floats) -> Floats:
         return level

@@ -10,7 +10,7 @@ from string import Template
 
 from apmode.errors import InputError
 from apmode.evaluation.models.templates import SIZE_LIMIT
-from apmode.files import text
+from apmode.io import text
 from apmode.project.init.commands import Command, guess_command, python, read_command
 from apmode.project.init.places import Found, find_variables
 

@@ -8,7 +8,7 @@ from apmode.errors import InputError
 from apmode.expressions.functions import CONSTANTS
 from apmode.expressions.parsing import parse, plain
 from apmode.expressions.tree import Mistake, Node
-from apmode.files.text import is_legible
+from apmode.io.text import is_legible
 
 _PLACE = re.compile(r"\{\{([^{}\n]+)\}\}")
 _FORMATTED = re.compile(r"(.*?)(?::([^:\]`'\"]*))?")

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from apmode.errors import nearest
 from apmode.evaluation.models.reading.source import SHOWN_WIDTH, STANDARD_OUTPUT, Line, NotReadError, Source
 from apmode.evaluation.models.reading.words import describe, leading_number
-from apmode.files.lines import LONGEST_LINE, Block
-from apmode.files.numbers import parse_printed
-from apmode.files.tables import Names, fold
-from apmode.files.text import legible
+from apmode.io.lines import LONGEST_LINE, Block
+from apmode.io.numbers import parse_printed
+from apmode.io.tables import Names, fold
+from apmode.io.text import legible
 
 MOST_EXTRAS = 100
 MOST_PER_LINE = 1000

@@ -16,7 +16,7 @@ from apmode.evaluation.models.reading.rows import (
 )
 from apmode.evaluation.models.reading.source import Line
 from apmode.evaluation.models.reading.words import describe
-from apmode.files.numbers import decimal_marks, parse_printed
+from apmode.io.numbers import decimal_marks, parse_printed
 
 _ONLY_NUMBERS = {
     mark: re.compile(rf"[-+.\deE \t\n{mark or ''}]*", re.ASCII).fullmatch for mark in (None, ",", ";", "|", "\t")

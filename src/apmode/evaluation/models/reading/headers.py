@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from apmode.errors import nearest
 from apmode.evaluation.models.reading.rows import LONGEST_ROW, Row, split_cells
 from apmode.evaluation.models.reading.source import Line, NotReadError
-from apmode.files.tables import Names
-from apmode.files.text import legible
+from apmode.io.tables import Names
+from apmode.io.text import legible
 
 _COMMENT = re.compile(r"\s*(?:[#%!]+|//|variables\s*=)", re.IGNORECASE)
 _UNIT = re.compile(r"(?<!\s)\s*(?:\([^()]*\)|\[[^\[\]]*\])")

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from apmode.evaluation.models.reading.reduction import Found
 from apmode.evaluation.models.reading.source import SHOWN_WIDTH, NotReadError, Source
 from apmode.evaluation.models.reading.words import CONTEXT, captured_number
-from apmode.files.lines import Block
-from apmode.files.numbers import LONGEST_NUMBER
-from apmode.files.text import MEGABYTE
+from apmode.io.lines import Block
+from apmode.io.numbers import LONGEST_NUMBER
+from apmode.io.text import MEGABYTE
 
 LONGEST_MATCH = 32_000  # Characters, of a match over several lines.
 SECONDS, SECONDS_PER_MEGABYTE = 3.0, 1.0  # Of searching, not counting what is done with the matches.

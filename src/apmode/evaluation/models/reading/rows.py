@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from apmode.files.numbers import LONGEST_NUMBER, join_exponents, parse_number, parse_printed
+from apmode.io.numbers import LONGEST_NUMBER, join_exponents, parse_number, parse_printed
 
 LONGEST_ROW = 100_000  # Characters.
 MOST_SHAPES = 2000

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import IO, NamedTuple
 
-from apmode.files.lines import Block, read_blocks
-from apmode.files.text import legible, printable
+from apmode.io.lines import Block, read_blocks
+from apmode.io.text import legible, printable
 
 STANDARD_OUTPUT = "standard output"
 SHOWN_LINES = 12

@@ -11,7 +11,7 @@ from apmode.evaluation.models.reading.headers import explain_absence, find_colum
 from apmode.evaluation.models.reading.reduction import Found
 from apmode.evaluation.models.reading.rows import LONGEST_ROW, MOST_SHAPES, Row, shape_of
 from apmode.evaluation.models.reading.source import SHOWN_LINES, Line, NotReadError, Source
-from apmode.files.tables import fold
+from apmode.io.tables import fold
 
 HEADER_WITHIN = 8  # Lines with text, above the first row.
 _MAY_BE_ROW = re.compile(r"[\s\"'(\[|,;]*+(?:[-+\u2212.]{0,2}\d|\*\*\*|[-+]?(?:nan|inf))", re.IGNORECASE)

@@ -2,8 +2,8 @@
 
 import re
 
-from apmode.files.numbers import LONGEST_NUMBER, join_exponents, parse_printed
-from apmode.files.text import legible
+from apmode.io.numbers import LONGEST_NUMBER, join_exponents, parse_printed
+from apmode.io.text import legible
 
 CONTEXT = 40  # Characters on either side that can bear on a number.
 _WORD = re.compile(r"\s*((?:[^\s,;]|,(?=\d))*)")

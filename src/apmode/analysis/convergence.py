@@ -1,0 +1,95 @@
+"""How a run's front improved with its evaluations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from apmode.analysis.front import evenly, extent, non_dominated, scaled
+from apmode.arrays import Floats, Ints
+from apmode.data.record import Record
+from apmode.io.units import labelled
+from apmode.pareto import outliers
+from apmode.pareto.volumes import MOOCORE_UP_TO, estimated_gains
+
+REFERENCE = 1.1
+CHECKPOINTS = 60
+_MANY_OBJECTIVE_SAMPLE = 3000
+_UNION_SAMPLES = 4096
+
+
+class Curve(NamedTuple):
+    label: str
+    evaluations: Ints
+    values: Floats
+    is_volume: bool = False
+
+    def after(self, evaluations: int) -> float:
+        """NaN before the curve begins."""
+        count = self.evaluations.searchsorted(evaluations, "right")
+        return float(self.values[count - 1]) if count else np.nan
+
+    @property
+    def wants_log_scale(self) -> bool:
+        return bool(len(self.values) and 0 < 1000 * self.values[-1] < self.values[0])
+
+
+def convergence(record: Record, checkpoints: int = CHECKPOINTS) -> Curve:
+    """The hypervolume so far; for one objective its best value; and while nothing is feasible, the least violation.
+
+    However few the checkpoints, the curve is exact after a quarter, a half and all of the evaluations.
+    """
+    problem, spent, ids = record.problem, record.paid_for.cumsum(), record.feasible_ids()
+    if not len(ids):
+        ids = np.flatnonzero(record.succeeded)
+        violation = problem.violation(record.estimates.Y[ids]) if len(ids) else np.empty(0)
+        return _best_so_far("least total violation", spent, ids, violation, 1)
+    F = problem.minimised(record.estimates.Y[ids])
+    if F.shape[1] == 1:
+        first = outliers.regular(F).argmax()
+        label = (
+            f"best {labelled(problem.objectives[0].name, problem.units)}{', after the first outliers' if first else ''}"
+        )
+        return _best_so_far(label, spent, ids[first:], F[first:, 0], problem.signs[0])
+
+    Z = scaled(F, *extent(F[non_dominated(F)]))
+    inside = np.flatnonzero((Z < REFERENCE).all(axis=1))
+    is_exact = F.shape[1] <= 3
+    inside = inside if is_exact else inside[evenly(len(inside), _MANY_OBJECTIVE_SAMPLE)]
+    marks = np.geomspace(1, len(spent), checkpoints).round().astype(np.int64) - 1
+    halvings = np.maximum(spent.searchsorted(spent[-1] // np.array([4, 2, 1]), "right") - 1, 0)
+    marks = np.unique(np.concatenate((marks, evenly(len(spent), checkpoints // 2), halvings)))
+    volumes = _growth(Z[inside], ids[inside].searchsorted(marks, "right"), is_exact)
+    label = f"{'' if is_exact else 'approximate '}hypervolume, as a share of the final"
+    return Curve(label, spent[marks], volumes / (volumes[-1] or 1), is_volume=True)
+
+
+def _growth(points: Floats, counts: Ints, is_exact: bool) -> Floats:
+    """The hypervolume of the first so many points, for each count, in any one unit."""
+    if len(points) and points.shape[1] > MOOCORE_UP_TO:
+        gains, _ = estimated_gains(points, np.full(points.shape[1], REFERENCE), _UNION_SAMPLES)
+        return np.append(0, gains.cumsum())[counts]
+    front, volumes = points[:0], []
+    for arrivals in np.split(points, counts)[:-1]:
+        front = np.concatenate((front, arrivals))
+        front = front[non_dominated(front)]
+        volumes.append(_volume(front, is_exact))
+    return np.array(volumes)
+
+
+def _volume(front: Floats, is_exact: bool) -> float:
+    import moocore
+
+    if not len(front):
+        return 0.0
+    corner = np.full(front.shape[1], REFERENCE)
+    return float(moocore.hypervolume(front, corner) if is_exact else moocore.hv_approx(front, corner, nsamples=1024))
+
+
+def _best_so_far(label: str, spent: Ints, ids: Ints, values: Floats, sign: float) -> Curve:
+    if not len(ids):
+        return Curve(label, ids, values)
+    best = np.minimum.accumulate(values)
+    steps = np.flatnonzero(np.diff(best, prepend=np.inf))
+    halvings = np.maximum(spent[ids[steps]].searchsorted(spent[-1] // np.array([4, 2]), "right") - 1, 0)
+    steps = steps[np.union1d(evenly(len(steps), 1000), halvings)]
+    return Curve(label, np.append(spent[ids[steps]], spent[-1]), sign * np.append(best[steps], best[-1]))

@@ -1,0 +1,141 @@
+"""A result in words and small tables, for a terminal or a notebook."""
+
+import html
+import math
+import sys
+from typing import Any
+
+from apmode.analysis.designs import Designs, error_names
+from apmode.analysis.front import evenly
+from apmode.analysis.reasons import by_reason
+from apmode.io.streams import encodable
+from apmode.io.text import printable
+from apmode.io.units import labelled
+from apmode.problem.design_table import own_column
+from apmode.problem.space import Design
+
+PREVIEW_ROWS = 7
+PREVIEW_COLUMNS = 10
+LIST_WIDTH = 48
+
+
+def show(value: Any) -> str:
+    """A value in a table: five significant digits, and nothing that a terminal would act on."""
+    if isinstance(value, float):
+        return f"{value:.5g}" if not 1e5 <= abs(value) < 1e7 else f"{value:.0f}"
+    if isinstance(value, list):
+        return f"[{', '.join('None' if item is None else show(item) for item in value)}]"
+    return "" if value is None else printable(str(value))
+
+
+def brief(value: Any) -> str:
+    """Like `show`, but a long list keeps only its first items, so that it leaves room for other columns."""
+    text = show(value)
+    if not isinstance(value, list) or len(text) <= LIST_WIDTH:
+        return text
+    return f"{text[: LIST_WIDTH - 4].rpartition(', ')[0] or text[: LIST_WIDTH - 6]}, ...]"
+
+
+def with_error(value: float, error: float) -> str:
+    """The error has two significant digits, and the value ends at the same place."""
+    if not math.isfinite(error):
+        return f"{show(value)} ± ?"
+    if not error > 1e-5 * abs(value):
+        return f"{show(value)} ± {error:.2g}"
+    places = 1 - math.floor(math.log10(error))
+    if 0 <= places <= 6:
+        return f"{value:z.{places}f} ± {error:.{places}f}"
+    return f"{show(round(value, places))} ± {show(round(error, places))}"
+
+
+def with_unit(amount: str, unit: str | None) -> str:
+    return f"{amount} {unit}" if unit else amount
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def headline(front: Designs) -> str:
+    record = front.record
+    found = "best design" if len(record.problem.objectives) == 1 else "optimal trade-off"
+    failed = f" ({len(record.failures):,} failed)" if record.failures else ""
+    spent = counted(int(record.paid_for.sum()), "evaluation")
+    name, seed = record.settings.algorithm["name"], record.settings.seed
+    amount = counted(len(front.ids), found) if len(front.ids) else "No designs"
+    estimated = " Values are estimates, ± one standard error." if record.settings.noisy and len(front.ids) else ""
+    return f"{amount} from {spent}{failed}; {name}, seed {seed}.{estimated}"
+
+
+def why_no_front(front: Designs) -> str:
+    """Empty if there is a front."""
+    record = front.record
+    if len(front.ids):
+        return ""
+    if len(record.feasible_ids()):
+        return "No design is within these limits. Loosen them."
+    if (id := record.closest_id()) is not None:
+        outputs = dict(zip(record.problem.outputs, record.estimates.Y[id].tolist(), strict=True))
+        units = record.problem.units
+        broken = [c for c in record.problem.constraints if not c.low <= outputs[c.name] <= c.high]
+        misses = "; ".join(
+            f"{c.name} is {with_unit(show(outputs[c.name]), units.get(c.name))} and must be {c.text}"
+            for c in broken[:5]
+        )
+        advice = "Loosen the constraints, widen the bounds or raise the budget."
+        if any(constraint.low == constraint.high for constraint in broken):
+            advice = "Give the equality a tolerance, as in '== 0 +- 0.01'."
+        return f"No design met the constraints. In the closest, {misses}. {advice}"
+    if record.failures:
+        return f"No evaluation succeeded; most often, {by_reason(record)[0].reason}."
+    return "Nothing has been evaluated yet."
+
+
+def preview(front: Designs) -> tuple[list[str], list[list[str]]]:
+    """The header and cells of a few designs from end to end of the front, objectives first."""
+    return cells(Designs(front.record, front.ids[evenly(len(front.ids), PREVIEW_ROWS)]))
+
+
+def cells(designs: Designs, most: int = PREVIEW_COLUMNS) -> tuple[list[str], list[list[str]]]:
+    """The id comes last."""
+    problem, errors = designs.record.problem, error_names(designs.record)
+    names = list(dict.fromkeys([goal.name for goal in problem.objectives] + problem.space.names))
+    more = ["..."] if len(names) > most else []
+
+    def cell(design: Design, name: str) -> str:
+        return with_error(design[name], design[errors[name]]) if name in errors else brief(design[name])
+
+    rows = [
+        [*(cell(design, name) for name in names[:most]), *more, str(id)]
+        for design, id in zip(designs.designs, designs.ids, strict=True)
+    ]
+    header = [printable(labelled(name, problem.units)) for name in names[:most]]
+    return [*header, *more, own_column("id", problem)], rows
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
+
+
+def as_text(front: Designs, reason: str) -> str:
+    """In letters that standard output has, so that printing a result cannot end the program that holds it."""
+    header, rows = preview(front)
+    table = aligned([[encodable(cell, sys.stdout) for cell in row] for row in (header, *rows)]) if rows else []
+    return encodable("\n".join([headline(front), printable(reason), *table, *_omitted(front, rows)]), sys.stdout)
+
+
+def as_html(front: Designs, reason: str) -> str:
+    header, rows = preview(front)
+    lines = [_html_row("th", header), *(_html_row("td", row) for row in rows)]
+    table = f"<table>{''.join(lines)}</table>" if rows else ""
+    note = "".join(f"<p>{line}</p>" for line in _omitted(front, rows))
+    return f"<p><b>{html.escape(headline(front))}</b><br>{html.escape(reason)}</p>{table}{note}"
+
+
+def _html_row(tag: str, row: list[str]) -> str:
+    return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
+
+
+def _omitted(front: Designs, rows: list[list[str]]) -> list[str]:
+    return [f"({len(rows)} of {len(front.ids):,} shown)"] if len(rows) < len(front.ids) else []

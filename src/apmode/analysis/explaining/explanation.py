@@ -1,0 +1,89 @@
+"""What `Result.explain` returns."""
+
+import html
+import sys
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from apmode.analysis import picks
+from apmode.analysis.designs import Designs, Front
+from apmode.analysis.explaining.finding import Finding
+from apmode.analysis.explaining.questions import QUESTIONS, findings
+from apmode.data.record import Record
+from apmode.errors import InputError, unknown, whole_number
+from apmode.io.streams import encodable
+from apmode.io.text import printable
+from apmode.problem.space import Design
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WIDTH = 100
+
+
+class Explanation(Mapping[str, Finding]):
+    """The findings by topic: "importance", "limits", "trades", "failures", "outlook" and "rounding".
+
+    Each has a `question`, the `sentences` that answer it, and their `basis`. A topic that does not apply is left out.
+    `id` is that of the design under review.
+    """
+
+    def __init__(self, found: dict[str, Finding], id: int | None) -> None:
+        self._found, self.id = found, id
+
+    def __getitem__(self, topic: str) -> Finding:
+        return self._found[topic]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._found)
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def plot(self, topic: str) -> "Figure":
+        """A topic's pictures, as one Matplotlib figure."""
+        from apmode.analysis.explaining.figures import draw
+
+        if topic not in QUESTIONS:
+            raise InputError(unknown("topic", topic, QUESTIONS))
+        if topic not in self or not self[topic].pictures:
+            drawn = ", ".join(name for name, finding in self.items() if finding.pictures) or "none"
+            raise InputError(f"This run has no picture of {topic!r}. The topics that have one: {drawn}.")
+        return draw(self[topic])
+
+    def __repr__(self) -> str:
+        parts = []
+        for question, sentences, basis, _ in self.values():
+            lines = map(printable, [*sentences, *[f"({basis})"] * bool(basis)])
+            parts.append("\n".join([question, *(textwrap.indent(textwrap.fill(line, WIDTH), "  ") for line in lines)]))
+        return encodable("\n\n".join(parts) or "There is nothing to explain yet.", sys.stdout)
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f"<p><b>{html.escape(question)}</b><br>{html.escape(' '.join(sentences))}"
+            f"<br><small>{html.escape(basis)}</small></p>"
+            for question, sentences, basis, _ in self.values()
+        )
+
+
+def explain(front: Front, design: Design | int | None) -> Explanation:
+    """A part of the front only moves the default pick. The answers are those of the whole run."""
+    record = front.record
+    if design is None:
+        pick = next((int(front.ids[at]) for at in picks.suggestions(front.minimised, record.problem).values()), None)
+    elif isinstance(design, Mapping):
+        pick = Designs(record, record.succeeded.nonzero()[0]).id_of(design)
+        pick = int(record.estimates.first[pick])
+    else:
+        pick = int(record.estimates.first[evaluated_id(record, design)])
+    return Explanation(findings(Front(record), pick), pick)
+
+
+def evaluated_id(record: Record, id: object, *, may_have_failed: bool = False) -> int:
+    id = whole_number("The id", id, 0)
+    if id >= len(record.status):
+        raise InputError(f"There is no design with the id {id}. The run has only {len(record.status):,}, from 0.")
+    if not record.succeeded[id] and not may_have_failed:
+        raise InputError(f"The design with the id {id} has no result within the bounds and rules. Choose another.")
+    return id

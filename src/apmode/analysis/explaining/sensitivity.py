@@ -1,0 +1,109 @@
+"""What an emulator says about the variables, over the whole range that the bounds and the rules allow."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from apmode.arrays import Bools, Floats, Ints
+from apmode.models.emulation.basis import Change
+from apmode.models.emulation.emulator import Emulator
+from apmode.problem.problem import Problem
+from apmode.problem.rules.rule import TextRule, allowed
+
+N_BACKGROUNDS = 32  # The designs over which an effect is averaged.
+FEWEST_ALLOWED = 0.1  # Of a sample. With less, the rules are as good as equations.
+N_REPAIRED, N_PUSHES = 400, 4
+
+
+class Sample:
+    """Designs spread evenly, as `X` in the unit cube. Rules that are functions are left out, as a stored run has none.
+
+    A variable that the rules tie to others, like the share of a mixture, cannot change alone. The others then make
+    room, by the shortest way back to an allowed design.
+    """
+
+    def __init__(self, problem: Problem, count: int) -> None:
+        self._space, self._rules = problem.space, [rule for rule in problem.rules if isinstance(rule, TextRule)]
+        space, rng = problem.space, np.random.default_rng(0)
+        self._problem = replace(problem, rules=tuple(self._rules))
+        if not self._rules:
+            strata = np.tile((np.arange(count) + 0.5) / count, (space.dimension, 1))
+            rows = space.cube.decode(rng.permuted(strata, axis=1).T.copy())
+        else:
+            rows = space.cube.decode(rng.random((4 * count, space.dimension)))
+            rows = rows[self._allows(rows)][:count]
+            if len(rows) < 4 * count * FEWEST_ALLOWED and self._problem.region:
+                rows = space.cube.decode(rng.permutation(self._problem.region.spread(N_REPAIRED, rng)))
+        self._rows, self.X = rows, self._encoded(rows)
+        owners = np.repeat(np.arange(len(space.names)), [span.stop - span.start for span in space.spans.values()])
+        self._axes = {name: np.flatnonzero(owners[space.cube.columns] == at) for at, name in enumerate(space.names)}
+        self._ruled = {name for rule in self._rules for name in rule.expression.names}
+
+    @cached_property
+    def tied(self) -> list[str]:
+        """The variables that can seldom change alone."""
+        swaps = {name: self._swapped(name) for name in self._space.names if name in self._ruled}
+        moved = {name: rows[(rows != self._rows).any(axis=1)] for name, rows in swaps.items()}
+        return [name for name, rows in moved.items() if len(rows) and self._allows(rows).mean() < FEWEST_ALLOWED]
+
+    def totals(self, emulator: Emulator) -> dict[str, float]:
+        """Each variable's total Sobol index times a common factor, by Jansen's estimator."""
+        unchanged = np.empty(0, np.int64), self.X[:, :0]
+        values = emulator.varied(self.X, [unchanged, *(change for change, _ in self._swaps.values())])
+        base = next(values)
+        unit = np.abs(base).max() or 1.0
+        swaps = zip(self._swaps.items(), values, strict=True)
+        return {name: float(np.mean(((new - base)[counts] / unit) ** 2)) for (name, (_, counts)), new in swaps}
+
+    def effect(self, emulator: Emulator, name: str, levels: Floats) -> Floats:
+        """The output by level of a variable of one column, and by design of the others."""
+        absent = self._space.absent(self._space.canonical(self._rows.copy())).get(name, np.zeros(len(self.X), bool))
+        chosen = np.argsort(absent, kind="stable")[: min(N_BACKGROUNDS, max((~absent).sum(), 1))]
+        rows, X = np.tile(self._rows[chosen], (len(levels), 1)), np.tile(self.X[chosen], (len(levels), 1))
+        for _ in range(N_PUSHES if name in self.tied else 1):  # A repair takes back a part of each push.
+            rows[:, self._space.spans[name]] = levels.repeat(len(chosen))[:, None]
+            rows = self._repaired(rows) if name in self.tied else rows
+        return next(emulator.varied(X, [_change(X, self._encoded(rows))])).reshape(len(levels), -1)
+
+    def reach(self, name: str) -> tuple[float, float]:
+        """The stretch of a variable's axis that the rules leave."""
+        values = self.X[:, self._axes[name]]
+        return (float(values.min()), float(values.max())) if name in self._ruled else (0.0, 1.0)
+
+    @cached_property
+    def _swaps(self) -> dict[str, tuple[Change, Bools | slice]]:
+        """For each variable, the change that gives every design its neighbour's value, and the designs that count."""
+        return dict(zip(self._space.names, self._each_swap(), strict=True))
+
+    def _each_swap(self) -> Iterator[tuple[Change, Bools | slice]]:
+        conditions = self._space.conditions
+        linked = self._ruled.union(conditions, *(condition.names for condition in conditions.values()))
+        for name, axes in self._axes.items():
+            if name not in linked:
+                yield (axes, np.roll(self.X[:, axes], 1, axis=0)), slice(None)
+            elif name in self.tied:
+                yield _change(self.X, self._encoded(self._repaired(self._swapped(name)))), slice(None)
+            else:
+                yield _change(self.X, self._encoded(rows := self._swapped(name))), self._allows(rows)
+
+    def _swapped(self, name: str) -> Floats:
+        rows, span = self._rows.copy(), self._space.spans[name]
+        rows[:, span] = np.roll(rows[:, span], 1, axis=0)
+        return rows
+
+    def _repaired(self, rows: Floats) -> Floats:
+        region = self._problem.region
+        return self._space.cube.decode(region.snap(self._space.encode(rows))) if region else rows
+
+    def _encoded(self, rows: Floats) -> Floats:
+        return self._space.encode(self._space.canonical(rows.copy()))
+
+    def _allows(self, rows: Floats) -> Bools:
+        return allowed(self._rules, self._space, self._space.canonical(rows.copy()))
+
+
+def _change(before: Floats, after: Floats) -> Change:
+    columns: Ints = np.flatnonzero((before != after).any(axis=0))
+    return columns, after[:, columns]

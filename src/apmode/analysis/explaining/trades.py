@@ -1,0 +1,140 @@
+"""What a trade costs: around a picked design, how much of one objective buys a unit of another."""
+
+import math
+
+import numpy as np
+
+from apmode.analysis.designs import Front
+from apmode.analysis.display import show, with_error, with_unit
+from apmode.analysis.explaining import trade_pictures
+from apmode.analysis.explaining.emulators import percent
+from apmode.analysis.explaining.finding import Bars, Chart, Finding
+from apmode.analysis.explaining.marginal.exchange import Exchange, Rates
+from apmode.analysis.explaining.marginal.phrases import amount, improve, share_predicted, some
+from apmode.arrays import Floats
+from apmode.data.record import Record
+from apmode.problem.problem import Problem
+
+QUESTION = "What does a trade cost?"
+QUOTED = 0.08  # The amount that is quoted is the greatest power of ten within this share of the objective's span.
+MOST_STEPS, MOST_NAMED = 3, 2
+SLIGHT = 0.002  # Of the greatest change in a step.
+
+
+def explain(front: Front, pick: int | None) -> Finding | None:
+    record, problem = front.record, front.record.problem
+    if len(problem.objectives) < 2 or pick is None or not len(front.ids):
+        return None
+    if not np.isfinite(record.estimates.Y[pick, : len(problem.objectives)]).all():
+        return Finding(QUESTION, [f"Design {pick} has no results, so there is nothing to trade from."])
+    exchange = Exchange(front, pick)
+    sentences = [_stand_in(record, exchange, pick)] if exchange.id != record.estimates.first[pick] else []
+    ways = [way for way in exchange.ways if way.neighbour is not None]
+    if not ways:
+        return Finding(
+            QUESTION, [*sentences, f"Design {exchange.id} is best in every objective, so there is no trade."]
+        )
+    rates, pictures = [way.rates for way in ways if way.rates], list[Bars | Chart]()
+    if len(problem.objectives) == 2:
+        sentences += _on_a_curve(record, exchange)
+        pictures.append(trade_pictures.curve(record, exchange))
+    elif rates:
+        first = int(np.isfinite(rates[0].worth).argmax())
+        amounts = rates[0].worth / rates[0].worth[first] * _power_of_ten(QUOTED * exchange.spans[first])
+        sentences += _on_a_surface(problem, exchange.id, amounts)
+        pictures.append(trade_pictures.equal_worth(record, exchange, amounts))
+    else:
+        for id in list(dict.fromkeys(way.neighbour for way in ways if way.neighbour is not None))[:MOST_STEPS]:
+            sentences.append(_step(record, exchange, id, is_across_a_gap=False))
+            pictures.append(trade_pictures.step(record, exchange, id))
+    best = [goal.name for goal, way in zip(problem.objectives, exchange.ways, strict=True) if way.neighbour is None]
+    if best:
+        sentences.append(f"It already has the front's best {some([show(name) for name in best])}.")
+    return Finding(QUESTION, sentences, _basis(record, rates, len(ways)), tuple(pictures))
+
+
+def _stand_in(record: Record, exchange: Exchange, pick: int) -> str:
+    breaks = record.problem.violation(record.estimates.Y[[pick]])[0] > 0
+    why = "breaks a constraint" if breaks else "is not on the front"
+    which = "beats it" if exchange.beats_the_pick else "is the nearest on the front"
+    return f"Design {pick} {why}. These trades are for design {exchange.id}, which {which}."
+
+
+def _power_of_ten(most: float) -> float:
+    return 10.0 ** math.floor(math.log10(most) + 1e-9)
+
+
+def _on_a_curve(record: Record, exchange: Exchange) -> list[str]:
+    problem, sentences, (one, other) = record.problem, [], exchange.ways
+    if one.rates and other.rates and one.rates is not other.rates:
+        sentences.append(f"The front has a kink at design {exchange.id}, so the rate depends on the direction.")
+    for at, way in enumerate(exchange.ways):
+        if way.neighbour is not None and not way.rates:
+            sentences.append(_step(record, exchange, way.neighbour, is_across_a_gap=way.is_across_a_gap))
+        elif way.neighbour is not None and way.rates:
+            gained, paid = problem.objectives[at], problem.objectives[1 - at]
+            step = _power_of_ten(min(QUOTED * exchange.spans[at], way.room))
+            cost = amount(problem, paid.name, step / way.rates.worth[at] * way.rates.worth[1 - at])
+            text = f"{'raising' if gained.maximise else 'lowering'} {show(gained.name)} by "
+            text += f"{amount(problem, gained.name, step)} would {_worsen(problem, 1 - at)} {show(paid.name)}"
+            text = text[0].upper() + text[1:] if sentences else f"Near design {exchange.id}, {text}"
+            sentences.append(f"{text} by about {cost}.")
+    return sentences
+
+
+def _worsen(problem: Problem, objective: int) -> str:
+    return "lower" if problem.objectives[objective].maximise else "raise"
+
+
+def _on_a_surface(problem: Problem, id: int, amounts: Floats) -> list[str]:
+    pairs = [(goal.name, own) for goal, own in zip(problem.objectives, amounts.tolist(), strict=True)]
+    first, *parts = (f"{amount(problem, name, own)} of {show(name)}" for name, own in pairs if own > 0)
+    choices = " or ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+    sentences = [f"Near design {id}, {first} would trade for about {choices}, with the other objectives the same."]
+    unknown = [show(name) for name, own in pairs if not own > 0]
+    return sentences + [f"No rate can be told for {some(unknown)}."] * bool(unknown)
+
+
+def _step(record: Record, exchange: Exchange, to: int, *, is_across_a_gap: bool) -> str:
+    problem, (Y, errors, _), id = record.problem, record.estimates, exchange.id
+    changes, names = np.diff(problem.minimised(Y[[id, to]]), axis=0)[0], [goal.name for goal in problem.objectives]
+
+    def told(objectives: list[int], is_better: bool) -> str:
+        parts, last = [], ""
+        for at in objectives[:MOST_NAMED]:
+            size, error = abs(float(changes[at])), math.hypot(errors[id, at], errors[to, at])
+            text = with_unit(with_error(size, error), problem.units.get(names[at]))
+            verb = improve(problem, at) if is_better else _worsen(problem, at)
+            parts.append(f"{f'{verb}s ' * (verb != last)}{show(names[at])} by ")
+            parts[-1] += text if error else amount(problem, names[at], size, 3)
+            last = verb
+        more = [f"{len(objectives) - MOST_NAMED} more"] if objectives[MOST_NAMED:] else []
+        return some(parts + more, MOST_NAMED + 1)
+
+    shares = changes / exchange.spans
+    order = np.argsort(-np.abs(shares)).tolist()
+    gains = [at for at in order if shares[at] < SLIGHT * shares.min()]
+    costs = [at for at in order if shares[at] > SLIGHT * shares.max()]
+    text = f"Going from design {id} to {to}{', across a gap in the front,' * is_across_a_gap} {told(gains, True)}"
+    text += f", but {told(costs, False)}." if costs else "."
+    if len(changes) > 2 or record.settings.noisy or not costs:
+        return text
+    unit, size = _power_of_ten(-changes[gains[0]]), -changes[gains[0]]
+    rate = f"{amount(problem, names[costs[0]], unit / size * changes[costs[0]])} of {show(names[costs[0]])}"
+    each = f"{amount(problem, names[gains[0]], unit)} of {show(names[gains[0]])}"
+    return text if math.isclose(unit, size) else f"{text} That is {rate} for each {each}."
+
+
+def _basis(record: Record, rates: list[Rates], n_ways: int) -> str:
+    values = "estimates, ± one standard error" if record.settings.noisy else "results"
+    steps = f"A step is the difference between two evaluated designs' {values}."
+    if not rates:
+        return f"{steps} No rate is predicted for smaller trades: no model of the front holds well enough here."
+    quality = share_predicted(min(own.accuracy.quality for own in rates))
+    count, error = min(own.accuracy.n_tested for own in rates), max(float(own.errors.max()) for own in rates)
+    source, points = f"a {'curve' if len(rates[0].worth) == 2 else 'surface'} fitted to the front", "designs"
+    if rates[0].source == "model":
+        source, points = "a local model of the outputs", "evaluations"
+    text = f"Rates are predictions for small trades, from {source}. It predicted at least {quality} of the variation "
+    text += f"among {count} nearby {points}, each left out in turn. The rates' standard error is {percent(error)}."
+    return text if len(rates) == n_ways else f"{text} {steps}"

@@ -1,0 +1,22 @@
+"""A result from a store."""
+
+from os import PathLike
+from pathlib import Path
+
+from apmode.analysis.result import Result
+from apmode.data.store.reading import locate, read
+from apmode.errors import StoreError
+from apmode.io.paths import real_path
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """The result in a store, finished or not. It needs none of the model's code.
+
+    `path` is the store, or the folder that `apmode run` wrote.
+    """
+    file = locate(Path(path))
+    if not real_path(file).exists():
+        raise StoreError(f"There is no store at {file}. Check the path.")
+    if not (saved := read(file)):
+        raise StoreError(f"The store {file} holds no run yet.")
+    return Result(saved[0])

@@ -1,0 +1,195 @@
+"""What `optimize` and `load` return."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apmode.analysis import display, picks
+from apmode.analysis.designs import Designs, Evaluations, Front, front_among
+from apmode.analysis.trend import why_stopped
+from apmode.arrays import Floats, Ints
+from apmode.data.record import Status
+from apmode.errors import InputError, caution, whole_number
+from apmode.pareto import indicators
+from apmode.problem.space import Design
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from apmode.analysis.explaining.explanation import Explanation
+    from apmode.analysis.explaining.prediction import Prediction
+    from apmode.analysis.families import Family
+
+
+class FailedEvaluation(NamedTuple):
+    id: int
+    design: Design
+    reason: str
+    details: str
+
+
+class Result(Front):
+    """The front: the feasible non-dominated designs among all evaluations, best in the first objective first.
+
+    `X`, `F` and `designs` hold it. `select` and `where` return results that hold a part of it.
+    """
+
+    _limits: tuple[str, ...] = ()
+
+    @property
+    def n_evaluations(self) -> int:
+        """Calls of the function, failed ones included. Starting designs with known outputs do not count."""
+        return int(self.record.paid_for.sum())
+
+    @property
+    def n_failed(self) -> int:
+        """Evaluations that gave no usable result."""
+        return len(self.record.failures)
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this run, also if none was given."""
+        return self.record.settings.seed
+
+    @property
+    def stop(self) -> str:
+        """Why the run stopped, in one word."""
+        return self.record.stop.value
+
+    @property
+    def reason(self) -> str:
+        """Why the run stopped and, if the front is empty, why that is."""
+        return " ".join(filter(None, (self.why_empty(), why_stopped(self.record))))
+
+    @property
+    def history(self) -> list[dict[str, float]]:
+        """One dict per generation: `generation`, `evaluations`, `front_size`, and for AP-MODE `beta` and `clusters`."""
+        return self.record.history
+
+    @cached_property
+    def population(self) -> Designs:
+        """The final population, feasible or not."""
+        return Designs(self.record, self.record.population)
+
+    @cached_property
+    def evaluations(self) -> Evaluations:
+        """Every design that has a result or failed, in the order of their ids."""
+        return Evaluations(self.record, np.flatnonzero(self.record.status >= Status.FAILED))
+
+    @cached_property
+    def failures(self) -> list[FailedEvaluation]:
+        """Each with its `id`, `design`, `reason` and `details`."""
+        failures = sorted(self.record.failures.items())
+        designs = self.record.problem.space.designs(self.record.rows[[id for id, _ in failures]])
+        return [FailedEvaluation(id, d, f.reason, f.details) for (id, f), d in zip(failures, designs, strict=True)]
+
+    @cached_property
+    def closest(self) -> Design | None:
+        """The least-violating design if nothing was feasible; otherwise None."""
+        id = self.record.closest_id()
+        return None if id is None else Designs(self.record, np.array([id])).designs[0]
+
+    def select(self, k: int) -> "Result":
+        """At most k designs that represent the front best: those that keep the most of its hypervolume."""
+        from apmode.analysis.subset import representatives
+
+        k = whole_number("k", k, 1)
+        return self if k >= len(self.ids) else Result(self.record, self.ids[representatives(self.minimised, k)])
+
+    def where(self, *limits: str, beyond_front: bool = False) -> "Result":
+        """The designs within limits on any column, such as "mass <= 1.2" or "lining == organic".
+
+        With `beyond_front`, the front is found anew among all the feasible evaluations within the limits.
+        """
+        within = Result(self.record, self._within(self.ids, limits))
+        within._limits = (*self._limits, *limits)
+        if beyond_front:
+            within.ids = front_among(self.record, self._within(self.record.feasible_ids(), within._limits))
+        return within
+
+    def why_empty(self, remedy: str = "Pass beyond_front=True to where") -> str:
+        """Why there is no design, if there is none."""
+        if len(self.ids) or not (count := len(self._within(self.record.feasible_ids(), self._limits))):
+            return display.why_no_front(self)
+        others = f"{count:,} other feasible designs are" if count > 1 else "1 other feasible design is"
+        return f"No design of the front is within these limits, but {others}. {remedy} to get the best of those."
+
+    def extremes(self) -> dict[str, Design]:
+        """For each objective, the design that is best in it."""
+        positions = picks.extremes(self._front_to_pick_from())
+        return {goal.name: self._design(at) for goal, at in zip(self.record.problem.objectives, positions, strict=True)}
+
+    def knee(self) -> Design:
+        """The balanced design, beyond which a gain in one objective costs more in the others."""
+        return self._design(picks.knee(self._front_to_pick_from()))
+
+    def weighted(self, weights: Mapping[str, float] | Sequence[float]) -> Design:
+        """The design that suits these importances, such as {"mass": 2, "life": 1}. Units do not matter."""
+        names = [objective.name for objective in self.record.problem.objectives]
+        return self._design(picks.weighted(self._front_to_pick_from(), picks.read_weights(weights, names)))
+
+    def families(self, most: int = 6) -> list["Family[Result]"]:
+        """The front as a handful of distinct kinds of design, found by affinity propagation on the variables."""
+        from apmode.analysis.families import find_families
+
+        return find_families(self, whole_number("most", most, 1))
+
+    def importance(self) -> dict[str, dict[str, float]]:
+        """For each objective, each variable's share in it over the whole allowed range. The shares add up to 1.
+
+        They come from a model of the evaluations. An objective that it predicts badly has no shares, with a warning.
+        """
+        from apmode.analysis.explaining.importance import shares
+
+        found = shares(self.record)
+        if unknown := [name for name, own in found.items() if not own]:
+            caution(f"The evaluations do not show what matters for {', '.join(unknown)}. explain() says why.")
+        return found
+
+    def explain(self, design: Design | int | None = None) -> "Explanation":
+        """Answers in plain sentences: what matters, what limits, what a trade costs, what fails, and what is to gain.
+
+        `design` is the pick under review, or its id; by default the knee. The model is never called.
+        """
+        from apmode.analysis.explaining.explanation import explain
+
+        return explain(self, design)
+
+    def predict(self, design: Mapping[str, Any] | Sequence[Any]) -> "Prediction":
+        """What a model of the evaluations expects of a design that was not run, with 90% intervals.
+
+        Each objective and constraint has a `value`, `low` and `high`, which are NaN where the model predicts badly.
+        """
+        from apmode.analysis.explaining.prediction import predict
+
+        return predict(self.record, design)
+
+    def hypervolume(self, reference: ArrayLike | None = None) -> indicators.Hypervolume:
+        """The front's hypervolume, in the objectives' own units and signs."""
+        return indicators.hypervolume(self.F, reference, maximise=self.record.problem.signs < 0)
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """A Matplotlib figure: "scatter", "parallel" or "convergence". By default, the one that suits the front."""
+        from apmode.analysis.plots import plot
+
+        return plot(self, kind)
+
+    def _within(self, ids: Ints, limits: Sequence[str]) -> Ints:
+        return ids[picks.within(Designs(self.record, ids).table(), limits)] if limits else ids
+
+    def _front_to_pick_from(self) -> Floats:
+        if not len(self.ids):
+            raise InputError(f"There is no design to pick. {self.why_empty()}")
+        return self.minimised
+
+    def _design(self, position: int) -> Design:
+        return Designs(self.record, self.ids[[position]]).designs[0]
+
+    def __repr__(self) -> str:
+        return display.as_text(self, self.reason)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self, self.reason)

@@ -1,0 +1,1 @@
+"""What compiled routines share: the decorators, vector reductions and the random stream."""

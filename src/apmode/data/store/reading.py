@@ -1,0 +1,94 @@
+"""Reads a store without changing it, also while a run writes to it."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apmode.data.record import Record, Settings, Stop
+from apmode.data.store import schema
+from apmode.data.store.connections import AS_IT_LIES, connect
+from apmode.data.store.snapshots import snapshot
+from apmode.errors import StoreError
+from apmode.io.json_text import from_json
+from apmode.io.paths import real_path
+from apmode.problem.outputs import Failure
+from apmode.problem.problem import Problem
+
+STORE_NAME = "run.db"
+
+
+def stored_budget(path: Path) -> int:
+    """0 if there is no run."""
+    saved = read(path) if real_path(path).exists() else None
+    return saved[0].settings.budget if saved else 0
+
+
+def locate(path: Path) -> Path:
+    return path / STORE_NAME if real_path(path).is_dir() else path
+
+
+def is_database(path: Path) -> bool:
+    # Ask SQLite: opening and closing the file ourselves would drop the locks of a run in this process.
+    try:
+        with closing(connect(real_path(locate(path)), AS_IT_LIES)) as connection:
+            return bool(connection.execute("PRAGMA page_count").fetchone()[0])
+    except sqlite3.Error as error:
+        return error.sqlite_errorname not in ("SQLITE_NOTADB", "SQLITE_CANTOPEN")
+
+
+def read(path: Path) -> tuple[Record, dict[str, Any]] | None:
+    """The record and the search's checkpoint, or None if the file is still empty."""
+    with schema.explained(path, "read"), snapshot(real_path(path)) as connection:
+        (owner,), (version,), (n_tables,) = (
+            connection.execute(query).fetchone()
+            for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+        )
+        if not (owner or version or n_tables) and real_path(path).stat().st_size != 1:  # SQLite ignores a lone byte.
+            return None
+        if owner != schema.APPLICATION_ID:
+            raise schema.foreign(path)
+        if version > schema.VERSION:
+            raise StoreError(
+                f"The store {path} has format {version}, which is newer than this apmode's {schema.VERSION}. "
+                "It was left untouched; upgrade apmode to open it."
+            )
+        try:
+            checkpoint = {key: schema.unpack(value) for key, value in connection.execute("SELECT * FROM checkpoint")}
+            return _read_record(connection), checkpoint
+        except (ValueError, KeyError, TypeError, IndexError, EOFError) as error:
+            raise schema.damaged(path, error) from error
+
+
+def replaced_entries(path: Path) -> list[tuple[bytes, bytes | None]]:
+    """The design and the outputs of each entry that was corrected or withdrawn, as they are stored."""
+    with schema.explained(path, "read"), snapshot(real_path(path)) as connection:
+        if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'replaced'").fetchone():
+            return []
+        return connection.execute("SELECT design, outputs FROM replaced WHERE reason != 'restored'").fetchall()
+
+
+def _read_record(connection: sqlite3.Connection) -> Record:
+    run = {key: from_json(value) for key, value in connection.execute("SELECT key, value FROM run")}
+    problem = Problem.from_data(run["problem"])
+    columns = "status, design, outputs, extras, failure"
+    entries = connection.execute(f"SELECT {columns} FROM evaluations ORDER BY id").fetchall()
+    status, designs, outputs, extras, failures = zip(*entries, strict=True)
+
+    unknown = np.full(len(problem.outputs), np.nan, schema.FLOAT).tobytes()
+    outputs_or_unknown = (blob if blob and len(blob) == len(unknown) else unknown for blob in outputs)
+    return Record(
+        problem=problem,
+        settings=Settings(**run["settings"]),
+        rows=np.frombuffer(b"".join(designs), schema.FLOAT).reshape(len(entries), problem.space.width),
+        Y=np.frombuffer(b"".join(outputs_or_unknown), schema.FLOAT).reshape(len(entries), len(problem.outputs)),
+        status=np.array(status, np.int8),
+        failures={id: Failure(**from_json(text)) for id, text in enumerate(failures) if text},
+        extras={id: from_json(text) for id, text in enumerate(extras) if text},
+        history=[from_json(text) for (text,) in connection.execute("SELECT figures FROM history ORDER BY generation")],
+        population=np.array(run["population"], np.int64),
+        stop=Stop(run["stop"]),
+        seconds=run["seconds"],
+    )

@@ -1,0 +1,220 @@
+"""Writes a run to its store. Each write is one transaction, so a crash at any moment leaves a whole file."""
+
+import sqlite3
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from apmode.arrays import Floats, Ints
+from apmode.data.record import Record, Settings, Status
+from apmode.data.store import compatibility, connections, reading, schema, snapshots
+from apmode.data.store.lock import WriterLock
+from apmode.data.store.migration import migrate
+from apmode.errors import InputError, StoreError
+from apmode.io.json_text import to_json
+from apmode.io.paths import real_path
+from apmode.problem.outputs import Failure, Readings
+from apmode.problem.problem import Problem
+
+# On a local disk, writes go to a log that survives the process but not a power cut. Flushing is slow, so it is rare.
+FLUSH_SECONDS = 1.0
+# A request that merely gets its result loses nothing.
+_KEEP_REPLACED = f"""
+    INSERT INTO replaced SELECT *, :now, CASE
+        WHEN :status < {Status.QUEUED:d} THEN 'withdrawn'
+        WHEN status < {Status.QUEUED:d} THEN 'restored'
+        WHEN status < {Status.FAILED:d} THEN 'run at other settings'
+        ELSE 'corrected' END
+    FROM evaluations WHERE id = :id AND NOT (
+        status IN ({Status.QUEUED:d}, {Status.RUNNING:d}) AND :status >= {Status.FAILED:d} AND design = :design
+    )"""
+
+
+class Store:
+    def __init__(self, path: str | PathLike[str]) -> None:
+        if not isinstance(path, str | PathLike):
+            raise InputError(f"store must be the path of a file, such as 'run.db', not {path!r}.")
+        self.path = Path(path)
+        if self.path.is_dir():
+            raise StoreError(f"The store {self.path} is a folder. Name a file, such as {self.path / 'run.db'}.")
+        with schema.explained(self.path, "open"):
+            self._file = real_path(self.path)
+            self._file.parent.mkdir(parents=True, exist_ok=True)
+            self._lock: WriterLock | None = WriterLock(self._file)
+        self._connection: sqlite3.Connection | None = None
+        self._problem: Problem | None = None  # As last saved; None while the file has no tables.
+        self._n_designs = self._n_generations = 0
+        self._checkpoint: dict[str, bytes | str] = {}  # As last saved, like the settings.
+        self._settings: Settings | None = None
+        self._has_log = self._has_written = False
+        self._flushed = time.monotonic()
+
+    def resume(self, problem: Problem, asked: Settings, left_open: list[str]) -> tuple[Record, dict[str, Any]] | None:
+        """The stored run with the settings to continue under, or None for a new file. It writes nothing."""
+        saved = reading.read(self.path) if self._file.exists() else None
+        if saved is None:
+            return None
+        record, checkpoint = saved
+        settings = compatibility.merged_settings(record.settings, asked, left_open)
+        if changes := list(compatibility.differences(record.problem, problem, record.settings, settings)):
+            raise StoreError(
+                f"The store {self.path} holds a different run: {'; '.join(changes[:5])}. It was left untouched. "
+                "Undo the change to resume, or use a new store and give this one as its initial designs."
+            )
+        self._problem, self._n_designs, self._n_generations = (
+            record.problem,
+            len(record.rows),
+            checkpoint["generations"],
+        )
+        return replace(record, settings=settings), checkpoint
+
+    def save_checkpoint(self, record: Record, checkpoint: Mapping[str, Any]) -> None:
+        """Saves the designs proposed since the last checkpoint, with the state that proposed them."""
+        first = self._n_designs
+        statuses, designs = record.status[first:].tolist(), _blobs(record.rows[first:])
+        packed = {name: schema.pack(value) for name, value in checkpoint.items()}
+        changed = {name: value for name, value in packed.items() if value != self._checkpoint.get(name)}
+        with self._transaction(record.problem) as db:
+            db.executemany(
+                "INSERT INTO evaluations (id, status, design) VALUES (?, ?, ?)",
+                zip(range(first, len(record.rows)), statuses, designs, strict=True),
+            )
+            for kind in {status for status in statuses if status >= Status.GIVEN}:  # These come with their outputs.
+                given = [first + at for at, status in enumerate(statuses) if status == kind]
+                _finish(db, given, kind, record.Y[given], map(record.extras.get, given), {})
+            if not self._has_written:  # An earlier release's state may have other parts.
+                db.execute("DELETE FROM checkpoint")
+            db.executemany("REPLACE INTO checkpoint VALUES (?, ?)", changed.items())
+            self._write_summary(db, record)
+        self._n_designs, self._n_generations = len(record.rows), len(record.history)
+        self._checkpoint, self._settings = packed, record.settings
+
+    def save_designs(self, ids: Ints, rows: Floats) -> None:
+        """Changes designs that have no result yet."""
+        with self._transaction(self._problem) as db:
+            db.executemany(
+                "UPDATE evaluations SET design = ? WHERE id = ?", zip(_blobs(rows), ids.tolist(), strict=True)
+            )
+
+    def save_revision(self, record: Record, checkpoint: Mapping[str, Any], ids: Collection[int]) -> None:
+        """Writes these designs anew, with the search's state. What they held is kept in `replaced`."""
+        packed = {name: schema.pack(value) for name, value in checkpoint.items()}
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        with self._transaction(record.problem) as db:
+            for id in ids:
+                status, (design,), (outputs,) = (
+                    int(record.status[id]),
+                    _blobs(record.rows[[id]]),
+                    _blobs(record.Y[[id]]),
+                )
+                extras, failure = record.extras.get(id), record.failures.get(id)
+                texts = to_json(extras) if extras else None, to_json(asdict(failure)) if failure else None
+                db.execute(_KEEP_REPLACED, {"id": id, "status": status, "design": design, "now": now})
+                db.execute("REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", (id, status, design, outputs, *texts))
+            db.execute("DELETE FROM checkpoint")
+            db.executemany("INSERT INTO checkpoint VALUES (?, ?)", packed.items())
+            self._write_summary(db, record)
+        self._n_designs, self._n_generations = len(record.rows), len(record.history)
+        self._checkpoint, self._settings = packed, record.settings
+
+    def mark_running(self, ids: Ints) -> None:
+        with self._transaction(self._problem) as db:
+            db.executemany(f"UPDATE evaluations SET status = {Status.RUNNING:d} WHERE id = ?", zip(ids.tolist()))
+
+    def save_results(self, problem: Problem, ids: Ints, readings: Readings, seconds: float) -> None:
+        extras = map(readings.extras.get, range(len(ids)))
+        with self._transaction(problem) as db:
+            _finish(db, ids.tolist(), Status.DONE, readings.Y, extras, readings.failures)
+            _put(db, seconds=seconds)
+
+    def save_summary(self, record: Record) -> None:
+        if self._lock:
+            with self._transaction(record.problem) as db:
+                self._write_summary(db, record)
+
+    def close(self) -> None:
+        if self._connection and self._lock:
+            # Leave one plain file, which also opens from a read-only folder. A reader may prevent that; no matter.
+            with suppress(sqlite3.Error, OSError, StoreError):
+                self._lock.confirm()
+                self._connection.execute("PRAGMA busy_timeout = 1000")
+                self._connection.execute("PRAGMA journal_mode = DELETE")
+            self._connection.close()
+        if self._lock:
+            self._lock.release()
+        self._connection = self._lock = None
+
+    def _write_summary(self, db: sqlite3.Connection, record: Record) -> None:
+        if record.settings is not self._settings:
+            _put(db, settings=asdict(record.settings))
+        _put(db, stop=record.stop, seconds=record.seconds, population=record.population.tolist())
+        db.execute("DELETE FROM history WHERE generation >= ?", (self._n_generations,))
+        generations = enumerate(map(to_json, record.history[self._n_generations :]), self._n_generations)
+        db.executemany("INSERT INTO history VALUES (?, ?)", generations)
+
+    @contextmanager
+    def _transaction(self, problem: Problem | None) -> Iterator[sqlite3.Connection]:
+        with schema.explained(self.path, "write to"):
+            is_flush_due = self._has_log and time.monotonic() - self._flushed > FLUSH_SECONDS
+            db = self._connection if self._connection and self._has_log and not is_flush_due else self._await_turn()
+            with db:
+                db.execute("BEGIN IMMEDIATE")
+                if not self._has_written:
+                    migrate(db)
+                if problem and problem is not self._problem:
+                    _put(db, problem=problem.to_data())
+                yield db
+            self._problem, self._has_written = problem, True
+            if is_flush_due:
+                db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+                self._flushed = time.monotonic()
+
+    def _await_turn(self) -> sqlite3.Connection:
+        if not self._lock:
+            raise StoreError(f"The store {self.path} is closed. Open a new Optimizer on it to continue.")
+        snapshots.give_way(self._file)
+        self._lock.confirm()
+        if not self._connection:
+            logged = connections.with_log(self._file) if self._lock.is_local else None
+            self._connection = logged or connections.with_journal(self._file, locking=self._lock.has_locks)
+            self._has_log = logged is not None
+        return self._connection
+
+
+def _put(db: sqlite3.Connection, **values: Any) -> None:
+    db.executemany("REPLACE INTO run VALUES (?, ?)", ((key, to_json(value)) for key, value in values.items()))
+
+
+def _finish(
+    db: sqlite3.Connection,
+    ids: list[int],
+    success: int,
+    Y: Floats,
+    extras: Iterable[Mapping[str, Any] | None],
+    failures: Mapping[int, Failure],
+) -> None:
+    extras = list(extras)
+    if not failures and not any(extras):
+        plain = f"UPDATE evaluations SET status = {success:d}, outputs = ?, extras = NULL, failure = NULL WHERE id = ?"
+        db.executemany(plain, zip(_blobs(Y), ids, strict=True))
+        return
+    updates = []
+    for position, (id, outputs, extra) in enumerate(zip(ids, _blobs(Y), extras, strict=True)):
+        failure = failures.get(position)
+        texts = to_json(extra) if extra else None, to_json(asdict(failure)) if failure else None
+        updates.append((int(Status.FAILED if failure else success), outputs, *texts, id))
+    db.executemany("UPDATE evaluations SET status = ?, outputs = ?, extras = ?, failure = ? WHERE id = ?", updates)
+
+
+def _blobs(rows: Floats) -> list[bytes]:
+    return _cut(rows.astype(schema.FLOAT, copy=False).tobytes(), len(rows))
+
+
+def _cut(data: bytes, count: int) -> list[bytes]:
+    width = len(data) // max(count, 1)
+    return [data[at * width : (at + 1) * width] for at in range(count)]

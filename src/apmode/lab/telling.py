@@ -1,0 +1,202 @@
+"""Decides what each row of a sheet means for the run, and records all of them or none."""
+
+from collections.abc import Sequence
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from apmode.analysis.display import counted
+from apmode.arrays import Floats
+from apmode.data.record import Record, Status
+from apmode.errors import InputError
+from apmode.lab import outcomes, settings
+from apmode.problem.design_table import Line
+from apmode.problem.outputs import Readings
+from apmode.run.optimizer import Optimizer, session_of
+from apmode.run.revision import Entry
+
+RESAVED = 1e-6  # How far a result may move when a spreadsheet saves it again, relative to its size.
+EXACT = 1e-13
+
+
+class Kind(Enum):
+    """The values follow a count in the summary."""
+
+    TOLD = "new result"
+    FAILED = "failed"
+    OWN = "of your own design"
+    CORRECTED = "corrected"
+    KNOWN = "known already"
+    WITHDRAWN = "withdrawn"
+    BLANK = "still blank"
+
+
+class Verdict(NamedTuple):
+    kind: Kind
+    words: str
+
+
+def tell_lines(optimizer: Optimizer, lines: Sequence[Line], *, replace: bool = False) -> list[Verdict]:
+    """Returns what became of each line. If any is questioned, raises with all the questions and records nothing."""
+    sheet = _Sheet(optimizer.result().record, lines, replace)
+    verdicts, questions = {}, {}
+    # Rows that say which design they are come first, so that the others cannot claim those designs.
+    for at in sorted(range(len(lines)), key=lambda at: (lines[at].id is None, not sheet.is_held(lines[at]))):
+        try:
+            kind, words = sheet.judge(lines[at])
+            verdicts[at] = Verdict(kind, f"{lines[at].label}: {words}.")
+        except InputError as error:
+            questions[at] = str(error)
+    if questions:
+        heading = f"Nothing was recorded, because of {counted(len(questions), 'row')}:"
+        raise InputError("\n- ".join([heading, *(questions[at] for at in sorted(questions))]))
+    session_of(optimizer).revise(sheet.entries)
+    return [verdicts[at] for at in range(len(lines))]
+
+
+class _Sheet:
+    """Gathers the `entries` to write. `_claimed` holds what earlier rows have said of each design."""
+
+    def __init__(self, record: Record, lines: Sequence[Line], replace: bool) -> None:
+        self._record, self._problem, self._replace = record, record.problem, replace
+        self._provenance = settings.Provenance(record, lines)
+        self._claimed: dict[int, tuple[Floats, Readings]] = {}
+        self._next_id = len(record.status)
+        self.entries: dict[int, Entry] = {}
+
+    def judge(self, line: Line) -> Verdict:
+        record, id = self._record, line.id
+        if line.fault:
+            raise InputError(line.fault)
+        if id is not None and (not 0 <= id < len(record.status) or record.status[id] == Status.QUEUED):
+            raise InputError(
+                f"{line.label}: no design has the id {id}. Is the file from another run? "
+                "For a design of your own, leave the id empty."
+            )
+        if outcomes.is_blank(line, self._problem):
+            if id is None:
+                return Verdict(Kind.BLANK, "no id and no outputs, so there is nothing to record")
+            status = Status(record.status[id])
+            fate = "stays open" if status.is_open else "stays withdrawn" if status.is_withdrawn else "keeps its result"
+            return Verdict(Kind.BLANK, f"blank, so design {id} {fate}")
+        if id is None:
+            return self._without_id(line)
+        row, told = self._read(line, id)
+        is_same_result = id not in self._claimed and not self._differences(told, id) and not np.isnan(told.Y).any()
+        if not is_same_result and (doubt := self._provenance.doubt(line, id, row)):
+            raise InputError(
+                f"{line.label}: {doubt} If you did run these settings, clear the id, and withdraw design {id} "
+                "unless you will still run it."
+            )
+        return self._for_design(line, id, row, told)
+
+    def is_held(self, line: Line) -> bool:
+        """Whether a row without an id repeats what the run has."""
+        try:
+            if line.id is not None or outcomes.is_blank(line, self._problem):
+                return False
+            row, told = self._read(line, None)
+        except InputError:
+            return False
+        return any(not self._differences(told, id) for id in self._at_settings(row))
+
+    def _for_design(self, line: Line, id: int, row: Floats, told: Readings) -> Verdict:
+        problem, stored, status = self._problem, self._record.rows[id], Status(self._record.status[id])
+        if id in self._claimed:
+            if self._repeats_claim(id, row, told):
+                return Verdict(Kind.KNOWN, f"repeats another row for design {id}, and counts once")
+            raise InputError(
+                f"{line.label}: the id {id} appears twice with different results. Keep one, or clear the id of one."
+            )
+        self._claimed[id] = row, told
+        moved = settings.changes(problem.space, row, stored)
+        if status.is_open:
+            words = self._write(id, row, told, is_given=status is Status.QUEUED)
+            kind = Kind.FAILED if told.failures else Kind.OWN if status is Status.QUEUED else Kind.TOLD
+            return Verdict(kind, f"design {id}{f' as it was run ({moved})' if moved else ''}{words}")
+
+        held = outcomes.held_outcome(self._record, id)
+        changed = "; ".join(filter(None, (moved, self._differences(told, id))))
+        if status.is_withdrawn:
+            if self._replace and line.id is not None:
+                words = self._write(id, row, told, is_given=status.is_given)
+                return Verdict(Kind.CORRECTED, f"design {id}, which had been withdrawn, is back{words}")
+            if changed:
+                raise InputError(f"{line.label}: design {id} was withdrawn. To record this result, add --replace.")
+            return Verdict(Kind.WITHDRAWN, f"design {id} was withdrawn, and stays so; its id and --replace restore it")
+        has_new_notes = outcomes.has_new_notes(told, held)
+        if not changed and not (has_new_notes and self._replace):
+            advice = "; --replace would update its notes" if has_new_notes else ""
+            return Verdict(Kind.KNOWN, f"design {id} has this result already{advice}")
+        if not self._replace:
+            raise InputError(
+                f"{line.label}: design {id} already has a different result (this row has {changed}). To correct it, "
+                "add --replace. If you measured it again, list both results, the new one without an id."
+            )
+        words = self._write(id, row, outcomes.with_earlier_notes(problem, told, held), is_given=status.is_given)
+        return Verdict(Kind.CORRECTED, f"design {id} corrected ({changed or 'its notes'}){words}")
+
+    def _without_id(self, line: Line) -> Verdict:
+        record = self._record
+        row, told = self._read(line, None)
+        if twins := [id for id in self._claimed if self._repeats_claim(id, row, told)]:
+            return Verdict(Kind.KNOWN, f"repeats another row for design {twins[0]}, and counts once")
+        same_settings = self._at_settings(row)
+        free = {id: Status(record.status[id]) for id in same_settings if id not in self._claimed}
+        held = [id for id, status in free.items() if not status.is_open and not self._differences(told, id)]
+        waiting = [id for id, status in free.items() if status.is_open]
+        # In a noisy run another result is a repeat, unless it is said to replace a row of the user's own.
+        rivals = [
+            id
+            for id, status in free.items()
+            if status >= Status.FAILED and (not record.settings.noisy or (self._replace and status.is_given))
+        ]
+        if self._replace and not (held or waiting or rivals or told.failures):  # Perhaps a setting was mistyped.
+            own = np.flatnonzero(np.isin(record.status, (Status.GIVEN, Status.OUTSIDE))).tolist()
+            rivals = [id for id in own if id not in self._claimed and not self._differences(told, id)]
+        if self._replace and len(rivals) > 1 and not (held or waiting):
+            raise InputError(f"{line.label} could correct design {rivals[0]} or {rivals[1]}. Fill in its id.")
+        if meant := sorted(held, key=lambda id: free[id].is_withdrawn) or waiting or rivals:
+            return self._for_design(line, meant[0], *self._read(line, meant[0]))
+
+        earlier = [id for id, (claimed, _) in self._claimed.items() if (claimed == row).all()]
+        earlier += [id for id in same_settings if record.status[id] >= Status.FAILED]
+        id, self._next_id = self._next_id, self._next_id + 1
+        self._claimed[id] = row, told
+        words = f"your own design, with the id {id}{self._write(id, row, told, is_given=True)}"
+        if earlier:
+            words += f". It repeats design {earlier[0]}"
+            words += "" if record.settings.noisy else "; the run is not noisy, so the better result counts"
+        return Verdict(Kind.OWN, words)
+
+    def _read(self, line: Line, id: int | None) -> tuple[Floats, Readings]:
+        stored = None if id is None else self._record.rows[id]
+        row = settings.told_row(line, self._problem.space, stored)
+        row = row if stored is None else settings.as_run(self._problem, row, stored)
+        return row, outcomes.read_outcome(line, self._problem, row)
+
+    def _at_settings(self, row: Floats) -> list[int]:
+        distance = settings.gaps(self._problem.space, row, self._record.rows).max(axis=1)
+        return np.flatnonzero(distance <= settings.SAME).tolist()
+
+    def _differences(self, told: Readings, id: int) -> str:
+        held = outcomes.held_outcome(self._record, id)
+        return outcomes.differences(self._problem, told, held, EXACT if self._replace else RESAVED)
+
+    def _repeats_claim(self, id: int, row: Floats, told: Readings) -> bool:
+        claimed_row, claimed = self._claimed[id]
+        return bool((claimed_row == row).all()) and not outcomes.differences(self._problem, told, claimed, EXACT)
+
+    def _write(self, id: int, row: Floats, told: Readings, *, is_given: bool) -> str:
+        """Returns the end of a sentence that says how it was recorded."""
+        if told.failures:
+            status = Status.GIVEN_FAILED if is_given else Status.FAILED
+            words = f", recorded as failed ({told.failures[0].reason})"
+        elif misfit := settings.misfit(self._problem, row):
+            status = Status.OUTSIDE if is_given else Status.DONE_OUTSIDE
+            words = f", recorded as outside the problem ({misfit}). It guides the search, but cannot be on the front"
+        else:
+            status, words = Status.GIVEN if is_given else Status.DONE, ", recorded"
+        self.entries[id] = Entry(status, row, told)
+        return words

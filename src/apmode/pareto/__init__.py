@@ -1,0 +1,1 @@
+"""Points in objective space: dominance, hypervolume, scaling and indicators."""

@@ -1,0 +1,172 @@
+"""Measures of a front's quality. Every function takes one row per point, and leaves its inputs unchanged.
+
+`maximise` is one flag for all objectives, or one for each. Distances are the same whichever way an objective
+points, so `gd`, `igd` and `spacing` accept it only to keep the signatures alike.
+"""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apmode.arrays import Floats, as_points
+from apmode.errors import InputError, unknown
+from apmode.pareto import outliers, volumes
+from apmode.pareto.dominance import is_non_dominated
+
+__all__ = ["Hypervolume", "gd", "hypervolume", "igd", "igd_plus", "spacing"]
+
+Form = Literal["mean", "rss"]
+
+# The most non-dominated points for which the exact hypervolume takes about a second, by number of objectives.
+EXACT_UP_TO = {1: math.inf, 2: math.inf, 3: math.inf, 4: 20_000, 5: 2000, 6: 400, 7: 120, 8: 60, 9: 40, 10: 30}
+EXACT_BEYOND = 12
+_APPROXIMATION_WORK = 2**29  # Directions times coordinates.
+
+
+class Hypervolume(float):
+    """A number that also tells its `reference` point, and whether it is `exact` or an approximation."""
+
+    reference: tuple[float, ...]
+    exact: bool
+
+    def __new__(cls, value: float, reference: tuple[float, ...] = (), exact: bool = True) -> Self:
+        self = super().__new__(cls, value)
+        self.reference, self.exact = reference, exact
+        return self
+
+    def __repr__(self) -> str:
+        point = ", ".join(f"{value:.6g}" for value in self.reference)
+        return f"{float(self):.6g} ({'exact' if self.exact else 'approximate'}, at the reference point ({point}))"
+
+
+def hypervolume(
+    points: ArrayLike, reference: ArrayLike | None = None, *, maximise: ArrayLike = False, exact: bool | None = None
+) -> Hypervolume:
+    """The volume that the points dominate, up to the reference point. More is better.
+
+    The default reference lies a tenth of the points' range beyond their worst values, outliers aside; to compare
+    fronts, give one. Exact cost is O(n log n) up to three objectives and grows steeply beyond, so past `EXACT_UP_TO`
+    the volume is approximated, unless `exact` says otherwise.
+
+    >>> hypervolume([(1, 3), (2, 2), (3, 1)], (4, 4))
+    6 (exact, at the reference point (4, 4))
+    """
+    import moocore
+
+    F = _as_rows(points, "points", may_be_empty=reference is not None)
+    signs = _signs(maximise, F.shape[1] if F.size else np.size(reference))  # type: ignore[arg-type]
+    F = F.reshape(-1, len(signs)) * signs
+    if reference is None:
+        regular = F[outliers.regular(F)]
+        span = np.ptp(regular, axis=0)
+        corner = regular.max(axis=0) + np.where(span > 0, span / 10, 1)
+    else:
+        corner = _per_objective(reference, len(signs), "The reference point") * signs
+    stated = tuple((corner * signs + 0.0).tolist())
+    F = F[(corner > F).all(axis=1)]
+    if len(F) < 2 or F.shape[1] == 1:
+        return Hypervolume((corner - F).prod(axis=1).max(initial=0), stated)
+    if F.shape[1] > 3:
+        F = F[is_non_dominated(F, keep_equal=False)]
+    samples = int(np.clip(_APPROXIMATION_WORK // F.size, 2**12, 2**18))
+    if F.shape[1] > volumes.MOOCORE_UP_TO:
+        if exact is not False and len(F) <= EXACT_BEYOND:
+            return Hypervolume(volumes.exact_volume(F, corner), stated)
+        if exact:
+            raise InputError(
+                f"With more than {volumes.MOOCORE_UP_TO} objectives the hypervolume is exact for at most "
+                f"{EXACT_BEYOND} points, not {len(F)}. Leave out exact=True to approximate it."
+            )
+        gains, log_unit = volumes.estimated_gains(F, corner, samples)
+        return Hypervolume(gains.sum() * np.exp(log_unit), stated, exact=False)
+    if exact or (exact is None and len(F) <= EXACT_UP_TO.get(F.shape[1], EXACT_BEYOND)):
+        return Hypervolume(moocore.hypervolume(F, corner), stated)
+    box = corner - F.min(axis=0)
+    share = moocore.hv_approx((F - corner) / box, np.zeros(len(box)), nsamples=samples)
+    return Hypervolume(share * box.prod(), stated, exact=False)
+
+
+def gd(points: ArrayLike, front: ArrayLike, *, form: Form = "mean", maximise: ArrayLike = False) -> float:
+    """Generational distance: from each point to the nearest of the true `front`. Less is better.
+
+    `form="mean"` averages the distances. `form="rss"` divides the root of their summed squares by their count,
+    which also shrinks as the count grows. Costs about O(n log r) for r points on the front.
+
+    >>> gd([(3, 0), (0, 4)], [(0, 0)]), gd([(3, 0), (0, 4)], [(0, 0)], form="rss")
+    (3.5, 2.5)
+    """
+    return _distance(*_as_pair(points, front), form)
+
+
+def igd(points: ArrayLike, front: ArrayLike, *, form: Form = "mean", maximise: ArrayLike = False) -> float:
+    """Inverted generational distance: from each point of the true `front` to the nearest point. Less is better.
+
+    It has the forms and the cost of `gd`.
+
+    >>> igd([(0, 0)], [(3, 0), (0, 4)])
+    3.5
+    """
+    F, target = _as_pair(points, front)
+    return _distance(target, F, form)
+
+
+def igd_plus(points: ArrayLike, front: ArrayLike, *, maximise: ArrayLike = False) -> float:
+    """The mean `igd`, counting only the objectives in which a point is worse than the front. Costs O(m n r).
+
+    >>> igd_plus([(0, 3)], [(1, 1)])
+    2.0
+    """
+    import moocore
+
+    F, target = _as_pair(points, front)
+    signs = _signs(maximise, F.shape[1])
+    if F.shape[1] == 1:
+        return float(np.maximum((F * signs).min() - target * signs, 0).mean())
+    return float(moocore.igd_plus(F * signs, target * signs))
+
+
+def spacing(points: ArrayLike, *, maximise: ArrayLike = False) -> float:
+    """Schott's spacing: the sample deviation of each point's city-block distance to its nearest neighbour.
+
+    Even spacing gives 0, as does a single point. Costs about O(n log n).
+
+    >>> spacing([(0, 2), (1, 1), (2, 0)])
+    0.0
+    """
+    from scipy.spatial import KDTree
+
+    F = _as_rows(points, "points")
+    return float(KDTree(F).query(F, k=2, p=1)[0][:, 1].std(ddof=1)) if len(F) > 1 else 0.0
+
+
+def _distance(sources: Floats, targets: Floats, form: str) -> float:
+    from scipy.spatial import KDTree  # moocore has only the mean form, by a scan of all pairs.
+
+    if form not in ("mean", "rss"):
+        raise InputError(unknown("form", form, ["mean", "rss"]))
+    distances = KDTree(targets).query(sources)[0]
+    return float(distances.mean() if form == "mean" else np.linalg.norm(distances) / len(distances))
+
+
+def _as_pair(points: ArrayLike, front: ArrayLike) -> tuple[Floats, Floats]:
+    F, target = _as_rows(points, "points"), _as_rows(front, "front")
+    if F.shape[1] != target.shape[1]:
+        raise InputError(f"The points have {F.shape[1]} objectives, but the front has {target.shape[1]}.")
+    return F, target
+
+
+def _as_rows(points: ArrayLike, name: str, *, may_be_empty: bool = False) -> Floats:
+    return np.empty((0, 0)) if may_be_empty and not np.size(points) else as_points(points, name)
+
+
+def _signs(maximise: ArrayLike, count: int) -> Floats:
+    return np.where(_per_objective(maximise, count, "maximise"), -1.0, 1.0)
+
+
+def _per_objective(values: ArrayLike, count: int, name: str) -> Floats:
+    array = np.asarray(values, float)
+    if array.shape not in ((), (count,)) or not np.isfinite(array).all():
+        raise InputError(f"{name} must be one finite value, or one for each of the {count} objectives, not {values!r}.")
+    return np.broadcast_to(array, count)

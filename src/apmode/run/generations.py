@@ -1,0 +1,182 @@
+"""Steps an algorithm through its generations, and keeps it from proposing a design twice."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from apmode.algorithms import registry
+from apmode.algorithms.base import NO_TAG, Context, State
+from apmode.arrays import Bools, Floats, Ints
+from apmode.compiled.random import generator, new_stream
+from apmode.data.ledger import FAILED, Ledger
+from apmode.data.record import Settings, is_outside
+
+IDLE_GENERATIONS = 3  # After this many generations of nothing but known designs, unseen ones are drawn at random.
+MOST_ENUMERATED = 1_000_000
+NEIGHBOURS_TRIED = 20_000  # Without a new one among them, the designs that can be written down are used up.
+MOST_RESERVED = 2**21  # Values; room taken at the start saves copying, and costs no memory until it is used.
+
+
+class Search:
+    """The offspring are the designs that the algorithm has yet to hear back on: rows of id, tag and retries left.
+
+    A proposal that repeats a known design joins the offspring under the old id, so its result costs nothing.
+    """
+
+    def __init__(self, ledger: Ledger, settings: Settings) -> None:
+        space = ledger.problem.space
+        self.algorithm = registry.for_run(settings.algorithm, settings.noisy)
+        population = settings.population or self.algorithm.default_population(space.dimension, settings.budget)
+        self.algorithm.check_population(population)
+        self._region, self._rounding = ledger.problem.region, ledger.problem.rounding
+        snap = self._region.snap if self._region else space.snap
+        if self._rounding and self._rounding.is_coarse and not self._region:
+            snap = self._snap_to_digits
+        shape = space.levels, space.unordered, space.cube.orders, snap, bool(ledger.problem.constraints)
+        self.context = Context(
+            new_stream(settings.seed),
+            population,
+            bool(settings.population),
+            settings.budget,
+            *shape,
+            ledger,
+            bool(self._region and self._region.is_slow),
+        )
+        ledger.reserve(min(settings.budget + population, MOST_RESERVED // space.width))
+        self.ledger, self.settings = ledger, settings
+        self.generation_size = population
+        self.state: State | None = None
+        self.offspring: Ints = np.empty((3, 0), np.int64)
+        self.history: list[dict[str, float]] = []
+
+    def enlist(self, rows: Floats, tags: Ints | int = NO_TAG) -> Ints:
+        """Adds designs to the offspring, and to the ledger's queue where they are new. They are rounded first."""
+        if self._rounding:
+            rows, is_allowed = self._rounding(rows)
+            rows, tags = rows[is_allowed], np.broadcast_to(tags, len(rows))[is_allowed]
+        known = self.ledger.count
+        ids = self.ledger.add(rows, repeats=self.settings.noisy)
+        offspring = np.zeros((3, len(ids)), np.int64)
+        offspring[0], offspring[1] = ids, tags
+        if self.settings.retries:
+            offspring[2, ids >= known] = self.settings.retries
+        self.offspring = np.concatenate((self.offspring, offspring), axis=1) if self.offspring.size else offspring
+        return ids
+
+    def adopt(self, ids: Ints) -> None:
+        """Adds designs that came with their results to the offspring."""
+        adopted = np.stack((ids, np.full_like(ids, NO_TAG), np.zeros_like(ids)))
+        self.offspring = np.concatenate((self.offspring, adopted), axis=1)
+
+    def complete_first_generation(self) -> None:
+        if self.state is None and (missing := self.context.population - self.offspring.shape[1]) > 0:
+            least = 0 if self.context.is_population_fixed else self.algorithm.fewest_founders(self.context)
+            self.enlist(self._starting_rows(max(missing, least - self.ledger.n_unfinished)))
+
+    def propose(self, wanted: int = 0) -> bool:
+        """Queues at least one new design, or returns False because none is left. The caller awaits `wanted` more."""
+        space, before = self.ledger.problem.space, self.ledger.count
+        context = (
+            replace(self.context, wanted=wanted) if wanted and not self.context.is_population_fixed else self.context
+        )
+        for _ in range(IDLE_GENERATIONS):
+            self.absorb()
+            if self.ledger.count > before:  # Retries.
+                return True
+            if self.state is None:
+                self.enlist(self._starting_rows(context.wanted or context.population))
+            else:
+                self.state, (U, tags) = self.algorithm.breed(self.state, context)
+                self.generation_size = len(U)
+                self.enlist(space.decode(self._region.snap(U) if self._region else U), tags)
+            if self.ledger.count > before:
+                return True
+        self.enlist(self._unseen_rows())
+        return self.ledger.count > before
+
+    def absorb(self) -> None:
+        """Hands the finished offspring to the algorithm, as one generation."""
+        if self.settings.retries:
+            self._retry_crashes()
+        self.absorb_finished()
+
+    def outlook(self) -> tuple[Ints, list[dict[str, float]]]:
+        """The population's ids and the history as they would be if the run ended now, in mid-generation or not."""
+        ended = copy.copy(self)
+        ended.context, ended.history = replace(self.context, rng=self.context.rng.copy()), list(self.history)
+        ended.absorb_finished()
+        return (self.ledger.finished_ids() if ended.state is None else ended.state.population.ids), ended.history
+
+    def to_data(self) -> dict[str, Any]:
+        """Arrays and numbers from which `restore` continues exactly."""
+        state = {} if self.state is None else registry.state_to_data(self.state)
+        own = {"rng": self.context.rng, "brood": self.offspring, "generations": len(self.history)}
+        return own | {f"state.{name}": value for name, value in state.items()}
+
+    def restore(self, data: Mapping[str, Any], history: list[dict[str, float]]) -> None:
+        self.context.rng[:], self.offspring, self.history = data["rng"], data["brood"], history[: data["generations"]]
+        if state := {name.removeprefix("state."): value for name, value in data.items() if name.startswith("state.")}:
+            try:
+                self.state = registry.state_from_data(self.algorithm, state, self.ledger.population)
+            except KeyError:  # An earlier release remembered other things. Its population founds today's state.
+                self.offspring = self.offspring.copy()
+                self.offspring[1] = NO_TAG
+                self.state = self.algorithm.start(self.ledger.population(state["population"]), self.context)
+
+    def absorb_finished(self) -> None:
+        offspring, waiting = self.offspring, self.offspring[:, :0]
+        if self.ledger.n_unfinished:
+            finished = self.ledger.status[offspring[0]] >= FAILED
+            offspring, waiting = offspring.compress(finished, axis=1), offspring.compress(~finished, axis=1)
+        needed = self.algorithm.fewest_founders(self.context) if self.state is None else 1
+        if offspring.shape[1] < needed or not self.ledger.has_evidence:
+            return
+        children = self.ledger.population(offspring[0])
+        if self.state is None:
+            self.state = self.algorithm.start(children, self.context)
+        else:
+            self.state = self.algorithm.survive(self.state, children, offspring[1], self.context)
+        self.offspring = waiting
+        position = {"generation": len(self.history), "evaluations": self.ledger.n_evaluations}
+        self.history.append(position | self.state.notes())
+
+    def _retry_crashes(self) -> None:
+        """A retry is an evaluation of its own, so that it counts against the budget."""
+        ids, _, retries_left = self.offspring
+        for failed in np.unique(ids[(self.ledger.status[ids] == FAILED) & (retries_left > 0)]).tolist():
+            if self.ledger.failures[failed].crashed:
+                same = ids == failed
+                ids[same] = self.ledger.add(self.ledger.rows[[failed]], repeats=True)[0]
+                retries_left[same] -= 1
+
+    def _starting_rows(self, count: int) -> Floats:
+        region, context = self._region, self.context
+        U = region.spread(count, generator(context.rng)) if region else self.algorithm.sample(count, context)
+        return self.ledger.problem.space.decode(U)
+
+    def _unseen_rows(self) -> Floats:
+        space, draw, wanted = self.ledger.problem.space, generator(self.context.rng), self.context.population
+        known = self.ledger.rows[: self.ledger.count]
+        if self._region:
+            return self._region.unseen(wanted, self._is_unseen, known, draw)
+        rows = space.decode(draw.random((10 * wanted, space.dimension)))
+        if not self._is_unseen(rows).any():
+            if space.size <= MOST_ENUMERATED:
+                rows = draw.permutation(space.enumerate())
+            elif self._rounding:
+                inside = np.vstack([known[~is_outside(self.ledger.status[: len(known)])], rows])
+                rows = self._rounding.neighbours(draw.choice(inside, NEIGHBOURS_TRIED), draw)
+        return rows[self._is_unseen(rows)][:wanted]
+
+    def _is_unseen(self, rows: Floats) -> Bools:
+        if not self._rounding:
+            return self.ledger.find(rows) < 0
+        rows, is_allowed = self._rounding(rows)
+        return is_allowed & (self.ledger.find(rows) < 0)
+
+    def _snap_to_digits(self, U: Floats) -> Floats:
+        space = self.ledger.problem.space
+        return space.encode(self._rounding.nearest(space.decode(U))) if self._rounding else U

@@ -1,0 +1,89 @@
+"""Rewrites what a run holds for some designs, so that the search forgets what it was told before."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from apmode.algorithms.base import NO_TAG
+from apmode.arrays import Floats
+from apmode.data.ledger import FAILED, QUEUED, RUNNING, Ledger
+from apmode.data.record import Record, Status, Stop
+from apmode.data.store.reading import replaced_entries
+from apmode.data.store.schema import FLOAT
+from apmode.errors import InputError
+from apmode.problem.outputs import Readings
+from apmode.problem.problem import Problem
+from apmode.run.generations import Search
+from apmode.run.initial import Start
+from apmode.run.initial.admission import adopt_results
+
+
+class Entry(NamedTuple):
+    """All that a run holds for one design."""
+
+    status: Status
+    row: Floats
+    readings: Readings
+
+
+def revised(record: Record, entries: Mapping[int, Entry], budget: int) -> Record:
+    added = max(max(entries) + 1 - len(record.status), 0)
+    rows, Y = (np.pad(part, ((0, added), (0, 0))) for part in (record.rows, record.Y))
+    status = np.pad(record.status, (0, added))
+    failures = {id: failure for id, failure in record.failures.items() if id not in entries}
+    extras = {id: values for id, values in record.extras.items() if id not in entries}
+    for id, entry in entries.items():
+        status[id], rows[id], Y[id] = entry.status, entry.row, entry.readings.Y[0]
+        failures |= {id: entry.readings.failures[0]} if entry.readings.failures else {}
+        extras |= {id: entry.readings.extras[0]} if entry.readings.extras else {}
+    after = replace(record, rows=rows, Y=Y, status=status, failures=failures, extras=extras)
+    if _committed(after) > max(budget, _committed(record)):
+        raise InputError(
+            f"These results would exceed the budget of {budget}, so nothing was recorded. "
+            "Withdraw a design that is still open, or raise the budget with apmode ask --budget."
+        )
+    return replace(after, stop=Stop.BUDGET if after.paid_for.sum() >= budget else Stop.UNFINISHED)
+
+
+def revised_search(search: Search, record: Record, changed: Collection[int]) -> Search:
+    """The search over the revised record. If it has learned from a changed design, its state is founded anew."""
+    before, ledger = search.ledger, Ledger.restore(record)
+    revised, data = Search(ledger, record.settings), search.to_data()
+    kept = search.offspring[:, ledger.status[search.offspring[0]] >= QUEUED]
+    if all(id >= before.count or before.status[id] in (QUEUED, RUNNING) for id in changed):
+        revised.restore(data | {"brood": kept}, search.history)
+        adopt_results(np.arange(before.count, ledger.count), revised)
+        return revised
+
+    waiting = kept[:, ledger.status[kept[0]] < FAILED]
+    waiting[1] = NO_TAG  # Tags refer to the state that bred them.
+    stateless = {name: value for name, value in data.items() if not name.startswith("state.")}
+    revised.restore(stateless | {"brood": waiting}, search.history)
+    adopt_results(ledger.finished_ids(), revised)
+    if search.state is not None:
+        revised.absorb_finished()
+    return revised
+
+
+def without_replaced(start: Start, problem: Problem, store: Path) -> Start:
+    """A resumed run is given its starting designs again, and must not take back in what was corrected or withdrawn."""
+    if not (len(start.rows) or len(start.known_rows)) or not (entries := replaced_entries(store)):
+        return start
+    pairs = {(_numbers(design), _numbers(outputs or b"")) for design, outputs in entries}
+    designs = {design for design, _ in pairs}
+    queued = problem.rounding(start.rows)[0] if problem.rounding else start.rows
+    is_wanted = np.array([tuple(row) not in designs for row in queued.tolist()], bool)
+    measured = zip(start.known_rows.tolist(), start.known_outputs.Y.tolist(), strict=True)
+    kept = np.flatnonzero([(tuple(row), tuple(outputs)) not in pairs for row, outputs in measured])
+    return Start(start.rows[is_wanted], start.known_rows[kept], start.known_outputs.take(kept), start.outside[kept])
+
+
+def _numbers(blob: bytes) -> tuple[float, ...]:
+    return tuple(np.frombuffer(blob, FLOAT).tolist())
+
+
+def _committed(record: Record) -> int:
+    return int(record.paid_for.sum() + (record.status == RUNNING).sum())

@@ -1,0 +1,203 @@
+"""A run's state and its store. `Optimizer` is its face to users; the driver and the adapters use it as it is."""
+
+import sys
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+
+import numpy as np
+
+from apmode.analysis.result import Result
+from apmode.arrays import Ints
+from apmode.data.ledger import QUEUED, RUNNING, Ledger
+from apmode.data.record import Record, Settings, Stop
+from apmode.data.store.compatibility import check_rules
+from apmode.data.store.store import Store
+from apmode.errors import InputError, whole_number
+from apmode.problem.outputs import Readings, read_batch, read_one, with_learned_objectives
+from apmode.problem.problem import Problem
+from apmode.run.batch import Batch
+from apmode.run.generations import Search
+from apmode.run.initial import Start
+from apmode.run.initial.admission import admit
+from apmode.run.revision import Entry, revised, revised_search, without_replaced
+
+
+class Session:
+    """Whoever drives it may read `ledger`, and leaves the reason for stopping in `stop`."""
+
+    ledger: Ledger
+    _search: Search
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        start: Start,
+        store: str | PathLike[str] | None,
+        *,
+        left_open: list[str],
+        reissue: bool,
+    ) -> None:
+        """`left_open` names the settings that a stored run's own may replace."""
+        self.budget = settings.budget
+        self._started, self._earlier_seconds = time.monotonic(), 0.0
+        self.stop, self._exhausted, self._n_running = Stop.UNFINISHED, False, 0
+        _ = problem.region  # Rules that nothing meets are refused before a store is made.
+        self._store = None if store is None else Store(store)
+        try:
+            self._begin(problem, settings, left_open, reissue)
+            if self._store and self.ledger.count:
+                start = without_replaced(start, problem, self._store.path)
+            self._admit(start)
+            self._search.complete_first_generation()
+            self._checkpoint()
+        except BaseException:
+            self.abandon()
+            raise
+
+    @property
+    def population(self) -> int:
+        return self._search.generation_size
+
+    @property
+    def pending(self) -> Batch:
+        return self._batch(self.ledger.unfinished(RUNNING))
+
+    @property
+    def done(self) -> bool:
+        return self.ledger.n_evaluations >= self.budget or (self._exhausted and not self.ledger.n_unfinished)
+
+    def ask(self, count: int | None = None) -> Batch:
+        room = self.budget - self.ledger.n_evaluations - self._n_running
+        wanted = max(room if count is None else min(room, whole_number("count", count, 0)), 0)
+        needed = wanted if count is not None else min(wanted, int(not self.ledger.n_unfinished))
+        while (missing := needed - self.ledger.n_unfinished + self._n_running) > 0 and not self._exhausted:
+            self._exhausted = not self._search.propose(0 if count is None else missing)
+            self._checkpoint()
+        ids = self.ledger.unfinished(QUEUED)[:wanted]
+        if self._store and len(ids):
+            self._store.mark_running(ids)
+        self.ledger.status[ids] = RUNNING
+        self._n_running += len(ids)
+        return self._batch(ids)
+
+    def accept(self, ids: Ints, outputs: object, *, is_batch: bool, patient: bool = False) -> None:
+        """A `patient` caller cannot tell a result again, so as little as possible is refused."""
+        ledger = self.ledger
+        rows, proven = ledger.rows.take(ids, axis=0), ledger.has_evidence
+        read = read_batch if is_batch else read_one
+        readings = read(ledger.problem, outputs, rows if is_batch else rows[0], proven=proven, patient=patient)
+        n_running = self._n_running - ledger.status[ids].tolist().count(RUNNING)
+        if ledger.n_evaluations + len(ids) + n_running > self.budget and n_running > self._n_running - len(ids):
+            raise InputError(f"These results would exceed the budget of {self.budget}. Raise the budget first.")
+        self._learn(readings)
+        if self._store:  # First, so that a failed write leaves the result free to be told again.
+            self._store.save_results(ledger.problem, ids, readings, self._seconds())
+        ledger.finish(ids, readings)
+        self._n_running = n_running
+
+    def add(self, start: Start) -> None:
+        self._admit(start)
+        self._checkpoint()
+
+    def revise(self, entries: Mapping[int, Entry]) -> None:
+        """Rewrites designs by id, in one transaction. The ids that follow the last one add designs."""
+        if not entries:
+            return
+        before = self._record(np.empty(0, np.int64), self._search.history)
+        after = revised(before, entries, self.budget)
+        search = revised_search(self._search, after, entries)
+        if self._store:
+            population, history = search.state.population.ids if search.state else after.population, search.history
+            self._store.save_revision(replace(after, population=population, history=history), search.to_data(), entries)
+        self.ledger, self._search, self._exhausted = search.ledger, search, False
+        self._n_running = len(self.ledger.unfinished(RUNNING))
+
+    def result(self) -> Result:
+        return Result(self._record(*self._search.outlook()))
+
+    def close(self) -> None:
+        """Saves how the run ended and releases the store."""
+        try:
+            if self._store:
+                self._store.save_summary(self._record(*self._search.outlook()))
+        finally:
+            self.abandon()
+
+    def abandon(self) -> None:
+        """Releases the store without writing: every result is saved already, and the store may be what failed."""
+        if self._store:
+            self._store.close()
+
+    def go_past_budget(self) -> None:
+        """For adapters whose host decides when to stop: the budget then only shapes the search."""
+        self.budget = sys.maxsize
+
+    def _begin(self, problem: Problem, settings: Settings, left_open: list[str], reissue: bool) -> None:
+        saved = self._store.resume(problem, settings, left_open) if self._store else None
+        if saved is None:
+            self.ledger = Ledger(problem)
+            self._search = Search(self.ledger, settings)
+            return
+        record, checkpoint = saved
+        # The store has only stand-ins for options that are objects.
+        record = replace(record, problem=replace(record.problem, space=problem.space, rounding=problem.rounding))
+        record = replace(record, problem=replace(record.problem, given_units=problem.given_units))
+        if problem.rules:
+            record = replace(record, problem=replace(record.problem, rules=problem.rules))
+            check_rules(record)
+        record = self._with_rounded_queue(record, [QUEUED, RUNNING] if reissue else [QUEUED])
+        self.ledger, self._earlier_seconds = Ledger.restore(record), record.seconds
+        self._search = Search(self.ledger, record.settings)
+        self._search.restore(checkpoint, record.history)
+        if reissue:
+            self.ledger.status[self.ledger.unfinished(RUNNING)] = QUEUED
+        self._n_running = len(self.ledger.unfinished(RUNNING))
+
+    def _with_rounded_queue(self, record: Record, waiting: list[int]) -> Record:
+        """An earlier sitting may have queued designs with more digits than this one writes."""
+        if not (self._store and record.problem.rounding):
+            return record
+        ids, rows = np.flatnonzero(np.isin(record.status, waiting)), record.rows.copy()
+        rounded, is_allowed = record.problem.rounding(rows[ids])
+        rows[ids] = np.where(is_allowed[:, None], rounded, record.problem.central_row())
+        if (rows[ids] != record.rows[ids]).any():
+            self._store.save_designs(ids, rows[ids])
+        return replace(record, rows=rows)
+
+    def _admit(self, start: Start) -> None:
+        self._learn(start.known_outputs)
+        admit(start, self._search)
+
+    def _learn(self, readings: Readings) -> None:
+        problem = with_learned_objectives(self.ledger.problem, readings)
+        if problem is not self.ledger.problem:
+            self._search.algorithm.check_objectives(len(problem.objectives))
+            self.ledger.learn(problem)
+
+    def _checkpoint(self) -> None:
+        if self._store:
+            search = self._search
+            members = search.state.population.ids if search.state else np.empty(0, np.int64)
+            self._store.save_checkpoint(self._record(members, search.history, live=True), search.to_data())
+
+    def _record(self, population: Ints, history: list[dict[str, float]], *, live: bool = False) -> Record:
+        """The run so far. A `live` record shares the ledger's changing parts, so it must be used at once."""
+        ledger, stop = self.ledger, self.stop
+        if self.done and stop is not Stop.FAILURES:
+            stop = Stop.BUDGET if ledger.n_evaluations >= self.budget else Stop.EXHAUSTED
+        status, failures, extras = ledger.status[: ledger.count], ledger.failures, ledger.extras
+        if not live:
+            status, failures, extras = status.copy(), dict(failures), dict(extras)
+        rows, Y, settings = ledger.rows[: ledger.count], ledger.Y[: ledger.count], self._search.settings
+        return Record(
+            ledger.problem, settings, rows, Y, status, failures, extras, history, population, stop, self._seconds()
+        )
+
+    def _seconds(self) -> float:
+        return self._earlier_seconds + time.monotonic() - self._started
+
+    def _batch(self, ids: Ints) -> Batch:
+        return Batch(ids, self.ledger.rows.take(ids, axis=0), self.ledger.problem.space)

@@ -1,1 +1,0 @@
-"""Ask and tell: what to evaluate next, and all that has been evaluated."""
