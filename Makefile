@@ -12,8 +12,9 @@ PYTEST := -m pytest -n auto --maxprocesses 4
 
 # What leans most on the libraries: the kernels, the search, results, files, the adapters and the promises.
 FLOOR_TESTS := $(addprefix tests/,kernels surrogates algorithms/test_contract.py algorithms/test_selection.py \
-	algorithms/test_clustering.py results files kinds integrations releases library/test_cli.py \
-	library/test_returned_values.py rules/test_regions.py long_runs/test_store.py cluster/test_changing_workers.py)
+	algorithms/test_clustering.py analysis report pareto io integrations releases cli/test_commands.py \
+	problem/test_space.py problem/test_units.py problem/test_returned_values.py problem/test_regions.py \
+	project/test_kinds_of_variables.py data/test_store.py evaluation/test_changing_workers.py)
 
 .PHONY: demo docs test test-programs test-docs test-floors test-install lint benchmark-tools
 
@@ -38,7 +39,7 @@ test-install: $(VENV)/has-test
 	$(BIN)/python $(PYTEST) -m installs
 
 test-docs: docs $(VENV)/has-test
-	$(BIN)/python -m pytest tests/project/check_site.py
+	$(BIN)/python -m pytest tests/repository/check_site.py
 
 # On the lowest versions that pyproject.toml allows. Two numbas would keep overwriting one cache.
 test-floors: $(FLOORS)/floors.txt

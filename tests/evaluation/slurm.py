@@ -1,6 +1,6 @@
 """A SLURM of one node that listens on loopback only, with its settings and state in a temporary folder.
 
-    python tests/cluster/slurm.py COMMAND...
+    python tests/evaluation/slurm.py COMMAND...
 
 runs a command beside it, such as `bash`. It needs Debian's slurmctld, slurmd and slurm-client. It checks nobody's
 identity, so any user of this machine can run jobs as you while it is up.
