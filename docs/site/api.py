@@ -31,7 +31,7 @@ SECTIONS = {
         "apmode.analysis.explaining.explanation.Explanation": RETURNED,
         "apmode.analysis.explaining.finding.Finding": RETURNED,
         "apmode.analysis.explaining.prediction.Prediction": RETURNED,
-        "apmode.analysis.explaining.what_if.Predicted": RETURNED,
+        "apmode.analysis.explaining.prediction.Predicted": RETURNED,
         "apmode.load": {},
         "apmode.write_report": {},
         "apmode.indicators": {"members": ["hypervolume", "gd", "igd", "igd_plus", "spacing"]},

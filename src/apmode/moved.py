@@ -7,6 +7,7 @@ from types import ModuleType
 
 # An entry for a package also holds for the modules in it that have no entry of their own.
 NEW_PLACES = {
+    "apmode.analysis.explaining.what_if": "apmode.analysis.explaining.prediction",
     "apmode.evaluation.program": "apmode.evaluation.models.program",
     "apmode.files": "apmode.io",
     "apmode.record": "apmode.data.record",

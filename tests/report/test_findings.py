@@ -7,9 +7,7 @@ from playwright.sync_api import expect
 
 import apmode
 from apmode.analysis.explaining.finding import Bars, Chart, Finding, Series
-from apmode.report import answers
-from apmode.report.axes import axis_for
-from apmode.report.pictures import lay_out
+from apmode.report.pictures import axis_for, lay_out
 
 TEXT = '"></svg><img src=x onerror=alert(1)> $x$ &lt;'
 
@@ -30,7 +28,7 @@ def test_findings_follow_the_front_stay_text_and_outlast_a_fault(show, result, m
         "silent": lambda front, pick: None,
         "undrawn": lambda front, pick: Finding("Why?", ["Because."], pictures=(None,)),
     }
-    monkeypatch.setattr(answers, "QUESTIONS", questions)
+    monkeypatch.setattr("apmode.report.page.QUESTIONS", questions)
     page = show(result)
     assert page.locator("section").evaluate_all("(all) => all.map((each) => each.id)")[:2] == ["front", "findings"]
     assert page.locator(".words p").all_inner_texts() == [f"About 2: {TEXT}", TEXT, "Because."]

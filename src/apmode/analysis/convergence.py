@@ -1,12 +1,13 @@
-"""How a run's front improved with its evaluations."""
+"""How a run's front improved with its evaluations, and whether it was still gaining when it stopped."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from apmode.analysis.front import evenly, extent, non_dominated, scaled
 from apmode.arrays import Floats, Ints
-from apmode.data.record import Record
+from apmode.data.record import Record, Stop
 from apmode.io.units import labelled
 from apmode.pareto import outliers
 from apmode.pareto.volumes import MOOCORE_UP_TO, estimated_gains
@@ -15,6 +16,12 @@ REFERENCE = 1.1
 CHECKPOINTS = 60
 _MANY_OBJECTIVE_SAMPLE = 3000
 _UNION_SAMPLES = 4096
+
+LEVEL = 0.01  # A last half that gained less than this has levelled off.
+FEWEST = 20  # Evaluations. Among fewer, a half without gain is mere bad luck.
+LAST_DIGITS = 1e-9
+
+_KNOWN: "WeakKeyDictionary[Record, Trend]" = WeakKeyDictionary()
 
 
 class Curve(NamedTuple):
@@ -93,3 +100,49 @@ def _best_so_far(label: str, spent: Ints, ids: Ints, values: Floats, sign: float
     halvings = np.maximum(spent[ids[steps]].searchsorted(spent[-1] // np.array([4, 2]), "right") - 1, 0)
     steps = steps[np.union1d(evenly(len(steps), 1000), halvings)]
     return Curve(label, np.append(spent[ids[steps]], spent[-1]), sign * np.append(best[steps], best[-1]))
+
+
+class Trend(NamedTuple):
+    """The curve's values after a quarter, a half and all of the evaluations. `scale` is what a gain is held against."""
+
+    n_evaluations: int
+    quarter: float
+    half: float
+    final: float
+    scale: float
+
+    @property
+    def gain(self) -> float:
+        """Of the last half. NaN if the curve began within it."""
+        return abs(self.final - self.half) / self.scale
+
+    @property
+    def earlier_gain(self) -> float:
+        """Of the doubling before."""
+        return abs(self.half - self.quarter) / self.scale
+
+    @property
+    def is_level(self) -> bool:
+        return self.n_evaluations >= FEWEST and self.gain < LEVEL
+
+
+def trend(record: Record, curve: Curve | None = None) -> Trend:
+    if record not in _KNOWN:
+        curve, count = curve or convergence(record, checkpoints=0), int(record.paid_for.sum())
+        quarter, half, final = (curve.after(count // parts) for parts in (4, 2, 1))
+        scale = abs(final)
+        # A best value's zero is arbitrary, so its gain must be small beside the whole way too.
+        if len(curve.values) and (way := abs(float(curve.values[0]) - final)) and not curve.is_volume:
+            scale = max(min(scale, way), LAST_DIGITS * way / LEVEL)
+        _KNOWN[record] = Trend(count, quarter, half, final, max(scale, float(np.finfo(float).tiny)))
+    return _KNOWN[record]
+
+
+def why_stopped(record: Record) -> str:
+    """More budget or time is not advised where the last half of the run was in vain."""
+    ending = {Stop.BUDGET: "The budget is spent", Stop.TIME: "The time limit was reached"}.get(record.stop)
+    if not ending or not trend(record).is_level:
+        return record.stop.explanation
+    what = "best value" if len(record.problem.objectives) == 1 else "front"
+    what = what if len(record.feasible_ids()) else "least violation"
+    return f"{ending}, and the {what} has levelled off: the last half of the run gained under {LEVEL:.0%}."

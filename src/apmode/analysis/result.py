@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apmode.analysis import display, picks
+from apmode.analysis.convergence import why_stopped
 from apmode.analysis.designs import Designs, Evaluations, Front, front_among
-from apmode.analysis.trend import why_stopped
 from apmode.arrays import Floats, Ints
 from apmode.data.record import Status
 from apmode.errors import InputError, caution, whole_number

@@ -3,12 +3,12 @@
 import base64
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from apmode.analysis.designs import Designs, error_names
-from apmode.analysis.display import show
+from apmode.analysis.designs import Designs, Front, error_names
+from apmode.analysis.display import show, with_unit
 from apmode.analysis.families import Family
 from apmode.analysis.front import evenly
 from apmode.analysis.off_scale import pinned
@@ -16,13 +16,15 @@ from apmode.analysis.result import Result
 from apmode.arrays import Ints
 from apmode.io.tables import free_name, to_cell
 from apmode.problem.variables import Choice, Integer, Permutation, Real
-from apmode.report.bounds import seats
 
 MOST_LISTED = 20_000
 MOST_CELLS = 300_000
 MOST_DRAWN = 1500
 MOST_BACKDROP = 800
 PACKED_FROM = 2000
+
+NEAR = 0.02  # Of the range between the bounds, on the variable's own scale.
+NEARLY_ALL = 0.95
 
 
 def page_data(result: Result, families: Sequence[Family[Result]], picks: dict[str, int]) -> dict[str, Any]:
@@ -112,3 +114,29 @@ def _family_of(ids: Ints, families: Sequence[Family[Result]]) -> Ints:
     for label, family in enumerate(families):
         labels[np.isin(ids, family.members.ids)] = label
     return labels
+
+
+class Seat(NamedTuple):
+    side: str
+    sentence: str
+
+
+def seats(front: Front) -> dict[str, Seat]:
+    """By column. Designs in which a variable does not apply have no say."""
+    problem, found = front.record.problem, {}
+    rows = front.record.rows[front.ids]
+    absent = problem.space.absent(rows)
+    for name, kind in problem.space.variables.items():
+        block = rows[~absent[name] if name in absent else slice(None), problem.space.spans[name]]
+        if not isinstance(kind, Real | Integer) or kind.levels == 1 or not len(block):
+            continue
+        ends = kind.decode(np.array([0.0, 1.0]))  # The last step may fall short of the bound.
+        (low, high), scaled = (np.log(ends), np.log(block)) if kind.log else (ends, block)
+        for side, end, place in zip(("lower", "upper"), kind.to_values(ends), (low, high), strict=True):
+            shares = (np.abs(scaled - place) <= NEAR * (high - low)).mean(axis=0)
+            for at in np.flatnonzero(shares >= NEARLY_ALL).tolist():
+                header = problem.space.headers(name)[at]
+                bound = with_unit(show(end), problem.units.get(header))
+                where = "all along the front" if shares[at] == 1 else "along nearly all of the front"
+                found[header] = Seat(side, f"{header} sits on its {side} bound of {bound} {where}.")
+    return found

@@ -1,28 +1,32 @@
-"""Fills in the page's template."""
+"""Works out the findings, and fills in the page's template."""
 
 from collections.abc import Sequence
 from functools import partial
 from importlib import resources
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 
 from apmode import __version__
 from apmode.analysis import display, picks
+from apmode.analysis.convergence import why_stopped
+from apmode.analysis.explaining.explanation import QUESTIONS
+from apmode.analysis.explaining.finding import Finding
 from apmode.analysis.families import describe_range
 from apmode.analysis.reasons import Group, by_reason
 from apmode.analysis.result import Result
-from apmode.analysis.trend import why_stopped
 from apmode.io.json_text import to_json
 from apmode.io.text import printable
 from apmode.io.units import labelled
 from apmode.io.writing import replacing
+from apmode.models.threads import one_thread
 from apmode.problem.goals import Objective
 from apmode.problem.variables import Choice, Integer, Permutation, Variable
-from apmode.report.answers import answer
 from apmode.report.data import page_data
+from apmode.report.pictures import lay_out
 
 MOST_REASONS = 20
 MOST_IDS = 8
@@ -135,3 +139,24 @@ def _settings(result: Result) -> dict[str, object]:
         "time": f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:,.0f} min",
         "report by": f"apmode {__version__}",
     }
+
+
+class Answers(NamedTuple):
+    """All by topic."""
+
+    findings: dict[str, Finding]
+    pictures: dict[str, list[dict[str, Any]]]
+    faults: dict[str, str]
+
+
+def answer(result: Result, pick: int | None) -> Answers:
+    answers = Answers({}, {}, {})
+    with one_thread(), np.errstate(all="ignore"):
+        for topic, explain in QUESTIONS.items():
+            try:
+                if finding := explain(result, pick):
+                    answers.findings[topic] = finding
+                    answers.pictures[topic] = [lay_out(picture) for picture in finding.pictures]
+            except Exception as error:
+                answers.faults[topic] = f"{type(error).__name__}: {error}"
+    return answers

@@ -4,15 +4,14 @@ import shutil
 
 import numpy as np
 import pytest
-from scipy.optimize import nnls
 from support import ROOT, Spy, result_of, truss
 
 import apmode
 from apmode import Choice, Integer, Permutation, Real
 from apmode.analysis.explaining import limits
-from apmode.analysis.explaining.marginal.binding import Survey
-from apmode.analysis.explaining.marginal.infeasibility import misses
-from apmode.analysis.explaining.marginal.quadratic_program import Program
+from apmode.analysis.explaining.infeasible import misses
+from apmode.analysis.explaining.marginal.active_constraints import Survey
+from apmode.analysis.explaining.marginal.shadow_prices import Program
 
 pytestmark = pytest.mark.usefixtures("quiet_arithmetic")
 
@@ -267,11 +266,13 @@ def test_stores_of_the_first_release(name, tmp_path):
     assert "nan" not in said(result)
 
 
-def test_quadratic_programs_agree_with_scipy():
+def test_quadratic_programs_meet_the_conditions_of_karush_kuhn_and_tucker():
     rng = np.random.default_rng(0)
     for _ in range(30):
         A, cost, curvature = rng.normal(size=(9, 5)), rng.normal(size=5), rng.uniform(0.1, 3, 5)
+        room = rng.random(9) * (rng.random(9) < 0.5)
         program = Program(cost, curvature, A)
-        found = program.multipliers(np.zeros(9), rng.random(9) < 0.3)
-        exact = nnls(A.T / np.sqrt(curvature)[:, None], -cost / np.sqrt(curvature))[0]
-        assert program.solution(found) == pytest.approx(-(cost + exact @ A) / curvature, abs=1e-5)
+        found = program.multipliers(room)
+        x = program.solution(found)
+        assert cost + curvature * x + found @ A == pytest.approx(0, abs=1e-7)
+        assert np.minimum(found, room - A @ x) == pytest.approx(0, abs=1e-7)

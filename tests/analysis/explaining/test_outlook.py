@@ -4,8 +4,8 @@ import pytest
 from support import UNIT, line
 
 import apmode
+from apmode.analysis.convergence import trend
 from apmode.analysis.explaining import outlook
-from apmode.analysis.trend import trend
 
 
 def replay(outputs, **options):

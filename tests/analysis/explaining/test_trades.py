@@ -6,7 +6,7 @@ from support import Spy, result_of, truss
 
 import apmode
 from apmode.analysis.explaining import trades
-from apmode.analysis.explaining.marginal.exchange import Exchange
+from apmode.analysis.explaining.marginal.trade_off_rates import Exchange
 
 ROOT2 = np.sqrt(2)
 AREAS = {"x1": (1, 3), "x2": (ROOT2, 3), "x3": (ROOT2, 3), "x4": (1, 3)}

@@ -10,6 +10,7 @@ import numpy as np
 from apmode.analysis.display import show
 from apmode.analysis.explaining.finding import RELIABLE
 from apmode.analysis.explaining.sensitivity import Sample
+from apmode.analysis.explaining.wording import MOST_LISTED, listed, listed_briefly
 from apmode.arrays import Ints
 from apmode.data.record import Record
 from apmode.models.emulation.effort import affordable
@@ -22,7 +23,6 @@ PLENTY = 5000  # From so many evaluations on, a run is cheap to repeat, and wait
 WORK, WORK_WITH_PLENTY = 3.0, 0.12  # For the objectives together, and half as much for the constraints.
 N_SAMPLED, N_SAMPLED_QUICKLY, WIDE, N_PROBES = 2048, 512, 100, 96
 LEEWAY = 0.02  # Of the variance may be missed for each tested point, since a few are predicted by luck at times.
-MOST_LISTED = 8
 
 _KEPT: "WeakKeyDictionary[Record, Emulators]" = WeakKeyDictionary()
 
@@ -93,18 +93,6 @@ class Emulators:
         effort = effort._replace(to_spare=has_plenty and points.n_apart >= 8 * FEWEST_APART)
         probes = X[points.order] if self._is_local else self.sample.X
         return Emulator(X, self._options, y, points, probes[:N_PROBES], effort, self._is_noisy)
-
-
-def listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
-
-
-def listed_briefly(parts: list[str], most: int = MOST_LISTED) -> str:
-    return listed(parts if len(parts) <= most else [*parts[: most - 1], f"{len(parts) - most + 1:,} more"])
-
-
-def percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.005 else "under 1%"
 
 
 def accuracy(emulators: Emulators, outputs: list[str]) -> str:

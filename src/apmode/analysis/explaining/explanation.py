@@ -1,4 +1,4 @@
-"""What `Result.explain` returns."""
+"""The questions, in the order in which they are answered, and what `Result.explain` returns."""
 
 import html
 import sys
@@ -6,20 +6,39 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from apmode.analysis import picks
 from apmode.analysis.designs import Designs, Front
+from apmode.analysis.explaining import failures, importance, limits, outlook, prediction, trades
 from apmode.analysis.explaining.finding import Finding
-from apmode.analysis.explaining.questions import QUESTIONS, findings
 from apmode.data.record import Record
 from apmode.errors import InputError, unknown, whole_number
 from apmode.io.streams import encodable
 from apmode.io.text import printable
+from apmode.models.threads import one_thread
 from apmode.problem.space import Design
+
+QUESTIONS = {
+    "importance": importance.explain,
+    "limits": limits.explain,
+    "trades": trades.explain,
+    "failures": failures.explain,
+    "outlook": outlook.explain,
+    "rounding": prediction.explain,
+}
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WIDTH = 100
+
+
+def findings(front: Front, pick: int | None) -> dict[str, Finding]:
+    """By topic, for those that apply to this run. `pick` is the id of the design under review, if there is one."""
+    with one_thread(), np.errstate(all="ignore"):
+        found = {topic: explain(front, pick) for topic, explain in QUESTIONS.items()}
+    return {topic: finding for topic, finding in found.items() if finding}
 
 
 class Explanation(Mapping[str, Finding]):

@@ -6,8 +6,8 @@ import numpy as np
 
 from apmode.analysis.designs import Front
 from apmode.analysis.display import counted, show
-from apmode.analysis.explaining.features import Features, with_round_thresholds
 from apmode.analysis.explaining.finding import Chart, Finding, Series
+from apmode.analysis.explaining.predicates import Features, with_round_thresholds
 from apmode.analysis.front import evenly
 from apmode.analysis.reasons import by_reason
 from apmode.arrays import Bools, Floats, Ints

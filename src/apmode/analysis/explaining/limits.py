@@ -3,11 +3,19 @@
 from apmode.analysis.designs import Front
 from apmode.analysis.display import show, with_unit
 from apmode.analysis.explaining import infeasible
-from apmode.analysis.explaining.emulators import listed, percent
 from apmode.analysis.explaining.finding import RELIABLE, Bars, Finding
-from apmode.analysis.explaining.marginal.binding import Hold, Survey
-from apmode.analysis.explaining.marginal.gains import Gain
-from apmode.analysis.explaining.marginal.phrases import amount, improve, on_scale, rounded, share_predicted, some
+from apmode.analysis.explaining.marginal.active_constraints import Hold, Survey
+from apmode.analysis.explaining.marginal.shadow_prices import Gain
+from apmode.analysis.explaining.wording import (
+    amount,
+    improve,
+    listed,
+    on_scale,
+    percent,
+    rounded,
+    share_predicted,
+    some,
+)
 from apmode.io.units import labelled
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import TextRule

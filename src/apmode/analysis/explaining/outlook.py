@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from apmode.analysis.convergence import Curve, convergence
+from apmode.analysis.convergence import FEWEST, Curve, Trend, convergence, trend
 from apmode.analysis.designs import Front
 from apmode.analysis.display import counted, show, with_unit
 from apmode.analysis.explaining.finding import Chart, Finding, Series
-from apmode.analysis.trend import FEWEST, Trend, trend
 from apmode.data.record import Record, Stop
 
 CLEAR = 0.05

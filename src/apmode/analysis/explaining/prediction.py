@@ -1,25 +1,48 @@
-"""What if: the outputs of a design that was not run."""
+"""What if: the predicted outputs of a design that was not run, in numbers and words, with any caveat."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from apmode.analysis.designs import Front
+from apmode.analysis.designs import Front, error_names
 from apmode.analysis.display import brief, show, with_unit
-from apmode.analysis.explaining import what_if
-from apmode.analysis.explaining.emulators import MOST_LISTED, Emulators, emulators_of, listed_briefly
+from apmode.analysis.explaining.emulators import Emulators, accuracy, emulators_of, why_not
 from apmode.analysis.explaining.finding import Finding
-from apmode.analysis.explaining.prediction_words import statements
 from apmode.analysis.explaining.rounding import rounded
-from apmode.analysis.explaining.what_if import Predicted
-from apmode.arrays import Floats
-from apmode.data.record import Record, is_failed
+from apmode.analysis.explaining.wording import MOST_LISTED, listed_briefly
+from apmode.arrays import Floats, Ints
+from apmode.data.record import Record, Status, is_failed
+from apmode.errors import InputError, unknown
 from apmode.models.threads import one_thread
+from apmode.problem.design_reading import read_design
+from apmode.problem.problem import Problem
+from apmode.problem.rules.rule import Rule, TextRule, allowed
+from apmode.problem.variables import Choice
 
 MEMORY = 0.01  # The distance, in the variables' ranges, over which the model's miss at an evaluation fades.
 LOCAL_FROM, LOCAL_SHARE, WELL_INSIDE = 200, 0.25, 0.4
+
+N_NEIGHBOURS = 5
+FARTHEST = 2.0  # Beyond a bound, in the variable's range.
+_TABLE_COLUMNS = ("id", "status", "failure")
+
+FINEST = 1e-3  # Of a value or of the output's range. A narrower interval earns no more digits.
+
+
+class Predicted(NamedTuple):
+    """Nine in ten evaluations should fall between `low` and `high`. All three are NaN if the model predicts badly.
+
+    `quality` is the share of the output's variance that it predicted among evaluations that it had not seen.
+    """
+
+    value: float
+    low: float
+    high: float
+    quality: float
 
 
 class Prediction(Mapping[str, Predicted]):
@@ -43,16 +66,16 @@ class Prediction(Mapping[str, Predicted]):
 
 def predict(record: Record, design: Mapping[str, Any] | Sequence[Any]) -> Prediction:
     """The design gives every variable, by name or in order. Outputs among its keys are ignored."""
-    row = what_if.read(record, design)
-    what_if.refuse_if_far_out(record.problem, row)
+    row = read(record, design)
+    refuse_if_far_out(record.problem, row)
     with one_thread(), np.errstate(all="ignore"):
-        neighbours = what_if.nearest_ids(record, row)
+        neighbours = nearest_ids(record, row)
         nearest = next(iter(neighbours[~is_failed(record.status[neighbours])]), None)
         emulators = _emulators_for(record, row, record.problem.outputs)
         outputs = _outputs(record, emulators, row, nearest, record.problem.outputs)
         is_known = nearest is not None and (record.rows[nearest] == row).all() and not record.settings.noisy
         sentences, basis = ([], "") if is_known else statements(record, emulators, outputs)
-        caveats = [*what_if.breaches(record.problem, row), *what_if.history(record, row, neighbours)]
+        caveats = [*breaches(record.problem, row), *history(record, row, neighbours)]
     return Prediction(outputs, [*caveats, *sentences, *filter(None, [basis])] or ["There are no results yet."])
 
 
@@ -70,7 +93,7 @@ def explain(front: Front, pick: int | None) -> Finding | None:
         basis = f"{basis} Constraints that design {pick} meets more amply, {skipped:,} in all, were left out.".lstrip()
     opening = f"Rounded, design {pick} has {listed_briefly(shown)}."
     is_risky = record.failures or emulators.penalised
-    caveats = what_if.history(record, row, what_if.nearest_ids(record, row)) if is_risky else ()
+    caveats = history(record, row, nearest_ids(record, row)) if is_risky else ()
     return Finding("What if it is rounded?", [opening, *caveats, *sentences], basis)
 
 
@@ -94,7 +117,7 @@ def _emulators_for(record: Record, row: Floats, names: list[str]) -> Emulators:
     whole = emulators_of(record)
     if whole.n_results < LOCAL_FROM or not (poor := [name for name in names if not whole.reliable(name)]):
         return whole
-    gaps = what_if.distances(record, row, whole.ids)
+    gaps = distances(record, row, whole.ids)
     near = gaps.argsort()[: int(LOCAL_SHARE * len(gaps))]
     if gaps[near[0]] > WELL_INSIDE * gaps[near[-1]]:
         return whole
@@ -107,7 +130,7 @@ def _outputs(
     """Without noise, the model misses a design by about as much as it misses an evaluated `neighbour` close by."""
     problem, space = record.problem, record.problem.space
     anchored = neighbour is not None and not record.settings.noisy
-    likeness = math.exp(-what_if.distances(record, row, np.array([neighbour]))[0] / MEMORY) if anchored else 0.0
+    likeness = math.exp(-distances(record, row, np.array([neighbour]))[0] / MEMORY) if anchored else 0.0
     X, outputs = space.encode(np.array([row, record.rows[neighbour] if anchored else row])), {}
     for name in names:
         at = problem.outputs.index(name)
@@ -123,3 +146,133 @@ def _outputs(
         else:
             outputs[name] = Predicted(np.nan, np.nan, np.nan, poor.quality if (poor := emulators[name]) else np.nan)
     return outputs
+
+
+def read(record: Record, design: Any) -> Floats:
+    """What a result's dicts and tables hold besides the variables is ignored. An element overrides its array."""
+    problem, space = record.problem, record.problem.space
+    design = design.to_dict() if hasattr(design, "to_dict") else design  # A row of a frame.
+    if isinstance(design, str) or not isinstance(design, Iterable):
+        raise InputError(f"Give the design as a dict by variable, or as a list of values, not {design!r:.80}.")
+    design = design if isinstance(design, Mapping) else list(design)
+    if isinstance(design, list) and design and all(isinstance(part, Mapping) for part in design):
+        raise InputError("Give one design at a time, not a list of them.")
+    row = read_design(space, design, "The design", as_measured=True)
+    if not isinstance(design, Mapping):
+        return row
+    known = {*space.names, *space.scalars, *problem.outputs, *error_names(record).values(), *problem.derived.formulas}
+    for key in design:
+        is_known = key in known or str(key).strip("_") in _TABLE_COLUMNS
+        if not is_known and not any(key in extra for extra in record.extras.values()):
+            raise InputError(f"The design: {unknown('variable', key, space.names)}")
+    elements = {key: value for key, value in design.items() if key in space.scalars and key not in problem.outputs}
+    whole = {key: values[0] for key, values in space.columns(row[None]).items()}
+    return read_design(space, whole | elements, "The design", as_measured=True)
+
+
+def refuse_if_far_out(problem: Problem, row: Floats) -> None:
+    """Such a value is more likely in another unit than meant, and no model says anything of it."""
+    for (header, kind), value in zip(problem.space.scalars.items(), row.tolist(), strict=True):
+        if not isinstance(kind, Choice):
+            low, place, high = (np.log if kind.log else np.asarray)([kind.low, value, kind.high])
+            if max(low - place, place - high) > FARTHEST * (high - low):
+                raise InputError(
+                    f"The design: {header} = {value:g} is too far outside its bounds ({kind.low:g} to {kind.high:g}) "
+                    "to be predicted. Check its unit, or evaluate it."
+                )
+
+
+def distances(record: Record, row: Floats, ids: Ints) -> Floats:
+    """Between features, as root mean squares over the axes."""
+    space = record.problem.space
+    here = space.features(space.encode(row[None]))
+    others = space.features(space.encode(record.rows[ids]))
+    return np.asarray(cdist(here, others)[0] / math.sqrt(space.dimension))
+
+
+def nearest_ids(record: Record, row: Floats) -> Ints:
+    """The ids of the nearest evaluations, in order."""
+    ids = np.flatnonzero(record.status >= Status.FAILED)
+    gaps = distances(record, row, ids)
+    near = np.argpartition(gaps, N_NEIGHBOURS)[:N_NEIGHBOURS] if len(ids) > N_NEIGHBOURS else np.arange(len(ids))
+    return ids[near[np.lexsort((near, gaps[near]))]]
+
+
+def breaches(problem: Problem, row: Floats) -> Iterator[str]:
+    space, beyond, between = problem.space, [], []
+    for (header, kind), value in zip(space.scalars.items(), row.tolist(), strict=True):
+        if isinstance(kind, Choice):
+            continue
+        if not kind.low <= value <= kind.high:
+            beyond.append(f"{show(header)} ({kind.low:g} to {kind.high:g})")
+        elif kind.step is not None and kind.at_level(np.rint(np.array((value - kind.low) / kind.step))) != value:
+            between.append(show(header))
+    if beyond:
+        yield f"This design is outside the bounds of {listed_briefly(beyond)}, where the intervals may not hold."
+    if between:
+        yield f"This design is between the steps of {listed_briefly(between)}."
+    texts = [rule for rule in problem.rules if isinstance(rule, TextRule)]
+    broken: list[Rule] = [rule for rule in texts if not allowed([rule], space, row[None])[0]]
+    if not broken and not beyond and not between:  # A function is promised only designs that pass all else.
+        broken = [rule for rule in problem.rules if not allowed([rule], space, row[None])[0]][:1]
+    for rule in broken:
+        yield f"This design breaks the rule {show(str(rule))}, so the intervals may not hold."
+
+
+def history(record: Record, row: Floats, neighbours: Ints) -> Iterator[str]:
+    failed, same = is_failed(record.status[neighbours]), (record.rows[neighbours] == row).all(axis=1)
+    if (same & ~failed).any():
+        id, units = int(neighbours[same & ~failed][0]), record.problem.units
+        values = zip(record.problem.outputs, record.Y[id].tolist(), strict=True)
+        measured = listed_briefly([with_unit(f"{show(name)} {show(value)}", units.get(name)) for name, value in values])
+        yield f"This very design was evaluated, with the id {id}, and gave {measured}."
+    elif same.any():
+        yield f"This very design was evaluated, with the id {neighbours[same][0]}, and failed."
+    elif failed[:1].any() or failed.sum() > 1:
+        yield f"It may fail: {failed.sum()} of the {len(failed)} evaluations nearest to it did."
+    elif len(neighbours):
+        values = zip(record.problem.outputs, record.Y[neighbours[0]].tolist(), strict=True)
+        if penalised := [show(name) for name, value in values if emulators_of(record).is_penalty(name, value)]:
+            yield f"It may get a penalty in {listed_briefly(penalised)}: the evaluation nearest to it did."
+
+
+def statements(record: Record, emulators: Emulators, outputs: dict[str, Predicted]) -> tuple[list[str], str]:
+    """The sentences, and what they rest on."""
+    problem = record.problem
+    modelled = [name for name, own in outputs.items() if not (math.isnan(own.value) or name in problem.space.scalars)]
+    spans = {name: emulator.span for name in modelled if (emulator := emulators[name])}
+    parts = [f"{show(name)} {_amount(outputs[name], span, problem.units.get(name))}" for name, span in spans.items()]
+    sentences = (
+        [f"Predicted, not measured (with 90% intervals): {listed_briefly(parts, 2 * MOST_LISTED)}."] if parts else []
+    )
+    lacking = [name for name, own in outputs.items() if math.isnan(own.value)]
+    sentences += [f"There is no prediction of {reason}." for reason in why_not(emulators, lacking)]
+    basis = accuracy(emulators, modelled) if modelled else ""
+    if basis and record.settings.noisy:
+        basis += " The intervals are for one more evaluation, with its noise."
+    return sentences + _verdicts(problem, outputs), basis
+
+
+def _amount(own: Predicted, span: float, unit: str | None) -> str:
+    """With the digits that the interval's width warrants, and its ends rounded outwards."""
+    if not span or not math.isfinite(own.high - own.low):
+        return with_unit(show(own.value), unit)
+    reach = max(min(own.high - own.value, own.value - own.low), FINEST * min(span, abs(own.value) or span))
+    last = Decimal(1).scaleb(Decimal(max(reach, FINEST**2 * span, 1e-13 * abs(own.value))).adjusted() - 1)
+    ends = zip(own, (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING), strict=False)
+    value, low, high = (f"{float((Decimal(end) / last).to_integral(way) * last):z.15g}" for end, way in ends)
+    return f"{with_unit(value, unit)} ({low} to {high})"
+
+
+def _verdicts(problem: Problem, outputs: dict[str, Predicted]) -> list[str]:
+    broken, doubtful = [], []
+    for limit in (limit for limit in problem.constraints if limit.name in outputs):
+        own, text = outputs[limit.name], show(f"{limit.name} {limit.text}")
+        if own.high < limit.low or own.low > limit.high:
+            broken.append(text)
+        elif not limit.low <= own.low <= own.high <= limit.high:
+            doubtful.append(text)
+    sentences = [f"It probably breaks {listed_briefly(broken)}."] if broken else []
+    if doubtful:
+        sentences.append(f"It may or may not meet {listed_briefly(doubtful)}: evaluate it to be sure.")
+    return sentences or ["It probably meets every constraint."] * bool(problem.constraints)

@@ -10,11 +10,11 @@ from apmode.arrays import Bools, Floats, Ints
 from apmode.data.record import Record
 from apmode.pareto import outliers
 from apmode.problem.space import Space
-from apmode.problem.variables import Choice, Integer, Permutation, Real
+from apmode.problem.variables import Integer, Real
 
 POOL, POOL_CELLS, FRONT_SAMPLE = 2400, 300_000, 400
 TWINS = 0.005  # Of a range. Evaluations that round alike count as one, unless they are noisy.
-OTHER_SETTING = 0.4  # How far apart two options are, in ranges.
+OTHER_SETTING = 0.5  # Shrinks the settings' features, so that evaluations with another option still count as near.
 MOST_WARPED = 1000.0  # The ratio of bounds up to which a model may try a variable's logarithm.
 
 
@@ -60,16 +60,12 @@ class Axes:
         return found
 
     def settings(self, rows: Floats) -> Floats:
-        """Numbers for all that does not move by degrees: choices, orders, and which variables apply."""
+        """The features of all that does not move by degrees, such as choices and orders, and which variables apply."""
         space = self._space
-        parts = [is_absent[:, None] * 1.0 for is_absent in space.absent(rows).values()]
-        for name, kind in space.variables.items():
-            block = rows[:, space.spans[name]]
-            if isinstance(kind, Choice):
-                parts.append((block[:, :, None] == np.arange(kind.levels)).reshape(len(rows), -1) / math.sqrt(2))
-            elif isinstance(kind, Permutation):
-                parts.append(block.argsort(axis=1) / block.shape[1])
-        return OTHER_SETTING * np.hstack([np.empty((len(rows), 0)), *parts])
+        columns = np.arange(space.width)[space.cube.columns]
+        is_setting = ~np.isin(columns[space.features.axes], self.columns)
+        features = space.features(space.encode(rows))[:, is_setting]
+        return OTHER_SETTING * np.column_stack((features, *space.absent(rows).values()))
 
     def _straight(self, values: Floats) -> Floats:
         return np.log(values, out=values.copy(), where=self._is_log)

@@ -1,13 +1,25 @@
-"""Wording that limits and trades share."""
+"""Phrases that the answers share: lists, amounts and shares."""
 
 import math
 from collections.abc import Sequence
 
 from apmode.analysis.display import show, with_unit
-from apmode.analysis.explaining.emulators import listed
 from apmode.problem.problem import Problem
 
+MOST_LISTED = 8
 MOST_NAMED = 4
+
+
+def listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
+def listed_briefly(parts: list[str], most: int = MOST_LISTED) -> str:
+    return listed(parts if len(parts) <= most else [*parts[: most - 1], f"{len(parts) - most + 1:,} more"])
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.005 else "under 1%"
 
 
 def amount(problem: Problem, name: str, value: float, digits: int = 2) -> str:
@@ -28,7 +40,7 @@ def improve(problem: Problem, objective: int) -> str:
 
 
 def some(parts: Sequence[str], most: int = MOST_NAMED) -> str:
-    return listed([*parts] if len(parts) <= most else [*parts[: most - 1], f"{len(parts) - most + 1:,} more"])
+    return listed_briefly([*parts], most)
 
 
 def share_predicted(quality: float) -> str:

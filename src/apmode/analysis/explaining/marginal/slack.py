@@ -1,4 +1,7 @@
-"""Every constraint, rule and bound as a limit with one side, and how far designs are from it."""
+"""Every constraint, rule and bound as a limit with one side, and the slack that designs have in it.
+
+A rule that is text has a gap for each of its comparisons. For any other, small moves are tried.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -6,17 +9,26 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from apmode.analysis.explaining.marginal.neighbourhood import Axes, Pool
-from apmode.analysis.explaining.marginal.rule_gaps import SIGNS, Comparisons, blocks_a_move
 from apmode.analysis.front import evenly
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.record import Record
+from apmode.errors import InputError
+from apmode.expressions.evaluation import Evaluation
+from apmode.expressions.tree import Node
 from apmode.models.emulation.spread import spread
-from apmode.problem.rules.rule import Rule, TextRule
+from apmode.problem.problem import Problem
+from apmode.problem.rules.clauses import Clause, firm_columns, read_clause
+from apmode.problem.rules.rule import Rule, TextRule, allowed
+from apmode.problem.rules.verdicts import Verdicts
+from apmode.problem.space import Space
 
 NEAR = 0.02  # Of a limit's scale.
 N_APART, MOST_ELEMENTS, MOST_MOVES, N_BESIDE = 16, 500, 1000, 6
+
+SIGNS = {"<": 1, "<=": 1, "==": 1, ">": -1, ">=": -1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +56,60 @@ class Limit:
     def is_a_floor(self) -> bool:
         """A lower bound of zero is often where a quantity stops making sense."""
         return self.kind == "bound" and self.sign < 0 and self.value == 0
+
+
+class Comparisons:
+    """The conditions within a text rule. Those that are `graded` compare numbers that some range can move."""
+
+    def __init__(self, space: Space, axes: Axes, rule: TextRule) -> None:
+        self._space, self._names, self._text = space, rule.expression.names, rule.text
+        self._centre = space.operands(space.decode(np.full((1, space.dimension), 0.5)), self._names)
+        self.nodes, self._columns = list[Node](), list[range]()
+        self._clause = read_clause(rule.expression.tree, self._register)
+        self.graded = [
+            at
+            for at, node in enumerate(self.nodes)
+            if node.kind in SIGNS
+            and not node.names().isdisjoint(axes.kinds)
+            and all(Evaluation(self._centre)(side).data.dtype != object for side in node.children)
+        ]
+
+    def text(self, at: int) -> str:
+        """The comparison, if the rule has several and it reads as it is meant; otherwise the whole rule."""
+        node = self.nodes[at]
+        part = self._text[node.start : node.end]
+        if len(self.graded) == 1 or node.kind not in part or part.count("(") != part.count(")"):
+            return self._text
+        return part if self._columns[at].start in firm_columns(self._clause) else f"{part} (in {self._text})"
+
+    def gaps(self, at: int, rows: Floats) -> Floats:
+        """By element: at most 0 where the comparison holds, and -inf where the rule does not depend on it."""
+        named, graded = self._space.operands(rows, self._names), self.graded
+        blocks = []
+        for position, node in enumerate(self.nodes):
+            if position in graded:
+                left, right = map(Evaluation(named), node.children)
+                block = np.where(left.absent | right.absent, -np.inf, self._gap(node, left.data, right.data))
+            else:
+                verdict = Verdicts(self._space, named)(node)
+                block = np.where(verdict.absent | verdict.data.astype(bool), -np.inf, np.inf)
+            blocks.append(np.broadcast_to(block, (len(rows), len(self._columns[position]))))
+        gaps = np.hstack(blocks)
+        return _deciding(self._clause, np.where(np.isnan(gaps), np.inf, gaps))[:, self._columns[at]]
+
+    def moved_gaps(self, at: int, rows: Floats) -> Floats:
+        """The comparison alone, whether or not its variables apply."""
+        left, right = map(Evaluation(self._space.operands(rows, self._names)), self.nodes[at].children)
+        return np.broadcast_to(self._gap(self.nodes[at], left.data, right.data), (len(rows), len(self._columns[at])))
+
+    def _gap(self, node: Node, left: Floats, right: Floats) -> Floats:
+        return SIGNS[node.kind] * (left.astype(float) - right.astype(float))
+
+    def _register(self, node: Node) -> range:
+        start = self._columns[-1].stop if self._columns else 0
+        self.nodes.append(node)
+        self._columns.append(range(start, start + Evaluation(self._centre)(node).data.shape[1]))
+        return self._columns[-1]
 
 
 def limits_of(pool: Pool) -> list[Limit]:
@@ -99,8 +165,7 @@ def _no_gaps(ids: Ints) -> Floats:
 
 def _is_beside(pool: Pool, breaks: Bools, ids: Ints) -> Bools:
     """Whether an evaluation that breaks the limit is within reach of each design, or among the nearest to it."""
-    places = pool.places(ids)
-    squares = (places**2).sum(axis=1)[:, None] - 2 * places @ pool.points.T + (pool.points**2).sum(axis=1)
+    squares = cdist(pool.places(ids), pool.points, "sqeuclidean")
     nearest = np.partition(squares, min(N_BESIDE, len(pool.ids) - 1), axis=1)[:, min(N_BESIDE, len(pool.ids) - 1)]
     return np.asarray(
         squares[:, breaks].min(axis=1, initial=np.inf) <= nearest.clip(pool.reach**2, (2 * pool.reach) ** 2)
@@ -170,3 +235,38 @@ def _bound_gaps(record: Record, axes: Axes, name: str, sign: int, ids: Ints) -> 
     if name in space.conditions:
         gaps[space.absent(record.rows[ids])[name]] = -np.inf
     return np.asarray(gaps)
+
+
+def _deciding(clause: Clause, gaps: Floats) -> Floats:
+    """The gaps of the columns that count, and -inf for the others. Of alternatives, the one with most room counts."""
+    if isinstance(clause, range):
+        return np.where(np.isin(np.arange(gaps.shape[1]), clause), gaps, -np.inf)
+    parts = np.array([_deciding(part, gaps) for part in clause.parts])
+    return np.asarray(
+        parts[parts.max(axis=2).argmin(axis=0), np.arange(len(gaps))] if clause.is_any else parts.max(axis=0)
+    )
+
+
+def blocks_a_move(problem: Problem, axes: Axes, rule: Rule, rows: Floats, distance: float) -> Bools:
+    """Whether the rule forbids a design that is `distance` away along one axis, or a step away if that is farther."""
+    space, blocked = problem.space, np.zeros(len(rows), bool)
+    earlier = [own for own in problem.rules[: problem.rules.index(rule)] if not isinstance(own, TextRule)]
+    # A function is promised only designs that pass all text, and the functions before it.
+    first = [] if isinstance(rule, TextRule) else [own for own in problem.rules if isinstance(own, TextRule)] + earlier
+    values = rows[:, axes.columns]
+    sizes = distance * axes.rates(values)
+    sizes = np.where(axes.step > 0, np.maximum(np.rint(sizes / axes.step), 1) * axes.step, sizes)
+    for name, span in axes.spans.items():
+        for axis in range(span.start, span.stop):
+            moved = np.vstack((rows, rows))
+            places = np.concatenate((values[:, axis] - sizes[:, axis], values[:, axis] + sizes[:, axis]))
+            if step := axes.step[axis]:
+                places = axes.kinds[name].at_level(np.rint((places - axes.low[axis]) / step))
+            moved[:, axes.columns[axis]] = places.clip(axes.low[axis], axes.high[axis])
+            try:
+                refused = allowed(first, space, space.canonical(moved))
+                refused[refused] = ~allowed([rule], space, moved[refused])
+            except InputError:  # A function that has no answer there tells nothing.
+                continue
+            blocked |= refused.reshape(2, -1).any(axis=0)
+    return blocked
