@@ -7,6 +7,7 @@ import zipfile
 import openpyxl
 import pytest
 from openpyxl.utils.escape import unescape
+from openpyxl.xml.constants import SHEET_MAIN_NS
 
 import apmode
 from apmode.io.tables import write_table
@@ -88,11 +89,37 @@ def test_titles_notes_and_other_sheets(path):
         '<c r="C2"><f>1/4</f><v>0.25</v></c>',
         '<c r="C2" t="str"><f>"0,25"</f><v>0,25</v></c>',
         "<c><v>2.5E-1</v></c>",
-        '<c r="C2" t="inlineStr"><is><r><t>0.</t></r><r><t>25</t></r><rPh><t>9</t></rPh></is></c>',
+        '<c r="C2" t="inlineStr"><is><r><t>0.</t></r><r><t>25</t></r><rPh sb="0" eb="1"><t>9</t></rPh></is></c>',
     ],
 )
 def test_ways_to_store_a_number(path, cell):
     assert designs_in(rewrite(save(path), (MASS, cell), ('ref="A1:C3"', 'ref="A1:XFD1048576"'))) == EXPECTED
+
+
+def test_strict_open_xml(path):
+    usual, strict = "http://schemas.openxmlformats.org/", "http://purl.oclc.org/ooxml/"
+    sheets = (f"{usual}spreadsheetml/2006/main", f"{strict}spreadsheetml/main")
+    links = (f'xmlns:r="{usual}officeDocument/2006/', f'xmlns:r="{strict}officeDocument/')
+    assert designs_in(rewrite(save(path), sheets, sheets, sheets, links)) == EXPECTED
+
+
+def test_a_shared_string_keeps_what_looks_like_an_escape(path):
+    kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    listed = ("</Types>", f'<Override PartName="/xl/strings.xml" ContentType="{kind}"/></Types>')
+    cell = ('t="inlineStr"><is><t>007</t></is>', 't="s"><v>0</v>')
+    strings = f'<sst xmlns="{SHEET_MAIN_NS}"><si><t>_x005F_x0041_</t></si></sst>'
+    rewrite(save(path), listed, cell, **{"xl/strings.xml": strings})
+    assert designs_in(path, VARIABLES | {"mix": apmode.Choice(["A", "_x0041_", 2.5])})[0]["mix"] == "_x0041_"
+
+
+def test_the_zero_that_a_spreadsheet_calculated_is_a_value(path):
+    rewrite(save(path), (MASS, '<c r="C2"><f>1-1</f><v>0</v></c>'), (' fullCalcOnLoad="1"', ""))
+    assert designs_in(path)[0]["mass"] == 0
+
+
+def test_an_east_asian_date_is_no_number(path):
+    with pytest.raises(apmode.InputError, match="cell A2 is a date"):
+        designs_in(rewrite(save(path, A2=(45, "0.00")), ('numFmtId="2"', 'numFmtId="31"')))
 
 
 def test_formats_that_change_what_is_shown(path):
@@ -117,6 +144,7 @@ def test_an_error_is_no_obstacle_in_a_row_that_failed(path):
         ({"C2": "#REF!"}, "cell C2 shows the error #REF!"),
         ({"A2": (45413, "d.m.")}, r"cell A2 is a date or a time \(2024-05-01\)"),
         ({"B2": (45293, "d-mmm")}, "cell B2 is a date"),
+        ({"C2": (0.25, "[h]:mm")}, "cell C2 is a date or a time"),
         ({"C2": (0.25, "0%")}, "shows 25%, which could be 0.25 or 25"),
         ({"C2": "1,234"}, "could be 1.234 or 1234"),
         ({"A1": "heat (K)"}, "heat is in 'K' here, but its unit is '°C'"),
@@ -146,6 +174,9 @@ def test_the_zero_that_a_script_stores_for_a_formula_is_no_value(path):
         (lambda path: rewrite(path, ("<worksheet", '<!DOCTYPE a [<!ENTITY b "c">]><worksheet')), "XML entities"),
         (lambda path: rewrite(path, ("</sheetData>", "<row/>" * 10**6 + "</sheetData>")), "100,000 empty rows"),
         (lambda path: rewrite(path, ("</sheetData>", "<a>" * 10**6)), "nested too deeply"),
+        (lambda path: rewrite(path, ('<row r="3"', '<row r="1"')), "out of order"),
+        (lambda path: rewrite(path, ('<row r="3"', '<row r="999999999"')), "100,000,000 cells"),
+        (lambda path: rewrite(path, ('/xl/worksheets/sheet1.xml" Id', '/xl/gone.xml" Id')), "damaged"),
     ],
 )
 def test_files_that_are_refused(path, spoil, message):

@@ -8,13 +8,15 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from apmode.errors import InputError, caution
 from apmode.io import text
 from apmode.io.headers import HEADER_WITHIN, Header, HeaderReader
-from apmode.io.workbooks.cells import Doubtful, column_letters
-from apmode.io.workbooks.package import is_workbook
-from apmode.io.workbooks.reading import Sheet, read_sheets
+from apmode.io.workbooks.cells import Doubtful, is_workbook
+
+if TYPE_CHECKING:
+    from apmode.io.workbooks.reading import Sheet
 
 SIZE_LIMIT = 64 * text.MEGABYTE
 MOST_LINES = 2_000_000
@@ -98,6 +100,8 @@ def _from_csv(data: bytes, path: Path, headers: HeaderReader, encoding: str | No
 
 
 def _from_workbook(data: bytes, path: Path, headers: HeaderReader) -> Table | None:
+    from apmode.io.workbooks.reading import read_sheets  # openpyxl is slow to import.
+
     found = [(sheet, _header_of(sheet, headers)) for sheet in read_sheets(data, path) if sheet.rows]
     if not found:
         return None
@@ -127,22 +131,23 @@ def _from_workbook(data: bytes, path: Path, headers: HeaderReader) -> Table | No
     return table
 
 
-def _header_of(sheet: Sheet, headers: HeaderReader) -> Header:
+def _header_of(sheet: "Sheet", headers: HeaderReader) -> Header:
     """Its names are those of the row's filled cells."""
     rows = ((line, sheet.rows[line]) for line in sorted(sheet.rows)[:HEADER_WITHIN])
     return max((headers.read(line, [row[at] for at in sorted(row)]) for line, row in rows), key=lambda one: one.fit)
 
 
-def _mark_merged(sheet: Sheet, lines: list[int], header: Header, path: Path) -> None:
+def _mark_merged(sheet: "Sheet", lines: list[int], header: Header, path: Path) -> None:
     """A cell that is merged with one above it looks filled, but is stored empty."""
     spans = [
-        (top, column, range(bisect.bisect(lines, top), bisect.bisect(lines, bottom)))
-        for (top, column), (bottom, _) in sheet.merged
-        if top > header.line and column in sheet.rows.get(top, ())
+        (area, range(bisect.bisect(lines, area.min_row), bisect.bisect(lines, area.max_row)))
+        for area in sheet.merged
+        if area.min_row > header.line and area.min_col in sheet.rows.get(area.min_row, ())
     ]
-    _check_size(path, sum(len(covered) for _, _, covered in spans), MOST_CELLS, "cells")
-    for top, column, covered in spans:
-        why = f"it is merged with cell {column_letters(column)}{top}. Unmerge them, and give each row its own value."
-        cell = Doubtful(sheet.rows[top][column], why)
+    _check_size(path, sum(len(covered) for _, covered in spans), MOST_CELLS, "cells")
+    for area, covered in spans:
+        first = area.coord.partition(":")[0]
+        why = f"it is merged with cell {first}. Unmerge them, and give each row its own value."
+        cell = Doubtful(sheet.rows[area.min_row][area.min_col], why)
         for at in covered:
-            sheet.rows[lines[at]][column] = cell
+            sheet.rows[lines[at]][area.min_col] = cell

@@ -1,16 +1,22 @@
 """A workbook's cells as text, in classes that keep what a CSV file would lose."""
 
-import datetime
 import re
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, Self
 
 Shown = Literal["number", "date", "percent"]
 
+ZIP_FILE = b"PK\x03\x04"
+COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # An .xls workbook, or an encrypted one.
 _BUILT_IN_DATES = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^][]*\]|general', re.IGNORECASE)
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((ZIP_FILE, COMPOUND_FILE))
 
 
 class Number(str):
@@ -36,32 +42,13 @@ class Doubtful(str):
         return cell
 
 
+@lru_cache
 def how_shown(format_id: int, code: str | None) -> Shown:
-    """What a number format makes of a number. Formats without a code are built into the standard."""
+    """What a number format makes of a number. A format whose code is unknown is judged by its id."""
     if code is None:
-        return "date" if format_id in _BUILT_IN_DATES else "percent" if format_id in (9, 10) else "number"
+        return "date" if format_id in _BUILT_IN_DATES else "number"
     symbols = _LITERALS.sub("", code[:255]).lower()
     return "date" if re.search("[dmyhs]", symbols) else "percent" if "%" in symbols else "number"
-
-
-def number_cell(stored: str, shown: Shown, address: str, epoch: datetime.datetime) -> str:
-    value = float(stored)
-    digits = stored if stored.isdecimal() else repr(value).removesuffix(".0")
-    if shown != "date":
-        return Percentage(digits) if shown == "percent" else Number(digits)
-    try:
-        moment = str(epoch + datetime.timedelta(seconds=round(value * 86400)))
-    except (OverflowError, ValueError):
-        return date_cell(digits, address)
-    return date_cell(moment[11:] if 0 <= value < 1 else moment.removesuffix(" 00:00:00"), address)
-
-
-def date_cell(shown: str, address: str) -> Doubtful:
-    return Doubtful(
-        shown,
-        f"cell {address} is a date or a time ({shown}), which a spreadsheet makes of entries such as 1.5 or 1-2. "
-        "Format the cell as a number or as text, and type the value again.",
-    )
 
 
 def escaped(text: str) -> str:
@@ -74,18 +61,3 @@ def unescaped(text: str) -> str:
         return text
     units = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
     return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-
-
-def column_letters(column: int) -> str:
-    """Columns count from 0."""
-    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
-
-
-def position(address: str) -> tuple[int, int]:
-    """The row, from 1, and the column, from 0."""
-    letters, column = address.rstrip("0123456789"), 0
-    if not (0 < len(letters) <= 3 and letters.isalpha()):
-        raise ValueError(f"{address!r} is no cell")
-    for letter in letters.upper():
-        column = column * 26 + ord(letter) - ord("A") + 1
-    return int(address[len(letters) :]), column - 1

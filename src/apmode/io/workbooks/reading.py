@@ -1,164 +1,132 @@
-"""The filled cells of a workbook's sheets. The extent that a sheet claims is never believed."""
+"""The filled cells of a workbook's sheets, as openpyxl streams them. The extent that a sheet claims is not believed."""
 
 import datetime
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
+from xml.etree.ElementTree import iterparse
+
+from openpyxl.cell.read_only import EMPTY_CELL, ReadOnlyCell
+from openpyxl.cell.text import Text
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.numbers import BUILTIN_FORMATS
+from openpyxl.styles.stylesheet import apply_stylesheet
+from openpyxl.worksheet.cell_range import CellRange
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from apmode.errors import InputError
 from apmode.io.text import MEGABYTE
-from apmode.io.workbooks import cells
-from apmode.io.workbooks.package import UNPACKED_LIMIT, Attributes, Package
-
-MOST_EMPTY_ROWS = 100_000
-_TRUE = ("1", "true")
+from apmode.io.workbooks.cells import Doubtful, Number, Percentage, how_shown, unescaped
+from apmode.io.workbooks.screening import UNPACKED_LIMIT, Layout, ScreenedWorkbook, past_limit
 
 
 @dataclass
 class Sheet:
-    """`rows` has the filled cells by row, from 1, and by column, from 0. `merged` has ranges such as A1:C1."""
+    """`rows` has the filled cells by row and by column, both from 1."""
 
     name: str
     is_hidden: bool
-    rows: dict[int, dict[int, str]] = field(default_factory=dict)
-    hidden_rows: set[int] = field(default_factory=set)
-    merged: list[tuple[tuple[int, int], tuple[int, int]]] = field(default_factory=list)
+    rows: dict[int, dict[int, str]]
+    hidden_rows: set[int]
+    merged: list[CellRange]
 
 
-def read_sheets(data: bytes, path: Path) -> Iterator[Sheet]:
-    package = Package(data, path)
-    main = next((part for kind, part in package.links("").values() if kind == "officeDocument"), None)
-    listed: list[Attributes] = []
-    properties: Attributes = {}
-
-    def note(tag: str, attributes: Attributes) -> None:
-        if tag == "sheet":
-            listed.append({key.rpartition(":")[2]: value for key, value in attributes.items()})
-        elif tag in ("workbookPr", "calcPr"):
-            properties.update(attributes)
-
-    if main:
-        package.parse(main, note)
-    if not main or not listed:
-        raise InputError(f"{path} has no sheets, so it is not an Excel workbook. Save the table as .xlsx or CSV.")
-    links = package.links(main)
-    parts = dict(links.values())
-    reader = _SheetReader(package, _formats(package, parts.get("styles")), properties)
-    if strings := parts.get("sharedStrings"):
-        reader.read(strings, Sheet("", True))
-    entries = {
-        part.lower(): (kind, entry) for entry in listed for kind, part in [links.get(entry.get("id", ""), ("", ""))]
-    }
-    for part, (kind, entry) in entries.items():
-        if kind == "worksheet":
-            yield reader.read(part, Sheet(entry.get("name", ""), entry.get("state", "visible") != "visible"))
+def read_sheets(data: bytes, path: Path) -> list[Sheet]:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # They tell what it would lose on saving.
+            return list(_sheets(ScreenedWorkbook(data, path), path))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl has no error of its own for a file that it cannot make sense of.
+        raise InputError(
+            f"The workbook {path} is damaged or cut short ({error!s:.100}). Open it and save it again."
+        ) from None
 
 
-def _formats(package: Package, part: str | None) -> dict[str, cells.Shown]:
-    """How the styles that do not show a plain number show one, by their position."""
-    codes: dict[int, str] = {}
-    ids: list[int] = []
-    section = ""
+class _TableReader(ExcelReader):  # type: ignore[misc]
+    """The steps of `openpyxl.load_workbook` that a table needs, so that an odd chart or print area is no obstacle."""
 
-    def note(tag: str, attributes: Attributes) -> None:
-        nonlocal section
-        if tag in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
-            section = tag
-        elif (section, tag) == ("numFmts", "numFmt"):
-            codes[int(attributes["numFmtId"])] = attributes.get("formatCode", "")
-        elif (section, tag) == ("cellXfs", "xf"):
-            ids.append(int(attributes.get("numFmtId", 0)))
+    def read(self) -> None:
+        self.read_manifest()
+        self.read_strings()
+        self.read_workbook()
+        apply_stylesheet(self.archive, self.wb)
+        self.parts = {sheet.name: link.target for sheet, link in self.parser.find_sheets() if "worksheet" in link.Type}
+        if len(set(self.parts.values())) < len(self.parts) or not set(self.parts.values()) <= set(self.valid_files):
+            raise ValueError("a sheet has no part of its own")
+        self.read_worksheets()
 
-    if part:
-        package.parse(part, note)
-    shown = {id: cells.how_shown(id, codes.get(id)) for id in set(ids)}
-    return {str(at): shown[id] for at, id in enumerate(ids) if shown[id] != "number"}
+    def read_strings(self) -> None:
+        """openpyxl's own drops the escape of an underscore, after which the text "_x0041_" would be read as "A"."""
+        if part := self.package.find(SHARED_STRINGS):
+            for _, element in iterparse(self.archive.open(part.PartName.lstrip("/"))):
+                if element.tag == f"{{{SHEET_MAIN_NS}}}si":
+                    self.shared_strings.append(Text.from_tree(element).content)
+                    element.clear()
+
+    def read_chartsheet(self, *_: object) -> None:
+        pass
 
 
-class _SheetReader:
-    """Handles the XML of sheets, and that of the strings which they share."""
+def _sheets(workbook: ScreenedWorkbook, path: Path) -> Iterator[Sheet]:
+    reader = _TableReader(workbook.file, read_only=True, data_only=True, keep_links=False)
+    reader.read()
+    letters = 0
+    for sheet in reader.wb.worksheets:
+        layout = workbook.layouts[reader.parts[sheet.title]]
+        rows: dict[int, dict[int, str]] = {}
+        sheet.reset_dimensions()
+        for cell in (cell for row in sheet.iter_rows() for cell in row if cell is not EMPTY_CELL):
+            text = _text(cell, layout, workbook.is_uncalculated)
+            letters += len(text)  # Many cells may share one long string.
+            if letters > UNPACKED_LIMIT:
+                raise past_limit(path, f"{UNPACKED_LIMIT // MEGABYTE} MB when unpacked")
+            if text.strip():
+                rows.setdefault(cell.row, {})[cell.column] = text
+        merged = list(map(CellRange, layout.merged))
+        yield Sheet(sheet.title, sheet.sheet_state != "visible", rows, layout.hidden_rows, merged)
 
-    def __init__(self, package: Package, formats: dict[str, cells.Shown], properties: Attributes) -> None:
-        self._package, self._formats = package, formats
-        is_1904 = properties.get("date1904") in _TRUE
-        self._epoch = datetime.datetime(1904, 1, 1) if is_1904 else datetime.datetime(1899, 12, 30)
-        self._is_uncalculated = properties.get("fullCalcOnLoad") in _TRUE
-        self._strings: list[str] = []
-        self._pieces: list[str] = []
-        self._cell: Attributes = {}
-        self._letters = 0
-        self._is_text = self._is_phonetic = self._has_formula = self._has_value = False
 
-    def read(self, part: str, sheet: Sheet) -> Sheet:
-        self._sheet, self._row, self._column, self._empty_rows = sheet, 0, -1, 0
-        self._package.parse(part, self._start, self._end, self._text)
-        return sheet
-
-    def _start(self, tag: str, attributes: Attributes) -> None:
-        if tag in ("c", "si"):
-            self._cell, self._pieces, self._has_formula, self._has_value = attributes, [], False, False
-        elif tag in ("v", "t"):
-            self._is_text, self._has_value = not self._is_phonetic, True
-        elif tag == "f":
-            self._has_formula = True
-        elif tag == "rPh":
-            self._is_phonetic = True
-        elif tag == "row":
-            self._row, self._column = int(attributes.get("r", self._row + 1)), -1
-            if attributes.get("hidden") in _TRUE:
-                self._sheet.hidden_rows.add(self._row)
-        elif tag == "mergeCell":
-            first, _, last = attributes["ref"].partition(":")
-            self._sheet.merged.append((cells.position(first), cells.position(last or first)))
-
-    def _text(self, piece: str) -> None:
-        if self._is_text:
-            self._pieces.append(piece)
-
-    def _end(self, tag: str) -> None:
-        if tag in ("v", "t"):
-            self._is_text = False
-        elif tag == "c":
-            self._add_cell()
-        elif tag == "si":
-            self._strings.append(cells.unescaped("".join(self._pieces)))
-        elif tag == "rPh":
-            self._is_phonetic = False
-        elif tag == "row" and self._row not in self._sheet.rows:
-            self._empty_rows += 1
-            if self._empty_rows > MOST_EMPTY_ROWS:
-                advice = f"Delete the rows under the table in the sheet {self._sheet.name!r}."
-                raise self._package.past_limit(f"{MOST_EMPTY_ROWS:,} empty rows", advice)
-
-    def _add_cell(self) -> None:
-        address = self._cell.get("r")
-        self._row, self._column = cells.position(address) if address else (self._row, self._column + 1)
-        value = self._value(address or f"{cells.column_letters(self._column)}{self._row}")
-        self._letters += len(value)  # Many cells may share one long string.
-        if self._letters > UNPACKED_LIMIT:
-            raise self._package.past_limit(f"{UNPACKED_LIMIT // MEGABYTE} MB when unpacked")
-        if value.strip():
-            self._sheet.rows.setdefault(self._row, {})[self._column] = value
-
-    def _value(self, address: str) -> str:
-        stored, kind = "".join(self._pieces), self._cell.get("t", "n")
-        is_missing = not stored and not (kind == "str" and self._has_value)
+def _text(cell: ReadOnlyCell, layout: Layout, is_uncalculated: bool) -> str:
+    value = cell.value
+    is_formula = (cell.row, cell.column) in layout.formulas
+    if is_formula:
+        gave_empty_text = cell.data_type == "str" and layout.formulas[cell.row, cell.column]
         # Libraries that cannot calculate store nothing or a zero, and ask the spreadsheet to calculate on opening.
-        if self._has_formula and (is_missing or (stored == "0" and self._is_uncalculated)):
+        if (value is None and not gave_empty_text) or (value in (0, "0") and is_uncalculated):
             advice = "Open the workbook in a spreadsheet, let it calculate and save it; or type the value."
-            return cells.Doubtful("=?", f"cell {address} has a formula without a stored value. {advice}")
-        if not stored:
-            return ""
-        if kind == "n":
-            shown = self._formats.get(self._cell.get("s", "0"), "number")
-            return cells.number_cell(stored, shown, address, self._epoch)
-        if kind == "s":
-            return self._strings[int(stored)]
-        if kind == "b":
-            return str(stored in _TRUE)
-        if kind == "d":
-            return cells.date_cell(stored, address)
-        if kind == "e" and (self._has_formula or stored != "#N/A"):  # People type #N/A for "no value".
-            advice = "Correct it; or, if the design failed, give a reason under 'failure'."
-            return cells.Doubtful(stored, f"cell {address} shows the error {stored:.20}. {advice}")
-        return cells.unescaped(stored)
+            return Doubtful("=?", f"cell {cell.coordinate} has a formula without a stored value. {advice}")
+    if value is None:
+        return ""
+    if cell.data_type == "n":
+        return _number(cell)
+    if cell.data_type == "d":
+        return _date(cell)
+    if cell.data_type == "e" and (is_formula or value != "#N/A"):  # People type #N/A for "no value".
+        advice = "Correct it; or, if the design failed, give a reason under 'failure'."
+        return Doubtful(value, f"cell {cell.coordinate} shows the error {value:.20}. {advice}")
+    return unescaped(str(value))
+
+
+def _number(cell: ReadOnlyCell) -> str:
+    format_id = cell.style_array.numFmtId
+    # openpyxl calls the built-in formats that it does not know "General". East Asian dates are among them.
+    is_unknown = format_id not in BUILTIN_FORMATS and cell.number_format == "General"
+    shown = how_shown(format_id, None if is_unknown else cell.number_format)
+    if shown == "date":
+        return _date(cell)
+    digits = repr(cell.value).removesuffix(".0")
+    return Percentage(digits) if shown == "percent" else Number(digits)
+
+
+def _date(cell: ReadOnlyCell) -> Doubtful:
+    shown = str(cell.value)
+    if isinstance(cell.value, datetime.datetime):
+        shown = shown.removesuffix(" 00:00:00")
+    return Doubtful(
+        shown,
+        f"cell {cell.coordinate} is a date or a time ({shown}), which a spreadsheet makes of entries such as 1.5 or "
+        "1-2. Format the cell as a number or as text, and type the value again.",
+    )

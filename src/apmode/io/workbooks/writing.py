@@ -8,10 +8,11 @@ from pathlib import Path
 from openpyxl import Workbook
 from openpyxl.cell import Cell, WriteOnlyCell
 from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
+from openpyxl.utils import get_column_letter
 
 from apmode.errors import InputError
 from apmode.io.json_text import to_json
-from apmode.io.workbooks.cells import column_letters, escaped
+from apmode.io.workbooks.cells import escaped
 from apmode.io.writing import drafting
 
 MOST_ROWS, MOST_COLUMNS, LONGEST_TEXT = 1_048_575, 16_384, 32_767  # Excel's own limits.
@@ -42,7 +43,7 @@ def write_workbook(path: Path, columns: Mapping[str, Sequence[object]], *, to_fi
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
     for at, (name, column) in enumerate(table.items()):
         width = max([len(name), 12 * blanks[at], *(_width(value, formats[at]) for value in column[:1000])])
-        sheet.column_dimensions[column_letters(at)].width = min(width + 3, 60)
+        sheet.column_dimensions[get_column_letter(at + 1)].width = min(width + 3, 60)
 
     def header(name: str) -> Cell:
         cell = _filled(WriteOnlyCell(sheet), name, None)
