@@ -17,7 +17,8 @@ VALID = 'scheduler = "slurm"\nmemory = "1GB"\n'
         (VALID.replace("1GB", "4"), "with its unit"),
         ('scheduler = "slurm"', "needs the key memory"),
         (VALID + "walltime = 12:00:00", 'walltime = "12:00:00"'),
-        (VALID + "jobs = 0", "at least 1"),
+        (VALID + "jobs = 0", "In [cluster]: jobs must be a whole number of at least 1"),
+        (VALID + 'folder = "logs"', "key 'folder'"),
         (VALID + "cores_per_evaluation = 4", "cores must be a whole number of at least 4"),
         (VALID + 'directives = ["#SBATCH --qos=long"]', "without its prefix"),
         (VALID, "sbatch, which was not found"),
@@ -38,6 +39,7 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
 def test_every_scheduler_takes_the_same_keys(scheduler):
     requests = {} if scheduler == "htcondor" else {"queue": "quick", "account": "brakes", "walltime": "01:30:00"}
     settings = {"cores": 8, "cores_per_evaluation": 4, "directives": ["extra = yes"], "prologue": ["module load fem"]}
-    script = Cluster(scheduler, "2GB", **requests, **settings).job("one", "tcp://127.0.0.1:1", []).job_script()
+    cluster = Cluster(scheduler=scheduler, memory="2GB", **requests, **settings)
+    script = cluster.job("one", "tcp://127.0.0.1:1", []).job_script()
     assert all(word in script for word in [*requests.values(), "extra = yes", "module load fem"])
     assert script.rpartition("--nthreads")[2].split()[0] == "2"

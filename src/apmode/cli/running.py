@@ -1,7 +1,6 @@
 """apmode run."""
 
 import signal
-from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -45,7 +44,7 @@ def run(
     limits = file.limits()
     with announcing_compilation(), options.connected(scheduler, file.run.workers) as pool:
         if file.cluster and pool is None:  # --workers and --scheduler come first.
-            pool = replace(file.cluster, folder=out / "cluster")
+            pool = file.cluster.in_folder(out / "cluster")
         evaluator = file.evaluator(out, pool)
         with (
             Interrupts([signal.SIGINT, signal.SIGTERM]) as interrupts,

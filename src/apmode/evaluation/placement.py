@@ -1,14 +1,13 @@
 """Joins what runs with where it runs."""
 
+import sys
 from collections.abc import Callable, Sequence
 from concurrent import futures
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Union
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeGuard, Union
 
 from apmode.errors import InputError, number_between, whole_number
 from apmode.evaluation.backends import dask
 from apmode.evaluation.backends.base import Backend
-from apmode.evaluation.backends.cluster import OnCluster
-from apmode.evaluation.backends.cluster_settings import Cluster
 from apmode.evaluation.backends.dask_worker import DaskCancellation
 from apmode.evaluation.backends.executor import DirectUntilSent, OnExecutor, keeps_its_processes
 from apmode.evaluation.backends.in_process import InProcess
@@ -24,7 +23,9 @@ from apmode.problem.problem import Problem
 if TYPE_CHECKING:
     from distributed import Client
 
-Workers: TypeAlias = Union[int, futures.Executor, "Client", Cluster, None]
+    from apmode.evaluation.backends.cluster_settings import Cluster
+
+Workers: TypeAlias = Union[int, futures.Executor, "Client", "Cluster", None]
 Model: TypeAlias = Callable[..., object] | Program
 
 
@@ -71,7 +72,9 @@ def _on_workers(task: Task[AnyJob], cancellation: Cancellation, workers: Workers
     if dask.is_client(workers):
         client = workers
         return dask.OnDask(task, cancellation, lambda: client)
-    if isinstance(workers, Cluster):
+    if _is_cluster(workers):
+        from apmode.evaluation.backends.cluster import OnCluster
+
         return OnCluster(task, cancellation, workers)
     if isinstance(workers, futures.Executor):
         return OnExecutor(task, cancellation, workers)
@@ -83,7 +86,13 @@ def _cancellation_for(workers: Workers) -> Cancellation:
 
 
 def _uses_dask(workers: Workers) -> bool:
-    return dask.is_client(workers) or isinstance(workers, Cluster)
+    return dask.is_client(workers) or _is_cluster(workers)
+
+
+def _is_cluster(workers: Workers) -> TypeGuard["Cluster"]:
+    """Only a problem file makes one, so a run from Python need not wait for pydantic to load."""
+    settings = sys.modules.get("apmode.evaluation.backends.cluster_settings")
+    return settings is not None and isinstance(workers, settings.Cluster)
 
 
 def _local_count(workers: object) -> int:

@@ -47,13 +47,14 @@ class ProblemFile:
                 {name: entry["unit"] for name, entry in content.outputs.items() if "unit" in entry}
             )
             _check_evaluate(content.evaluate)
-            cluster = _cluster(content)
+            if content.cluster and content.run.workers is not None:
+                raise InputError("Both [cluster] and workers in [run] say where to evaluate. Keep one of the two.")
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         if content.run.initial:
             content.run.initial = str(path.parent / content.run.initial.replace("\\", "/"))
         run = content.run.model_copy(update={key: value for key, value in overrides.items() if value is not None})
-        file = cls(path, problem, content.evaluate, run, cluster, content.outputs)
+        file = cls(path, problem, content.evaluate, run, content.cluster, content.outputs)
         # ask and tell may run where the templates are not. A run refuses their absence later.
         has_templates = all((path.parent / local_path(name)).exists() for name in content.evaluate.templates)
         if content.evaluate.is_program and has_templates and isinstance(program := file.model(), Program):
@@ -114,17 +115,6 @@ def _permutation(name: str, entry: VariableEntry) -> Permutation:
     if stray := entry.model_fields_set - {key, "type", "when"}:
         raise InputError(f"Variable {name!r} is an order, which takes no {min(stray)}. Remove it.")
     return Permutation(items, when=entry.when)
-
-
-def _cluster(content: FileContent) -> Cluster | None:
-    if content.cluster is None:
-        return None
-    if content.run.workers is not None:
-        raise InputError("Both [cluster] and workers in [run] say where to evaluate. Keep one of the two.")
-    try:
-        return Cluster(**content.cluster.model_dump())
-    except InputError as error:
-        raise InputError(f"In [cluster]: {error}") from None
 
 
 def _check_outputs(content: FileContent) -> None:

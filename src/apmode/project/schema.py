@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from apmode.errors import InputError, unknown
+from apmode.evaluation.backends.cluster_settings import Cluster
 
 
 class _Section(BaseModel):
@@ -57,23 +58,6 @@ class RunSection(_Section):
     stall: int | None = None
 
 
-class ClusterSection(_Section):
-    scheduler: str
-    memory: str
-    jobs: int = 1
-    cores: int = 1
-    cores_per_evaluation: int = 1
-    walltime: str | None = None
-    queue: str | None = None
-    account: str | None = None
-    interface: str | None = None
-    host: str | None = None
-    tls: bool = True
-    python: str | None = None
-    directives: list[str] = []
-    prologue: list[str] = []
-
-
 class FileContent(_Section):
     variables: dict[str, VariableEntry]
     objectives: dict[str, str]
@@ -83,14 +67,14 @@ class FileContent(_Section):
     outputs: dict[str, dict[str, Any]] = {}
     evaluate: EvaluateSection = EvaluateSection()
     run: RunSection = RunSection()
-    cluster: ClusterSection | None = None
+    cluster: Cluster | None = None
 
 
-_KEYS: dict[str, type[_Section]] = {
+_KEYS: dict[str, type[BaseModel]] = {
     "variables": VariableEntry,
     "evaluate": EvaluateSection,
     "run": RunSection,
-    "cluster": ClusterSection,
+    "cluster": Cluster,
 }
 _EXAMPLES = {
     "variables": "radius = { low = 55, high = 80 }",
@@ -122,6 +106,8 @@ def validate(data: dict[str, Any]) -> FileContent:
 
 def _explain(fault: Any) -> str:
     *parents, key = map(str, fault["loc"])
+    if fault["type"] == "value_error":  # A section's own check, which has worded it already.
+        return f"In [{key}]: {fault['ctx']['error']}"
     if fault["type"] == "extra_forbidden":
         known = (_KEYS[parents[0]] if parents else FileContent).model_fields
         return (f"In [{'.'.join(parents)}]: " if parents else "") + unknown("key" if parents else "section", key, known)

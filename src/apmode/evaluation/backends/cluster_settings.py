@@ -7,9 +7,10 @@ import shlex
 import shutil
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from apmode.errors import InputError, require_extra, unknown, whole_number
 
@@ -36,9 +37,10 @@ SYSTEMS = {
 NO_DASHBOARD = "127.0.0.1:0"  # Dask serves a few pages even without one.
 
 
-@dataclass(frozen=True)
-class Cluster:
-    """The keys of [cluster]. `folder` receives the jobs' logs and keys, so the nodes must see it."""
+class Cluster(BaseModel):
+    """The keys of a problem file's [cluster]."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
     scheduler: str
     memory: str
@@ -52,11 +54,12 @@ class Cluster:
     host: str | None = None
     tls: bool = True
     python: str | None = None
-    directives: Sequence[str] = ()
-    prologue: Sequence[str] = ()
-    folder: Path = Path("cluster")
+    directives: list[str] = []
+    prologue: list[str] = []
+    _folder: Path = Path("cluster")
 
-    def __post_init__(self) -> None:
+    @model_validator(mode="after")
+    def _check_values(self) -> Self:
         if self.scheduler not in SYSTEMS:
             raise InputError(unknown("scheduler", self.scheduler, SYSTEMS))
         whole_number("jobs", self.jobs, 1)
@@ -75,6 +78,17 @@ class Cluster:
         for line in self.directives:
             if line.lstrip().startswith("#") or "\n" in line:
                 raise InputError(f'A directive is one line without its prefix, such as "--qos=long", not {line!r}.')
+        return self
+
+    @property
+    def folder(self) -> Path:
+        """Receives the jobs' logs and keys, so the nodes must see it. The run chooses it, and no key does."""
+        return self._folder
+
+    def in_folder(self, folder: Path) -> Self:
+        moved = self.model_copy()
+        moved._folder = folder
+        return moved
 
     def check(self) -> None:
         """Raises if this machine could not submit the jobs. It submits none."""
