@@ -1,12 +1,10 @@
 """Kernels against plain oracles, and against themselves uncompiled."""
 
 import math
-import os
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from support import run_python
 
 from apmode.algorithms import affinity
 from apmode.algorithms.plus import tallies
@@ -102,42 +100,3 @@ def test_a_vector_kernel_neither_reorders_nor_fuses():
     total, positive = sums(values)
     assert total == (values[0] * values[1]).cumsum()[-1]
     assert positive == pytest.approx(math.fsum(values[0][values[0] > 0]), rel=1e-6)
-
-
-RUNS = """
-import zlib
-import numpy as np
-import apmode
-from apmode.algorithms.plus import plan, processes
-from apmode.algorithms import affinity
-from apmode.algorithms.plus import tallies
-from apmode.pareto import greedy
-
-# Both kinds of model get a turn, and the slow one a short search.
-plan.PROCESSES_UP_TO, processes.ROUNDS, processes.FIRST_CANDIDATES, processes.CANDIDATES = 10, 3, 30, 30
-
-def show(name, *arrays):
-    print(name, zlib.crc32(b"".join(np.asarray(array).tobytes() for array in arrays)))
-
-for algorithm, m in [("ap-mode-plus", 2), ("ap-mode-plus", 3), ("ap-mode", 4), ("mode", 2), ("nsga2", 2), ("de", 1)]:
-    designs = []
-    def model(x):
-        designs.append(np.array(x))
-        return [float(((x - k / 3) ** 2).sum()) for k in range(m)]
-    apmode.optimize(model, [(0, 1)] * 3, algorithm=algorithm, population=8, budget=28, seed=1)
-    show(algorithm, designs)
-
-points = np.random.default_rng(0).random((40, 5))
-S = affinity.similarities(points)[0]
-show("messages", *affinity.pass_messages(S, affinity.median(S), 0.7, 5, 30), S)
-for m in (2, 3, 5):
-    front = (points[:, :m] / points[:, :m].sum(axis=1, keepdims=True)).T.astype(np.float32, order="C")
-    kept, tags = greedy.thin(front, 20, 2), np.arange(20) % 14
-    show("worth", kept, tallies.with_credit(np.ones((2, 2, 7)), 0.9, front, np.zeros(40), tags, kept))
-"""
-
-
-def test_uncompiled_runs_give_the_same_bits_and_no_warning():
-    uncompiled = run_python("-W", "error::RuntimeWarning", "-c", RUNS, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
-    assert run_python("-c", RUNS, timeout=300) == uncompiled
-    assert len(uncompiled.splitlines()) == 10

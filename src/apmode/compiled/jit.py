@@ -1,96 +1,56 @@
-"""How kernels are compiled and cached.
+"""The decorators that compile with numba, and the notice that tells the user what the wait is for.
 
 A kernel gives the same bits compiled and uncompiled, so no arithmetic may be reordered or fused. Convert with `float`
-before mixing float32 and Python numbers, which NumPy and numba promote differently. A computed index must not be
-negative: it does not count from the end.
+before mixing float32 and Python numbers, which NumPy and numba promote differently.
 
-Each new machine waits for the compiler. To keep a kernel cheap to compile:
+To keep a kernel quick to compile and to run:
 - Write loops over single elements of C-ordered arrays. Slices, array expressions and NumPy's functions each bring in
-  much code; `math`, `len`, `min`, `max`, and `np.empty` or `np.zeros` with a positional dtype do not.
-- Call it with one set of types. A part is compiled again for each literal number passed to it.
-- Use `vector_kernel` and `vector_part` only where vectorised loops are measurably faster.
+  much code.
+- Call it with one set of types.
+- Count a hot loop from 0. An index that might be negative is tested at each step, and the loop is not vectorised.
 """
 
-import gc
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial, wraps
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.compiler import Compiler
+from numba.core import event
+from numba.extending import overload, register_jitable
 
-from apmode.compiled.notice import announce_compilation, on_first_compilation
-
-__all__ = ["IS_COMPILING", "kernel", "on_first_compilation", "part", "vector_kernel", "vector_part"]
+from apmode.compiled.cache import CachedFunction
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 IS_COMPILING = not vars(numba.config)["DISABLE_JIT"]
-_njit: Any = numba.njit  # Its stubs lack these options.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# A part cannot be called from Python and cannot allocate, which saves its wrapper and all counting of references.
-_PART: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}  # Dividing by zero gives infinity or NaN, as in NumPy.
 
 
-def kernel(function: Function, vectorised: bool = False) -> Function:
-    """Compiles on first use and keeps the machine code on disk."""
+def kernel(function: Function) -> Function:
+    """Compiles on first use and keeps the machine code on disk. Python calls it with positional arguments."""
     if not IS_COMPILING:
         return _interpreted(function)
-    cache = None
-    with suppress(Exception):  # No folder is writable: compile in every process instead.
-        from apmode.compiled.compiler.cache import KernelCache
+    compiled = CachedFunction(function, _OPTIONS)
 
-        cache = KernelCache(function)
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        return compiled.call(arguments)
 
-    def start(*settings: object) -> _Compilation:
-        announce_compilation(can_be_kept=cache is not None)
-        return _Compilation(vectorised, *settings)
-
-    compiled = _njit(**_OPTIONS, pipeline_class=start)(function)
-    compiled._cache = cache or compiled._cache
-    return cast(Function, compiled)
+    # To another kernel, it is a part.
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    return cast(Function, call)
 
 
-def part(function: Function, vectorised: bool = False) -> Function:
-    """A function that only kernels and other parts call."""
-    return cast(Function, _njit(**_OPTIONS, **_PART, pipeline_class=partial(_Compilation, vectorised))(function))
+def part(function: Function) -> Function:
+    """A function that is compiled into the kernels that call it."""
+    return cast(Function, register_jitable(**_OPTIONS, forceinline=True)(function))
 
 
-def vector_kernel(function: Function) -> Function:
-    """A kernel whose loops are vectorised."""
-    return kernel(function, vectorised=True)
-
-
-def vector_part(function: Function) -> Function:
-    """A part whose loops are vectorised, if the kernel that calls it is a `vector_kernel`."""
-    return part(function, vectorised=True)
-
-
-class _Compilation:
-    """What numba takes as a pipeline: the quick compiler, or numba's own if that fails."""
-
-    def __init__(self, vectorised: bool, *settings: object) -> None:
-        self._vectorised, self._settings = vectorised, settings
-
-    def compile_extra(self, function: Callable[..., object]) -> object:
-        was_collecting = gc.isenabled()
-        gc.disable()  # Searching the compiler's many objects for cycles takes a tenth of the time.
-        try:
-            with suppress(Exception):
-                from apmode.compiled.compiler.pipeline import QuickCompiler
-
-                quick = QuickCompiler(*self._settings)
-                quick.vectorised = self._vectorised
-                return quick.compile_extra(function)
-            return Compiler(*self._settings).compile_extra(function)
-        finally:
-            if was_collecting:
-                if not gc.get_freeze_count():  # Files what was made as old, or enabling would search it at once.
-                    gc.freeze()
-                    gc.unfreeze()
-                gc.enable()
+vector_kernel = kernel
+vector_part = part
 
 
 def _interpreted(function: Function) -> Function:
@@ -107,3 +67,46 @@ def _interpreted(function: Function) -> Function:
             return plain(function(*arguments))
 
     return cast(Function, call)
+
+
+class Notice(event.Listener):
+    """Says once, when the first kernel starts to compile, that the wait is for the compiler."""
+
+    def __init__(self) -> None:
+        self.listeners: list[Callable[[], object]] = []
+        self.was_given = False
+
+    def on_start(self, started: Any) -> None:
+        compiling = CachedFunction.of(started.data["dispatcher"])
+        if compiling is None:  # A part, or a function of the user's.
+            return
+        for listener in self.listeners:
+            listener()
+        if not self.listeners and not self.was_given:
+            wait = "apmode: Compiling the kernels for this machine. This takes some seconds"
+            if compiling.is_kept:
+                text = f"{wait}, and happens only once.\n"
+            else:
+                text = f"{wait} in every process, unless NUMBA_CACHE_DIR names a folder that can be written to.\n"
+            with suppress(AttributeError, OSError, ValueError):  # There may be no console, or a closed one.
+                sys.stderr.write(text)
+                sys.stderr.flush()
+        self.was_given = True
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+notice = Notice()
+event.register("numba:compile", notice)
+
+
+@contextmanager
+def on_first_compilation(notify: Callable[[], object]) -> Iterator[None]:
+    """Calls `notify` once, in place of the usual notice, if a kernel has to be compiled inside the block."""
+    once = cache(notify)
+    notice.listeners.append(once)
+    try:
+        yield
+    finally:
+        notice.listeners.remove(once)

@@ -1,7 +1,8 @@
 """Reductions that vectorise, although the compiler may not reorder arithmetic.
 
-`lesser` and `greater` take two floats of one type, neither NaN. Python's `min` and `max` must mind NaN, which keeps
-their loops scalar: ten times slower in the kernels that use these.
+`lesser` and `greater` take two floats of one type, neither NaN. They and `positive_sum` are written with
+`numba.extending.intrinsic`, because numba leaves the plain forms scalar. A loop over `min` takes 18 times as long,
+even with fast-math, and a sum in eight variables 5 times.
 """
 
 from collections.abc import Callable
@@ -26,7 +27,7 @@ def _float_instruction(name: str) -> Callable[[Any, Any], Any]:
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             shape = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
-            function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.f{a.bitwidth}")
+            function = builder.module.declare_intrinsic(f"llvm.{name}", [arguments[0].type], shape)
             return builder.call(function, arguments, fastmath=("nnan", "nsz"))
 
         return a(a, b), emit
@@ -45,20 +46,24 @@ def _positive_sum(matrix: Singles, row: int) -> np.float32:
 
 def _typed_positive_sum(_: Any, matrix: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, zeros = (
-            context.make_array(matrix)(context, builder, arguments[0]),
-            ir.VectorType(ir.FloatType(), LANES)(None),
-        )
+        array = context.make_array(matrix)(context, builder, arguments[0])
         width = builder.extract_value(array.shape, 1)
-        blocks = builder.bitcast(builder.gep(array.data, [builder.mul(arguments[1], width)]), zeros.type.as_pointer())
+        zeros = ir.VectorType(ir.FloatType(), LANES)(None)
+        start = builder.gep(array.data, [builder.mul(arguments[1], width)])
+        blocks = builder.bitcast(start, zeros.type.as_pointer())
+
+        # Lane by lane: running += maximum(block, 0).
         running = cgutils.alloca_once_value(builder, zeros)
         with cgutils.for_range(builder, builder.udiv(width, width.type(LANES))) as loop:
             block = builder.load(builder.gep(blocks, [loop.index]), align=4)
             positive = builder.select(builder.fcmp_ordered(">", block, zeros), block, zeros)
             builder.store(builder.fadd(builder.load(running), positive), running)
-        sums, lane = builder.load(running), ir.IntType(32)
+
+        # By halves: sums = sums[:half] + sums[half:].
+        sums = builder.load(running)
+        lane = ir.IntType(32)
         while half := sums.type.count // 2:
-            masks = [ir.VectorType(lane, half)(list(range(start, start + half))) for start in (0, half)]
+            masks = [ir.VectorType(lane, half)(list(range(first, first + half))) for first in (0, half)]
             sums = builder.fadd(*(builder.shuffle_vector(sums, sums, mask) for mask in masks))
         return builder.extract_element(sums, lane(0))
 
