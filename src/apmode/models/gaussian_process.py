@@ -1,55 +1,94 @@
-"""A Gaussian process for each of several outputs. Fitting n points of d columns costs O(n^2 d + n^3) an output."""
+"""The Gaussian process of one output: a kernel, a transform and a solver, with a prior on the noise.
 
+The search, the estimates under noise and the explanations all compose theirs from these parts. Equation numbers are
+those of Rasmussen and Williams, "Gaussian Processes for Machine Learning" (2006).
+
+theta holds the kernel's hyperparameters, and last the logarithm of the noise's variance on the transformed scale.
+"""
+
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
-from apmode.arrays import Bools, Floats, Ints
-from apmode.models import likelihood
-from apmode.models.covariance import Covariance
-from apmode.models.warping import N_WARPS, PLAIN, Warp
+from apmode.arrays import Floats
+from apmode.models.kernels import Kernel
+from apmode.models.solvers import Exact, Solver, inverse_cholesky
+from apmode.models.transforms import Transform
 
-FIRST_STEPS, LATER_STEPS = 30, 8
-WARP_HANDICAP = 2.0  # In log likelihood. A warp is shaped by the data, which flatters it.
-
-
-class Tuning(NamedTuple):
-    """The parameters of each output under each warp, and for each output the row that predicts it best."""
-
-    parameters: Floats
-    chosen: Ints
-    n_points: int
+_FARTHEST = 16.0  # From the prior's mode. It keeps a line search from overflowing.
 
 
-UNTUNED = Tuning(np.empty((0, 0)), np.empty(0, np.int64), 0)
+class NoisePrior(NamedTuple):
+    """A normal prior on the logarithm of the noise's share of the variance."""
+
+    mode: float
+    spread: float
 
 
-def tune(X: Floats, Y: Floats, groups: Ints, are_limits: Bools, earlier: Tuning = UNTUNED) -> Tuning:
-    """X lies in the unit cube, and `groups` says which of its columns are one variable. Y is NaN where unknown."""
-    count, repeated = Y.shape[1], np.tile(Y.T, (N_WARPS, 1))
-    warp = Warp.each(Y.T, are_limits)
-    start, steps = likelihood.prior_mode(groups, len(repeated)), FIRST_STEPS
-    if earlier.parameters.shape == start.shape:
-        start, steps = earlier.parameters, LATER_STEPS
-    parameters, evidence = likelihood.climb(X, groups, warp.forward(repeated), start, steps)
-    evidence += np.nansum(warp.log_slope(repeated, np.tile(warp.unit[:count], (N_WARPS, 1))), axis=1)
-    evidence = np.nan_to_num(evidence, nan=-np.inf).reshape(N_WARPS, count)
-    evidence[PLAIN] += WARP_HANDICAP
-    return Tuning(parameters, evidence.argmax(axis=0) * count + np.arange(count), len(X))
+NUGGET = NoisePrior(-12.0, 3.0)  # A simulator repeats itself, so its noise is only what the kernel cannot fit.
+NOISY = NoisePrior(-3.0, 3.0)
 
 
+class Fit(NamedTuple):
+    """`evidence` is the log posterior density of theta and y. It can be compared between transforms and kernels."""
+
+    theta: Floats
+    evidence: float
+
+
+@dataclass(frozen=True)
 class GaussianProcess:
-    """It predicts warped values, whose errors are normal; `warp.backward` gives their units back."""
+    """It holds no data. `fit` finds hyperparameters, and `condition` gives the posterior for them."""
 
-    def __init__(self, X: Floats, Y: Floats, groups: Ints, are_limits: Bools, tuning: Tuning) -> None:
-        self._points = X
-        self.warp = Warp.each(Y.T, are_limits).take(tuning.chosen)
-        self.covariance = Covariance.of(tuning.parameters[tuning.chosen], groups)
-        self._solution = likelihood.solve(self.covariance.between(X, X), self.covariance.noise, self.warp.forward(Y.T))
+    kernel: Kernel
+    transform: Transform
+    noise: NoisePrior = NUGGET
+    solver: type[Solver] = Exact
 
-    def predict(self, X: Floats) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation, without the noise, by output and row."""
-        shared, (roots, coefficients, _) = self.covariance.between(X, self._points).swapaxes(1, 2), self._solution
-        explained = roots @ shared
-        variance = self.covariance.at(X) - np.einsum("kji,kji->ki", explained, explained)
-        return (coefficients[:, None] @ shared)[:, 0], np.sqrt(np.maximum(variance, 1e-10))
+    @property
+    def prior_mode(self) -> Floats:
+        return np.append(self.kernel.prior_mode, self.noise.mode)
+
+    def fit(self, X: Floats, y: Floats, start: Floats | None = None, iterations: int = 30) -> Fit:
+        """The maximum a posteriori (MAP) hyperparameters, by L-BFGS. Each iteration costs O(n² w + n³)."""
+        z = self.transform.forward(y)
+        mode = self.prior_mode
+        theta = mode if start is None else start
+
+        def loss(theta: Floats) -> tuple[float, Floats]:
+            value, gradient = self.log_posterior(theta.clip(mode - _FARTHEST, mode + _FARTHEST), X, z)
+            return -value, -gradient
+
+        if iterations:
+            options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-4, "gtol": 0.02}
+            found = minimize(loss, theta, jac=True, method="L-BFGS-B", options=options)
+            theta, least = found.x.clip(mode - _FARTHEST, mode + _FARTHEST), found.fun
+        else:
+            least = loss(theta)[0]
+        evidence = -least - np.log(self.transform.stretch(y)).sum()  # The Jacobian of the transform.
+        return Fit(theta, float(evidence)) if math.isfinite(evidence) else Fit(mode, -math.inf)
+
+    def log_posterior(self, theta: Floats, X: Floats, z: Floats) -> tuple[float, Floats]:
+        """The log marginal likelihood plus the log prior, up to a constant, and the gradient."""
+        noise = math.exp(theta[-1])
+        K, chain = self.kernel.gram(theta[:-1], X)
+        R = inverse_cholesky(K, noise)
+        whitened = R @ z
+        alpha = whitened @ R
+        likelihood = np.log(R.diagonal()).sum() - whitened @ whitened / 2  # (5.8)
+        dK = alpha[:, None] * alpha  # (5.9)
+        dK -= R.T @ R
+        dK *= 0.5
+
+        prior, gradient = self.kernel.log_prior(theta[:-1])
+        offset = (theta[-1] - self.noise.mode) / self.noise.spread
+        by_noise = noise * dK.trace() - offset / self.noise.spread
+        return likelihood + prior - offset**2 / 2, np.append(gradient + chain(dK), by_noise)
+
+    def condition(self, X: Floats, y: Floats, theta: Floats, noise: Floats | None = None) -> Solver:
+        """The posterior, on the transformed scale. `noise`, (n,), takes the place of theta's one variance."""
+        variance = math.exp(theta[-1]) if noise is None else noise
+        return self.solver(self.kernel, theta[:-1], X).condition(self.transform.forward(y), variance)

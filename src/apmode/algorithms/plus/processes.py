@@ -10,7 +10,7 @@ from apmode.algorithms.plus.forecast import Effort, Forecast, Forecaster, infeas
 from apmode.algorithms.plus.neighbourhoods import feature_groups, features
 from apmode.algorithms.plus.training import TrainingSet
 from apmode.arrays import Bools, Floats, Ints
-from apmode.models.gaussian_process import GaussianProcess, Tuning, tune
+from apmode.models.tuning import GaussianProcess, Tuning, tune
 
 ROUNDS, FIRST_CANDIDATES, CANDIDATES, ELITE = 18, 400, 120, 10
 THOROUGH_UP_TO = 40  # Results. With more, the population is near the best candidates, and fewer rounds find them.

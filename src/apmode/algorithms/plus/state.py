@@ -14,7 +14,7 @@ from apmode.algorithms.plus.progress import START, Progress
 from apmode.algorithms.plus.strategy import IDLE, Visit
 from apmode.arrays import Floats, Ints
 from apmode.data.population import Population
-from apmode.models.gaussian_process import UNTUNED, Tuning
+from apmode.models.tuning import UNTUNED, Tuning
 
 
 @dataclass(frozen=True)
