@@ -8,8 +8,12 @@ from types import ModuleType
 # An entry for a package also holds for the modules in it that have no entry of their own.
 NEW_PLACES = {
     "apmode.analysis.explaining.what_if": "apmode.analysis.explaining.prediction",
+    "apmode.evaluation.models.source_function": "apmode.evaluation.models.function",
     "apmode.evaluation.program": "apmode.evaluation.models.program",
     "apmode.files": "apmode.io",
+    "apmode.problem.rules.clauses": "apmode.problem.rules.limits",
+    "apmode.problem.rules.quantities": "apmode.problem.rules.limits",
+    "apmode.problem.variables.options": "apmode.problem.variables.choice",
     "apmode.record": "apmode.data.record",
     "apmode.results": "apmode.analysis",
     "apmode.results.indicators": "apmode.pareto.indicators",

@@ -10,9 +10,9 @@ import pytest
 from support import write
 
 import apmode
-from apmode.evaluation.models.folders import extended_path
 from apmode.evaluation.processes import tree, windows_jobs
 from apmode.evaluation.processes.windows_commands import command_line, describe_exit
+from apmode.io.paths import extended_path
 
 pytestmark = [
     pytest.mark.skipif(os.name == "nt", reason="test_processes.py runs the real thing"),

@@ -14,7 +14,7 @@ from apmode.problem.goals import read_constraint
 from apmode.problem.list_cells import split_list
 from apmode.problem.problem import Problem
 from apmode.problem.variables.base import is_number
-from apmode.problem.variables.options import spellings
+from apmode.problem.variables.choice import spellings
 
 _LIMIT = re.compile(r"\s*(.+?)\s*(<=|>=|==|!=|=|<|>|≤|≥)\s*(.*?)\s*", re.DOTALL)
 _EQUALITIES = ("=", "==", "!=")

@@ -8,9 +8,9 @@ from typing import Any
 import typer
 
 from apmode import __version__
-from apmode.cli import by_hand, checking, explaining, looking, running, starting, studies
+from apmode.cli import by_hand, explaining, looking, optimising, studies
 from apmode.cli.console import Exit, complain, say
-from apmode.cli.help import Command, Group
+from apmode.cli.options import Command, Group
 from apmode.errors import ApmodeError, ApmodeWarning, EvaluationError
 from apmode.io.streams import forgiving_streams
 
@@ -24,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Optimise": (starting.init, checking.check, running.run),
+    "Optimise": (optimising.init, optimising.check, optimising.run),
     "Evaluate by hand": (by_hand.ask, by_hand.tell, by_hand.withdraw),
     "Look at a run": (looking.status, looking.pick, looking.report, looking.export),
     "Understand a run": (explaining.explain, explaining.predict),

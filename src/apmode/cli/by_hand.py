@@ -34,7 +34,7 @@ def ask(
     from apmode.data.store.reading import STORE_NAME, stored_budget
     from apmode.io.tables import check_table_name
     from apmode.lab import with_sensible_digits
-    from apmode.lab.sheet import write_designs
+    from apmode.lab.asking import write_designs
     from apmode.project.problem_file import ProblemFile
 
     if to:

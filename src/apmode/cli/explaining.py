@@ -53,7 +53,7 @@ def predict(
     from apmode.analysis.explaining.explanation import evaluated_id
     from apmode.analysis.loading import load
     from apmode.io.text import legible
-    from apmode.problem.typed_design import read_settings
+    from apmode.problem.design_reading import read_settings
 
     result = load(store)
     record, design = result.record, {}

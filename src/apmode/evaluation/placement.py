@@ -10,8 +10,7 @@ from apmode.evaluation.backends import dask
 from apmode.evaluation.backends.base import Backend
 from apmode.evaluation.backends.dask_worker import DaskCancellation
 from apmode.evaluation.backends.executor import DirectUntilSent, OnExecutor, keeps_its_processes
-from apmode.evaluation.backends.in_process import InProcess
-from apmode.evaluation.backends.local import LocalProcesses
+from apmode.evaluation.backends.local import InProcess, LocalProcesses
 from apmode.evaluation.cancellation import Cancellation
 from apmode.evaluation.models.function import FunctionCall
 from apmode.evaluation.models.program import Program

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection
 
 from apmode.errors import unknown
-from apmode.expressions.functions import CONSTANTS, FUNCTIONS
+from apmode.expressions.evaluation import CONSTANTS, FUNCTIONS
 from apmode.expressions.tree import Mistake, Node
 
 LONGEST = 5000  # Characters.

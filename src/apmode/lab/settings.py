@@ -8,7 +8,7 @@ import numpy as np
 from apmode.arrays import Floats
 from apmode.data.record import Record, Status
 from apmode.errors import InputError
-from apmode.lab.digits import sensible_digits
+from apmode.lab.asking import sensible_digits
 from apmode.problem.design_reading import read_design
 from apmode.problem.design_table import Line
 from apmode.problem.problem import Problem

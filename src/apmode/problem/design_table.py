@@ -1,8 +1,9 @@
-"""Reads designs and their outputs from a CSV file or a workbook, as the values of a problem."""
+"""Reads designs and their outputs from a CSV file or a workbook, as the values of a problem and in its units."""
 
 import math
+import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,12 @@ from apmode.io import text
 from apmode.io.numbers import decimal_marks, parse_number
 from apmode.io.table_reading import Table, read_table
 from apmode.io.tables import Names, fold, free_name, from_cell
-from apmode.io.units import splits
-from apmode.io.workbooks.cells import Doubtful, Number
+from apmode.io.units import LONGEST_UNIT, bare, is_same_unit, splits
+from apmode.io.workbooks.cells import Doubtful, Number, Percentage
 from apmode.problem.list_cells import NO_VALUE, split_list, spread_lists
 from apmode.problem.problem import Problem
-from apmode.problem.table_units import settle_units
-from apmode.problem.variables import Choice
-from apmode.problem.variables.options import spellings
+from apmode.problem.variables import Choice, Permutation
+from apmode.problem.variables.choice import spellings
 
 _FAILURE_WORDS = {"failed", "fail", "error", "n/a", "na", "#n/a", "#div/0!", "#num!", "#value!"}
 _NO_FAILURE = {
@@ -25,6 +25,7 @@ _NO_FAILURE = {
     *("no failure", "not failed", "n/a", "na", "nan", "null", "/"),
 }
 _UNNAMED_OBJECTIVES = [f"f{at}" for at in range(100)]
+_STARTS_AS_NUMBER = re.compile(r"(?!1\s*/\s*[^\d\s]|10\s*\^)[\W_]*\d|[-+]?inf(inity)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -208,3 +209,58 @@ def _legible(cell: str, where: str) -> str:
             "Save it as UTF-8, or name the code page, such as --encoding cp1252."
         )
     return cell
+
+
+def settle_units(table: Table, problem: Problem, known: Collection[str], no_results: Collection[str]) -> Table:
+    """The table without its row of units, and with percentages as they are shown where the unit is %.
+
+    `no_results` are the words that stand in place of a result, and so are no units.
+    """
+    stated = [(f"{table.source}, the header", table.units)]
+    if table.rows and (row := _units_in(table.rows[0][1], problem, known, no_results)) is not None:
+        stated.append((table.place(table.rows[0][0]), row))
+        table = replace(table, rows=table.rows[1:])
+    units = dict(problem.units)
+    for place, found in stated:
+        for name, unit in found.items():
+            if bare(unit) and name in units and not is_same_unit(unit, units[name]):
+                raise InputError(
+                    f"{place}: {name} is in {text.legible(unit)!r} here, but its unit is {units[name]!r}. "
+                    f"Nothing is converted: give the values in {units[name]}, and label the column so."
+                )
+            if bare(unit) and text.is_legible(unit):
+                units.setdefault(name, unit)
+    for _, cells in table.rows if table.delimiter is None else ():
+        for name, cell in cells.items():
+            if isinstance(cell, Percentage) and name in known:
+                cells[name] = cell.as_shown if "%" in units.get(name, "") else _doubted(cell, name, problem)
+    return table
+
+
+def _doubted(cell: Percentage, name: str, problem: Problem) -> str:
+    if isinstance(kind := problem.space.scalars.get(name), Choice):  # A spreadsheet makes a number of the option 5%.
+        for option in kind.options:
+            if str(option).replace(" ", "") == f"{cell.as_shown}%":
+                return str(option)
+    advice = "Format the cell as a plain number, or give the column the unit %."
+    return Doubtful(cell, f"the cell shows {cell.as_shown}%, which could be {cell} or {cell.as_shown}. {advice}")
+
+
+def _units_in(
+    cells: dict[str, str], problem: Problem, known: Collection[str], no_results: Collection[str]
+) -> dict[str, str] | None:
+    """None if any cell could belong to a design: a row must never be taken for units and dropped."""
+    found = {name: bare(from_cell(cell.strip())) for name, cell in cells.items() if name in known and cell.strip()}
+    has_quantity = False
+    for name, unit in found.items():
+        kind = problem.space.scalars.get(name) or problem.space.variables.get(name)
+        if isinstance(kind, Choice) and Names(map(str, kind.options)).match(cells[name]):
+            return None
+        is_declared = name in problem.units and is_same_unit(unit, problem.units[name])
+        is_value = _STARTS_AS_NUMBER.match(unit) or fold(unit) in {*no_results, *NO_VALUE} - {"-"}
+        is_other = isinstance(cells[name], Doubtful) or isinstance(kind, Permutation) or len(unit) > LONGEST_UNIT
+        if unit and not is_declared and (is_value or is_other):
+            return None
+        has_quantity |= is_declared or not isinstance(kind, Choice) or kind.is_numeric
+    is_measured = any(problem.space.is_input(name) or name in problem.outputs for name in found)
+    return found if has_quantity and is_measured else None

@@ -10,6 +10,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +19,7 @@ from numpy.typing import NDArray
 from apmode.arrays import Bools, Floats
 from apmode.errors import InputError
 from apmode.expressions.evaluation import PRESENT, Values
-from apmode.problem.conditions import read_conditions
+from apmode.expressions.expression import Expression
 from apmode.problem.cube import Cube
 from apmode.problem.variables import Choice, Permutation, Real, Scalar, Variable
 
@@ -238,3 +239,20 @@ def _read_variables(variables: Variables) -> dict[str, Variable]:
             raise InputError(f"Variable {label}: {fault}.")
         read[name] = spec
     return read
+
+
+def read_conditions(
+    variables: Mapping[str, Variable], known: Mapping[str, Sequence[object] | None]
+) -> dict[str, Expression]:
+    """Each variable's `when`, after those of the variables that it depends on."""
+    conditions = {
+        name: Expression.read(kind.when, known, f"Variable {name!r}, when")
+        for name, kind in variables.items()
+        if kind.when is not None
+    }
+    try:
+        order = TopologicalSorter({name: sorted(condition.names) for name, condition in conditions.items()})
+        return {name: conditions[name] for name in order.static_order() if name in conditions}
+    except CycleError as error:
+        circle = " needs ".join(map(repr, reversed(error.args[1])))
+        raise InputError(f"The variables' conditions go in a circle: {circle}. Remove one `when`.") from None

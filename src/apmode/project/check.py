@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode.evaluation.models.places import DesignValues
 from apmode.evaluation.models.program_inputs import ProgramInputs
 from apmode.evaluation.models.reading.report import Report
 from apmode.evaluation.models.reading.source import Origin
-from apmode.evaluation.models.templates import Pattern
+from apmode.evaluation.models.templates import DesignValues, Pattern
 from apmode.evaluation.placement import Evaluator
 from apmode.evaluation.tasks import Job
 from apmode.problem.goals import Constraint

@@ -7,10 +7,10 @@ from typing import Any, Self
 from apmode.algorithms import registry
 from apmode.errors import InputError
 from apmode.evaluation.backends.cluster_settings import Cluster
+from apmode.evaluation.models.function import SourceFunction
 from apmode.evaluation.models.program import Program
 from apmode.evaluation.models.program_inputs import ProgramInputs
 from apmode.evaluation.models.reading.output import read_entries
-from apmode.evaluation.models.source_function import SourceFunction
 from apmode.evaluation.models.templates import local_path
 from apmode.evaluation.placement import Evaluator, Workers, make_evaluator
 from apmode.io.toml import read_toml

@@ -6,7 +6,7 @@ from support import EXAMPLES, ROOT, Spy, read_csv
 import apmode
 from apmode import Choice, InputError, Permutation, Real
 from apmode.errors import ApmodeWarning
-from apmode.problem.typed_design import read_settings
+from apmode.problem.design_reading import read_settings
 
 STORES = ROOT / "tests/releases/0.1.0/stores"
 HOSTILE = "<b>$x^$ [red]"

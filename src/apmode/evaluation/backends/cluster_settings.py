@@ -87,7 +87,7 @@ class Cluster(BaseModel):
 
     def in_folder(self, folder: Path) -> Self:
         moved = self.model_copy()
-        moved._folder = folder
+        moved._folder = folder  # noqa: SLF001 - It is a copy of this very object.
         return moved
 
     def check(self) -> None:

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Self
 
 from apmode.errors import InputError
-from apmode.evaluation.models.places import DesignValues
-from apmode.evaluation.models.templates import SIZE_LIMIT, Pattern, Template, name_inside
-from apmode.evaluation.processes.lookup import program_at, program_on_path
+from apmode.evaluation.models.templates import SIZE_LIMIT, DesignValues, Pattern, Template, name_inside
+from apmode.evaluation.processes import tree, windows_commands
 
 
 @dataclass(frozen=True)
@@ -76,3 +75,19 @@ def _is_same_name(first: Path, second: Path, folder: Path) -> bool:
             str(first).lower() == str(second).lower() and (folder / first).samefile(folder / second)
         )
     return False
+
+
+def program_at(path: Path) -> Path | None:
+    """The program that this path names, if it names one."""
+    if tree.ON_WINDOWS:  # There every file passes for executable.
+        return windows_commands.program_at(path)
+    return path if os.path.isfile(path) and os.access(path, os.X_OK) else None
+
+
+def program_on_path(word: str, search_path: str | None = None) -> Path | None:
+    """The path is absolute, since the program will start in another folder."""
+    if os.path.dirname(word):
+        return None
+    listed = os.get_exec_path(None if search_path is None else {"PATH": search_path})
+    folders = (folder.strip('"') if tree.ON_WINDOWS else folder for folder in listed)
+    return next(filter(None, (program_at(Path(folder, word).absolute()) for folder in folders)), None)

@@ -7,6 +7,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from apmode.io.paths import extended_path
+
 # Virus scanners on Windows, and NFS, hold a file for a moment after its last user has gone.
 _PAUSES = (0.0, 0.05, 0.2, 0.5)
 
@@ -22,13 +24,6 @@ def remove_folder(folder: Path) -> bool:
         _make_removable(path)
         shutil.rmtree(path, ignore_errors=True)
     return not os.path.lexists(path)
-
-
-def extended_path(path: str) -> str:
-    """The spelling of an absolute Windows path under which its contents may pass 260 characters."""
-    if path.startswith(("\\\\?\\", "\\\\.\\")):
-        return path
-    return "\\\\?\\UNC" + path[1:] if path.startswith("\\\\") else "\\\\?\\" + path
 
 
 def _make_removable(path: str) -> None:

@@ -14,13 +14,11 @@ from apmode.evaluation.models.brought_files import BroughtFiles, find_files
 from apmode.evaluation.models.commands import Command, handed_on
 from apmode.evaluation.models.folders import remove_folder
 from apmode.evaluation.models.formats import Unwritable
-from apmode.evaluation.models.hints import with_hint
-from apmode.evaluation.models.places import DesignValues
 from apmode.evaluation.models.program import Program
 from apmode.evaluation.models.program_inputs import ProgramInputs
 from apmode.evaluation.models.reading.report import NotRead, ReportReader
 from apmode.evaluation.models.steps import StepRunner
-from apmode.evaluation.models.templates import local_path, name_inside, path_inside
+from apmode.evaluation.models.templates import DesignValues, local_path, name_inside, path_inside
 from apmode.evaluation.tasks import Job, Parcel
 from apmode.io import text
 from apmode.problem.outputs import Failure
@@ -36,6 +34,10 @@ _REMEDIES = {
     errno.EEXIST: "Close whatever uses that folder, and remove it.",
     errno.ENAMETOOLONG: "Choose a folder with a shorter path.",
     errno.EMFILE: "Use fewer workers, or raise the limit on open files.",
+}
+_HINTS = {
+    # What ngspice -b says, with exit code 1, when its .control block has run and nothing is left to do.
+    "no simulations run": "if the netlist has a .control block, end that block with `quit` (or `quit 0`)",
 }
 
 
@@ -178,3 +180,8 @@ def _contents(place: Path) -> dict[str, bytes]:
         if (room := room - size) >= 0:
             files[path.relative_to(place).as_posix()] = path.read_bytes()
     return files
+
+
+def with_hint(fault: str, log: str) -> str:
+    lowered = log.lower()
+    return "; ".join([fault, *(hint for sign, hint in _HINTS.items() if sign in lowered)])

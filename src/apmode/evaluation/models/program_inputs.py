@@ -11,10 +11,18 @@ from apmode.arrays import Floats
 from apmode.errors import InputError
 from apmode.evaluation.models.brought_files import find_files
 from apmode.evaluation.models.formats import Unwritable
-from apmode.evaluation.models.places import DesignValues, Place, PlaceReader
 from apmode.evaluation.models.program import Program
 from apmode.evaluation.models.reading.output import read_entries
-from apmode.evaluation.models.templates import Pattern, Template, local_path, name_inside, path_inside
+from apmode.evaluation.models.templates import (
+    DesignValues,
+    Pattern,
+    Place,
+    PlaceReader,
+    Template,
+    local_path,
+    name_inside,
+    path_inside,
+)
 from apmode.problem.digits import Digits
 from apmode.problem.problem import Problem
 from apmode.problem.rounding import rounding_fault

@@ -1,21 +1,175 @@
-"""Text rules as numbers: for each comparison a gap, which is at most 0 where it holds, and the gap's slopes."""
+"""Text rules as numbers: for each comparison a gap, which is at most 0 where it holds, and its slopes.
+
+A clause is a rule's logic: comparisons of which all or any must hold, with every "not" moved inwards. The gaps are
+functions of quantities: the numeric variables that rules speak of, free to take any value between their steps.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from apmode.arrays import Floats
+from apmode.arrays import Bools, Floats
 from apmode.expressions.evaluation import Evaluation, Values
 from apmode.expressions.tree import Node
-from apmode.problem.rules.clauses import Junction, firm_columns, read_clause
-from apmode.problem.rules.quantities import Quantities
-from apmode.problem.rules.rule import Rule, TextRule
-from apmode.problem.rules.verdicts import Verdicts
+from apmode.problem.rules.rule import Rule, TextRule, Verdicts
 from apmode.problem.space import Space
+from apmode.problem.variables import Choice, Permutation, Scalar
 
+_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _SIGNS = {"<": 1.0, "<=": 1.0, "==": 1.0, ">": -1.0, ">=": -1.0}
+
+
+class Junction(NamedTuple):
+    is_any: bool
+    parts: list["Clause"]
+
+
+Clause: TypeAlias = Junction | range  # A range holds the columns of one comparison, all of which must hold.
+
+
+def read_clause(node: Node, register: Callable[[Node], range], negated: bool = False) -> Clause:
+    """`register` gives columns to each comparison, and to any other condition."""
+    if node.kind == "not":
+        return read_clause(node.children[0], register, not negated)
+    if node.kind in ("and", "or"):
+        return Junction(
+            (node.kind == "or") != negated, [read_clause(part, register, negated) for part in node.children]
+        )
+    if node.kind == "if":
+        test, then, otherwise = node.children
+        unless = read_clause(test, register, True), read_clause(then, register, negated)
+        only_if = read_clause(test, register), read_clause(otherwise, register, negated)
+        return Junction(False, [Junction(True, list(unless)), Junction(True, list(only_if))])
+    if node.kind == "call" and node.value in ("all", "any"):
+        inner = read_clause(node.children[0], register, negated)
+        if (node.value == "all") != negated:
+            return inner
+        if isinstance(inner, range):
+            return Junction(True, [range(column, column + 1) for column in inner])
+    if negated:
+        node = (
+            node._replace(kind=_OPPOSITE[node.kind])
+            if node.kind in _OPPOSITE
+            else Node("not", node.start, node.end, (node,))
+        )
+    return register(node)
+
+
+def firm_columns(clause: Clause) -> list[int]:
+    """The columns that must hold whatever else does."""
+    if isinstance(clause, range):
+        return list(clause)
+    return [] if clause.is_any else [column for part in clause.parts for column in firm_columns(part)]
+
+
+def cheapest(clause: Clause, costs: Floats) -> tuple[Floats, Bools]:
+    """For each design, the least cost of meeting the clause, and the columns to meet for it."""
+    chosen = np.zeros(costs.shape, bool)
+    if isinstance(clause, range):
+        chosen[:, clause.start : clause.stop] = True
+        return costs[:, clause.start : clause.stop].sum(axis=1), chosen
+    total = np.full(len(costs), np.inf if clause.is_any else 0.0)
+    for part in clause.parts:
+        cost, columns = cheapest(part, costs)
+        if clause.is_any:
+            total, chosen = np.minimum(total, cost), np.where((cost < total)[:, None], columns, chosen)
+        else:
+            total, chosen = total + cost, chosen | columns
+    return total, chosen
+
+
+class Quantities:
+    """X has a column for each, in the user's units: a numeric choice is its option here, not its position.
+
+    `step` is 0 for a continuum, and for options that are unevenly spaced.
+    """
+
+    def __init__(self, space: Space, names: Collection[str]) -> None:
+        self.spans: dict[str, slice] = {}
+        self._kinds: dict[str, Scalar] = {}
+        columns: list[int] = []
+        for name, kind in space.variables.items():
+            if name in names and not isinstance(kind, Permutation) and _is_numeric(kind):
+                self.spans[name], self._kinds[name] = slice(len(columns), len(columns) + (kind.size or 1)), kind
+                columns += range(space.width)[space.spans[name]]
+        self.columns, self.count = np.array(columns, np.int64), len(columns)
+        self._options = {
+            name: np.array(kind.options, float) for name, kind in self._kinds.items() if isinstance(kind, Choice)
+        }
+        facts = np.zeros((5, self.count))
+        for name, kind in self._kinds.items():
+            facts[:, self.spans[name]] = np.array(_describe(kind), float)[:, None]
+        self.low, self.high, self.step = facts[:3]
+        self.is_log, self.is_discrete = facts[3:] > 0
+        self.span = self.high - self.low
+
+    def of(self, rows: Floats) -> Floats:
+        X = rows[:, self.columns]
+        for name, options in self._options.items():
+            X[:, self.spans[name]] = options[X[:, self.spans[name]].astype(np.int64)]
+        return X
+
+    def into(self, rows: Floats, X: Floats) -> Floats:
+        """New rows, with the nearest values that the variables can take."""
+        X, rows = self.nearest(X), rows.copy()
+        for name, options in self._options.items():
+            X[:, self.spans[name]] = np.abs(X[:, self.spans[name], None] - options).argmin(axis=2)
+        rows[:, self.columns] = X
+        return rows
+
+    def operands(self, X: Floats, named: dict[str, Values]) -> dict[str, Values]:
+        return named | {name: Values(X[:, span], named[name].absent) for name, span in self.spans.items()}
+
+    def nearest(self, X: Floats) -> Floats:
+        below, above = self.around(X)
+        return np.where(X - below <= above - X, below, above)
+
+    def around(self, X: Floats) -> tuple[Floats, Floats]:
+        """The values that the variables can take on either side."""
+        below = X.clip(self.low, self.high)
+        above = below.copy()
+        for name, kind in self._kinds.items():
+            x = below[:, (span := self.spans[name])]
+            if isinstance(kind, Choice):
+                options = np.sort(self._options[name])
+                at = options.searchsorted(x)
+                below[:, span], above[:, span] = options[np.maximum(at - 1, 0)], options[at]
+            elif kind.step:
+                level = np.floor((x - kind.low) / kind.step)
+                below[:, span], above[:, span] = (
+                    kind.at_level(level),
+                    kind.at_level(np.minimum(level + 1, kind.levels - 1)),
+                )
+        return below, above
+
+    def scales(self, X: Floats) -> Floats:
+        """How far each quantity moves for a unit step in the cube."""
+        scales, log = np.tile(self.span, (len(X), 1)), self.is_log
+        scales[:, log] = X[:, log] * np.log(self.high[log] / self.low[log])
+        return scales
+
+    def sizes(self, X: Floats) -> Floats:
+        """What the rounding error of each value is proportional to."""
+        return np.abs(X) + np.where(self.is_log | self.is_discrete, 0.0, np.abs(self.low))
+
+
+def _is_numeric(kind: Scalar) -> bool:
+    """Switches count, as 0 and 1."""
+    return not isinstance(kind, Choice) or all(
+        isinstance(option, int | float) and abs(option) < 1e300 for option in kind.options
+    )
+
+
+def _describe(kind: Scalar) -> tuple[float, float, float, bool, bool]:
+    if isinstance(kind, Choice):
+        gaps = np.diff(np.unique(np.array(kind.options, float)))
+        step = gaps[0] if len(gaps) and np.allclose(gaps, gaps[0], rtol=1e-12, atol=0) else 0.0
+        return min(kind.options), max(kind.options), step, False, True
+    high = kind.at_level(np.array([kind.levels - 1.0]))[0] if kind.step else kind.high
+    return kind.low, high, kind.step or 0.0, kind.log, bool(kind.step)
 
 
 class Limits:

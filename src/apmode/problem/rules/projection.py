@@ -6,8 +6,7 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
 from apmode.expressions.evaluation import Values
-from apmode.problem.rules.clauses import cheapest
-from apmode.problem.rules.limits import Limits
+from apmode.problem.rules.limits import Limits, cheapest
 from apmode.problem.rules.projection_steps import shortest_steps
 from apmode.problem.rules.rule import Rule, TextRule, allowed
 from apmode.problem.space import Space

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from apmode.problem.variables.choice import Choice
-from apmode.problem.variables.options import option_from_data
+from apmode.problem.variables.choice import Choice, option_from_data
 from apmode.problem.variables.permutation import Permutation
 from apmode.problem.variables.ranges import Integer, Real
 

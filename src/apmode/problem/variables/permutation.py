@@ -8,8 +8,7 @@ from typing import Any
 
 from apmode.errors import InputError, suggests_keywords
 from apmode.problem.variables.base import BaseVariable
-from apmode.problem.variables.choice import Choice
-from apmode.problem.variables.options import as_option
+from apmode.problem.variables.choice import Choice, as_option
 
 MOST_ITEMS = 10_000
 

@@ -11,8 +11,7 @@ from string import Template
 from apmode.errors import InputError
 from apmode.evaluation.models.templates import SIZE_LIMIT
 from apmode.io import text
-from apmode.project.init.commands import Command, guess_command, python, read_command
-from apmode.project.init.places import Found, find_variables
+from apmode.project.init.decks import Command, Found, find_variables, guess_command, python, read_command
 
 STARTERS = {"function": ("model.py",), "program": ("plate.txt", "solver.py"), "lab": ()}  # With the files they need.
 _COMMENT_COLUMN = 28

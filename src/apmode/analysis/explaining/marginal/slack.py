@@ -20,9 +20,8 @@ from apmode.expressions.evaluation import Evaluation
 from apmode.expressions.tree import Node
 from apmode.models.emulation.spread import spread
 from apmode.problem.problem import Problem
-from apmode.problem.rules.clauses import Clause, firm_columns, read_clause
-from apmode.problem.rules.rule import Rule, TextRule, allowed
-from apmode.problem.rules.verdicts import Verdicts
+from apmode.problem.rules.limits import Clause, firm_columns, read_clause
+from apmode.problem.rules.rule import Rule, TextRule, Verdicts, allowed
 from apmode.problem.space import Space
 
 NEAR = 0.02  # Of a limit's scale.

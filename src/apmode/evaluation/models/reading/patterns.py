@@ -4,8 +4,7 @@ import itertools
 import time
 from collections.abc import Iterator
 
-from apmode.evaluation.models.reading.reduction import Found
-from apmode.evaluation.models.reading.source import SHOWN_WIDTH, NotReadError, Source
+from apmode.evaluation.models.reading.source import SHOWN_WIDTH, Found, NotReadError, Source
 from apmode.evaluation.models.reading.words import CONTEXT, captured_number
 from apmode.io.lines import Block
 from apmode.io.numbers import LONGEST_NUMBER

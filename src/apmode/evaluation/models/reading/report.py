@@ -11,8 +11,7 @@ from apmode.errors import InputError
 from apmode.evaluation.models.reading.assignments import Assignments
 from apmode.evaluation.models.reading.output import Output, read_entries
 from apmode.evaluation.models.reading.patterns import find_matches
-from apmode.evaluation.models.reading.reduction import reduce_found
-from apmode.evaluation.models.reading.source import STANDARD_OUTPUT, NotReadError, Origin, Source
+from apmode.evaluation.models.reading.source import STANDARD_OUTPUT, NotReadError, Origin, Source, reduce_found
 from apmode.evaluation.models.reading.tables import find_cells
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem

@@ -1,12 +1,17 @@
-"""The digits that a person can set on an instrument."""
+"""The sheet that a lab fills in, with settings in the digits that a person can dial on an instrument."""
 
 import math
 from contextlib import suppress
+from pathlib import Path
 
 from apmode.errors import InputError
+from apmode.io.tables import write_table
+from apmode.io.units import labelled
+from apmode.problem.design_table import own_column
 from apmode.problem.digits import Digits
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Real
+from apmode.run.batch import Batch
 
 FEWEST_VALUES = 300  # Across a variable's range.
 LOG_DIGITS = 3
@@ -27,3 +32,14 @@ def sensible_digits(kind: Real, more: int = 0) -> Digits:
     if kind.log and kind.high >= 10 * kind.low:
         return Digits(significant=LOG_DIGITS + more)
     return Digits(decimals=more - math.floor(math.log10((kind.high - kind.low) / FEWEST_VALUES) + 1e-9))
+
+
+def write_designs(path: Path, batch: Batch, problem: Problem) -> None:
+    """One row per design, with empty columns for its outputs and for the reason if it fails."""
+    columns = {own_column("id", problem): batch.ids.tolist()} | problem.space.columns(batch.rows)
+    columns |= {name: [None] * len(batch) for name in (*problem.reported, own_column("failure", problem))}
+    headers = {name: labelled(name, problem.units) for name in columns}
+    # A header must not turn into the name of another column.
+    write_table(
+        path, {name if headers[name] in columns else headers[name]: columns[name] for name in columns}, to_fill=True
+    )

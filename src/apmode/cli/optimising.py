@@ -1,13 +1,19 @@
-"""apmode check."""
+"""apmode init, check and run: from a new problem file to its results."""
 
+import os
+import shlex
+import signal
+import subprocess
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer import Argument, Option
 
 from apmode.cli import options
-from apmode.cli.console import Exit, announcing_compilation, print_table, say
+from apmode.cli.console import Exit, announcing_compilation, print_table, progress_bar, say
+from apmode.errors import InputError
 
 if TYPE_CHECKING:
     from apmode.evaluation.models.program_inputs import ProgramInputs
@@ -17,6 +23,51 @@ if TYPE_CHECKING:
 
 MOST_LINES = 40  # Of each template.
 WIDEST_LINE = 400
+
+
+def init(
+    what: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[function|program|lab|DECK...]",
+            help="The kind of model, by default a function; or a program's input files, with {{names}} in them.",
+            show_default=False,
+        ),
+    ] = None,
+    command: Annotated[str | None, Option(metavar="TEXT", help='How the decks are run, such as "ccx beam".')] = None,
+    to: Annotated[Path, Option(metavar="FILE", help="The new problem file, or a folder for it.")] = Path(
+        "problem.toml"
+    ),
+) -> None:
+    """Write a commented problem file to start from. Nothing is overwritten."""
+    from apmode.project.init.drafts import STARTERS, from_decks, starter, write_new
+
+    words = list(what or [])
+    kind = words.pop(0) if words and words[0] in STARTERS else None
+    path = to / "problem.toml" if to.is_dir() or not (to.suffix or to.exists()) else to
+    if words or command is not None:
+        if kind not in (None, "program"):
+            raise InputError(f"Decks and --command belong to a program, not to a {kind}. Leave out one or the other.")
+        if len(words) == 1 and words[0].isalpha() and not os.path.exists(words[0]):
+            raise InputError(f"{words[0]!r} is no file, and no kind of model. The kinds are {', '.join(STARTERS)}.")
+        files, names = from_decks(list(map(Path, words)), command, path)
+        advice = f"The variables are {', '.join(names)}. Complete the lines marked EDIT, then run:"
+    else:
+        files = starter(kind or "function", path)
+        advice = "Put your own problem in its place, or try it as it is:"
+    write_new(files)
+
+    say(f"Wrote {', '.join(map(str, files))}.", "bold")
+    say(advice)
+    problem, out = _as_typed(path), _as_typed(path.parent / "results")
+    say(f"  apmode check {problem}")
+    say(f"  apmode {'ask' if kind == 'lab' else 'run'} {problem} --out {out}")
+    if not (what or command):
+        say("For other models: apmode init program, apmode init lab, or apmode init DECK.", "dim")
+
+
+def _as_typed(path: Path) -> str:
+    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))
 
 
 def check(
@@ -152,3 +203,70 @@ def _show_duration(file: "ProblemFile", planned: "Schedule", seconds: float) -> 
         )
     if (limit := file.run.time_limit) and limit < total:
         say(f"The time limit of {in_words(limit)} will end the run before that.")
+
+
+def run(
+    problem: options.ProblemPath,
+    out: options.Out,
+    budget: options.Budget = None,
+    seed: options.Seed = None,
+    workers: options.WorkerCount = None,
+    scheduler: options.Scheduler = None,
+    asynchronous: Annotated[
+        bool, typer.Option("--asynchronous", help="Keep workers busy; a seed then no longer repeats the run.")
+    ] = False,
+    algorithm: Annotated[
+        str | None, typer.Option(metavar="NAME", help="ap-mode-plus, ap-mode, mode, nsga2 or de.")
+    ] = None,
+    population: Annotated[int | None, typer.Option(metavar="N", help="By default, the algorithm's own choice.")] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Seconds after which no evaluation starts.")
+    ] = None,
+    initial: options.Initial = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+) -> None:
+    """Optimise a problem file. The same command again resumes."""
+    from apmode.cli.summary import finish, spending
+    from apmode.data.store.reading import STORE_NAME
+    from apmode.project.problem_file import ProblemFile
+    from apmode.run.driver import Driver
+    from apmode.run.interrupts import Interrupts
+
+    search = {"budget": budget, "seed": seed, "algorithm": algorithm, "population": population, "initial": initial}
+    file = ProblemFile.read(
+        problem, workers=workers, asynchronous=asynchronous or None, time_limit=time_limit, **search
+    )
+    limits = file.limits()
+    with announcing_compilation(), options.connected(scheduler, file.run.workers) as pool:
+        if file.cluster and pool is None:  # --workers and --scheduler come first.
+            pool = file.cluster.in_folder(out / "cluster")
+        evaluator = file.evaluator(out, pool)
+        with (
+            Interrupts([signal.SIGINT, signal.SIGTERM]) as interrupts,
+            file.optimizer(out / STORE_NAME, encoding=encoding, decimal=decimal) as optimizer,
+            progress_bar("evaluations") as show,
+        ):
+
+            def watch() -> None:
+                show(
+                    optimizer.n_evaluations,
+                    optimizer.budget,
+                    f"{optimizer.n_failed} failed" if optimizer.n_failed else "",
+                )
+
+            if (spent := optimizer.n_evaluations) >= optimizer.budget:
+                say(f"Nothing is left to run after {spending(spent, optimizer.budget)}. Raise --budget.", stderr=True)
+            elif spent:
+                say(f"Resuming after {spending(spent, optimizer.budget)}.", stderr=True)
+            watch()
+            driver = Driver(optimizer, evaluator, limits, interrupts, asynchronous=file.run.asynchronous, watch=watch)
+            driver.run()
+        result = optimizer.result()
+        finish(result, out)
+    driver.raise_if_only_crashes()
+    if result.stop == "interrupted":
+        say("Run the same command again to resume.")
+        raise typer.Exit(128 + (interrupts.received or signal.SIGINT))
+    if not len(result.ids):
+        raise typer.Exit(Exit.NOTHING_FEASIBLE if result.closest else Exit.FAILED)
