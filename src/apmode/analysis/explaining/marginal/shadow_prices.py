@@ -6,11 +6,11 @@ errors, and how long they last as a limit is loosened.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import minimize, nnls
 
 from apmode.analysis.explaining.finding import RELIABLE
 from apmode.analysis.explaining.marginal.local_model import LocalModel
@@ -27,7 +27,9 @@ COARSE = 0.03  # A variable with longer steps keeps its value, as long as others
 RIDGE = 1e-10  # For limits that repeat each other.
 
 FEWEST, MOST_AXES = 10, 120
-STEPS, SETTLED, NUDGE = 8, 2e-3, 1e-4
+ITERATIONS = 20
+SETTLED = 1e-5  # Of a span. A smaller gain ends the search for the optimum.
+NUDGE = 1e-4  # Of a range, for finite differences.
 NEGLIGIBLE = 0.005  # Of an objective's span, for loosening a limit by its whole scale.
 CLEAR, LIKELY = 3.0, 2.0  # Standard errors.
 EASED = 0.2  # Most of a program's curvature is there only to keep its steps short.
@@ -94,6 +96,13 @@ class LocalProblem:
             rows = self._axes.decode(self._row, points[:, : self._axes.count])
             parts += [sign * formula(rows)[:, kept] for formula, kept, sign in self._formulas]
         return np.hstack(parts)
+
+    def expansion(self, move: Floats) -> tuple[Floats, Floats, Floats]:
+        """The values after a move, and their first and second derivatives, by value and free axis."""
+        n = len(move)
+        values = self.values(move + NUDGE * np.vstack((np.zeros(n), np.eye(n), -np.eye(n))))
+        here, ahead, behind = np.split(np.where(np.isfinite(values).all(axis=0), values, -1.0), [1, n + 1])
+        return here[0], (ahead - behind).T / (2 * NUDGE), (ahead + behind - 2 * here).T / NUDGE**2
 
     def slope_covariance(self, move: Floats, weights: Floats) -> Floats:
         """Of the gradient of a weighted sum of the values."""
@@ -190,7 +199,9 @@ class Optimum:
     def __init__(self, pool: Pool, limits: list[Limit], problem: LocalProblem) -> None:
         self.id, self.objectives, self._limits = problem.id, problem.objectives, limits
         self._owners, self._n_rows = np.concatenate((problem.owners, problem.side_owners)), len(problem.owners)
-        self._program, self._room, self._found, move, pull = _descend(problem)
+        move = _best_move(problem)
+        self._program, self._room, self._found = _program_at(problem, move)
+        pull = (self._program.curvature * self._program.solution(self._found))[:-1]
         A, weights = self._program.A[:, :-1], self._found[: self._n_rows]
         # What still pulls at the edge of the model's reach casts doubt on the rest.
         is_edge = np.concatenate((np.zeros(self._n_rows, bool), problem.is_edge))
@@ -255,33 +266,58 @@ class Optimum:
         return Estimate(float(value), float(np.sqrt(abs(slopes @ self._covariance @ slopes))))
 
 
-def _descend(problem: LocalProblem) -> tuple[Program, Floats, Floats, Floats, Floats]:
-    """The last program with its room and multipliers, the move that led there, and the pull that is left on each axis.
+def _best_move(problem: LocalProblem) -> Floats:
+    """Minimises the worst change among the objectives, which is the last unknown, by SLSQP."""
+    m = len(problem.objectives)
+    n = len(problem.free)
+    is_objective = np.arange(len(problem.owners)) < m
+    allowance = np.where(is_objective, 0, problem.start.clip(0))  # A limit that is broken already may stay so.
 
-    A program's last variable is the worst change among the objectives. Its rows are the values, and then the sides.
+    @lru_cache(1)
+    def expansion(*move: float) -> tuple[Floats, Floats, Floats]:
+        return problem.expansion(np.array(move))
+
+    def cost(x: Floats) -> tuple[float, Floats]:
+        values, slopes, _ = expansion(*x[:n])
+        return x[n] + LEAST_WEIGHT * values[:m].sum(), np.append(LEAST_WEIGHT * slopes[:m].sum(axis=0), 1)
+
+    constraints = {
+        "type": "ineq",
+        "fun": lambda x: x[n] * is_objective + allowance - expansion(*x[:n])[0],
+        "jac": lambda x: np.column_stack((-expansion(*x[:n])[1], is_objective)),
+    }
+    bounds = [*zip(-problem.sides[n:], problem.sides[:n], strict=True), (None, None)]
+    options = {"maxiter": ITERATIONS, "ftol": SETTLED}
+    found = minimize(
+        cost, np.zeros(n + 1), jac=True, method="SLSQP", bounds=bounds, constraints=constraints, options=options
+    )
+    return np.nan_to_num(found.x[:n]).clip(-problem.sides[n:], problem.sides[:n])
+
+
+def _program_at(problem: LocalProblem, move: Floats) -> tuple[Program, Floats, Floats]:
+    """The quadratic program that stands for the problem after a move, with its room and its multipliers.
+
+    Its last unknown is the worst change among the objectives. Its rows are the values, and then the sides.
     """
-    m, n, n_rows = len(problem.objectives), len(problem.free), len(problem.owners)
-    nudges, move, last = NUDGE * np.vstack((np.zeros(n), np.eye(n), -np.eye(n))), np.zeros(n), np.zeros(n)
-    found, damping = np.where(np.arange(n_rows + 2 * n) < m, 1 / m, 0.0), np.ones(n)
-    A = np.zeros((len(found), n + 1))
-    A[:m, n], A[n_rows:, :n] = -1, np.vstack((np.eye(n), -np.eye(n)))
-    for turn in range(STEPS):
-        values = problem.values(move + nudges)
-        here, ahead, behind = np.split(np.where(np.isfinite(values).all(axis=0), values, -1.0), [1, n + 1])
-        A[:n_rows, :n] = slopes = (ahead - behind).T / (2 * NUDGE)
-        weights = found[:n_rows] + LEAST_WEIGHT * (np.arange(n_rows) < m)
+    m = len(problem.objectives)
+    n = len(problem.free)
+    values, slopes, bends = problem.expansion(move)
+    is_objective = np.arange(len(values)) < m
+    sides = np.vstack((np.eye(n), -np.eye(n)))
+    A = np.block([[slopes, -1.0 * is_objective[:, None]], [sides, np.zeros((2 * n, 1))]])
+    room = np.concatenate((-values, problem.sides - sides @ move))
+    room[m:] = room[m:].clip(0)
+    cost = np.append(LEAST_WEIGHT * slopes[:m].sum(axis=0), 1)
+
+    found = is_objective / m
+    for _ in range(2):  # The Lagrangian's curvature needs the multipliers, so the first are a guess.
+        weights = found[: len(values)] + LEAST_WEIGHT * is_objective
         # Where the model is flat, a step is the share of an axis's pulls that is out of balance.
-        bends, pulls = (ahead + behind - 2 * here) @ weights / NUDGE**2, weights @ np.abs(slopes)
-        curvature = damping * np.maximum(bends, pulls + 1e-4 * pulls.max() + 1e-9)
-        program = Program(np.append(LEAST_WEIGHT * slopes[:m].sum(axis=0), 1), np.append(curvature, 0.1), A)
-        room = np.concatenate((-here[0], problem.sides - A[n_rows:, :n] @ move))
-        room[m:] = room[m:].clip(0)
+        pulls = weights @ np.abs(slopes)
+        curvature = np.maximum(weights @ bends, pulls + 1e-4 * pulls.max() + 1e-9)
+        program = Program(cost, np.append(curvature, 0.1), A)
         found = program.multipliers(room)
-        step = program.solution(found)[:n]
-        if turn == STEPS - 1 or (turn and np.abs(step).max() < SETTLED):
-            break
-        damping, move, last = np.where(step * last < 0, 2 * damping, damping), move + step, step
-    return program, room, found, move, curvature * step
+    return program, room, found
 
 
 class Gain(NamedTuple):
