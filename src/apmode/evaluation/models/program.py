@@ -29,6 +29,13 @@ class Program:
         folder: Where logs and evaluations' folders go. Without it they are temporary.
         keep: Which evaluations' folders stay: "failed", "all" or "none". Logs always stay.
         base: What relative paths start from; by default the current folder.
+
+    Examples:
+        >>> import sys, apmode
+        >>> solver = apmode.Program([sys.executable, "-c", "print('mass =', 2 * {{ribs}})"])
+        >>> result = apmode.optimize(solver, {"ribs": apmode.Integer(1, 3)}, objectives={"mass": "min"}, budget=3)
+        >>> result.designs
+        [{'ribs': 1, 'mass': 2.0}]
     """
 
     command: Sequence[str | PathLike[str]] = ()

@@ -81,9 +81,20 @@ def _identity(member: Member | Enum) -> tuple[str, str]:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Choice(BaseVariable):
-    """One of several options, which have no order: text, numbers, booleans, None, enum members or tuples of these.
+    """One of several options, which have no order.
 
-    `size`, `when` and `unit` are as for `Real`.
+    Args:
+        options: A list of text, numbers, booleans, None, enum members or tuples of these. The model gets one of them.
+        size: Makes it an array of that many.
+        when: A condition on other variables, such as "ribs > 0". Where it does not hold, the model gets None.
+        unit: A label for tables, plots and the report. Nothing is converted.
+
+    Examples:
+        >>> import apmode
+        >>> metal = apmode.Choice(["steel", "brass"])
+        >>> design = apmode.Optimizer({"metal": metal}, objectives={"cost": "min"}, budget=9).ask(1).designs[0]
+        >>> design["metal"] in ("steel", "brass")
+        True
     """
 
     options: tuple[Any, ...]

@@ -15,9 +15,18 @@ MOST_ITEMS = 10_000
 
 @dataclass(frozen=True, init=False, repr=False)
 class Permutation(BaseVariable):
-    """An order of the `items`, in which each stands once. A number n stands for the items 0 to n - 1.
+    """An order of the `items`, in which each stands once. The model gets a list.
 
-    The model gets a list. `when` is as for `Real`.
+    Args:
+        items: A list of anything that may be an option of a `Choice`. A number n stands for the items 0 to n - 1.
+        when: A condition on other variables, such as "ribs > 0". Where it does not hold, the model gets None.
+
+    Examples:
+        >>> import apmode
+        >>> order = apmode.Permutation(["weld", "cut", "drill"])
+        >>> design = apmode.Optimizer({"order": order}, objectives={"cost": "min"}, budget=9).ask(1).designs[0]
+        >>> sorted(design["order"])
+        ['cut', 'drill', 'weld']
     """
 
     items: tuple[Any, ...]

@@ -108,11 +108,20 @@ class Real(_Range):
     """A number from `low` to `high`.
 
     Args:
+        low: The smallest value.
+        high: The largest value.
         log: Gives each decade an equal part of the search. `low` must then be above zero.
         step: Allows only multiples of this above `low`.
         size: Makes it an array of that many.
         when: A condition on other variables, such as "ribs > 0". Where it does not hold, the model gets None.
         unit: A label for tables, plots and the report. Nothing is converted.
+
+    Examples:
+        >>> import apmode
+        >>> wall = apmode.Real(1, 2, step=0.5, unit="mm")
+        >>> design = apmode.Optimizer({"wall": wall}, objectives={"cost": "min"}, budget=9).ask(1).designs[0]
+        >>> design["wall"] in (1.0, 1.5, 2.0)
+        True
     """
 
     @suggests_keywords
@@ -139,7 +148,24 @@ class Real(_Range):
 
 
 class Integer(_Range):
-    """A whole number from `low` to `high`, both included. The other arguments are those of `Real`."""
+    """A whole number from `low` to `high`, both included.
+
+    Args:
+        low: The smallest value.
+        high: The largest value.
+        log: Gives each decade an equal part of the search. `low` must then be above zero.
+        step: Allows only multiples of this above `low`.
+        size: Makes it an array of that many.
+        when: A condition on other variables, such as "ribs > 0". Where it does not hold, the model gets None.
+        unit: A label for tables, plots and the report. Nothing is converted.
+
+    Examples:
+        >>> import apmode
+        >>> bolts = apmode.Integer(4, 8, step=2)
+        >>> design = apmode.Optimizer({"bolts": bolts}, objectives={"cost": "min"}, budget=9).ask(1).designs[0]
+        >>> design["bolts"] in (4, 6, 8)
+        True
+    """
 
     @suggests_keywords
     def __init__(
