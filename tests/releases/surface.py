@@ -9,7 +9,7 @@ import typer
 MODULES = {
     "apmode": None,
     "apmode.study": None,
-    "apmode.pareto.indicators": None,
+    "apmode.results.indicators": None,  # By the name that the releases have for it.
     "apmode.integrations.pymoo": ["APMODEAlgorithm"],
     "apmode.integrations.optuna": ["APMODESampler"],
 }
