@@ -22,6 +22,8 @@ NEW_PLACES = {
     "apmode.run.search": "apmode.run.generations",
     "apmode.search": "apmode.run",
     "apmode.search.ledger": "apmode.data.ledger",
+    "apmode.surrogates": "apmode.models",
+    "apmode.surrogates.gaussian_process": "apmode.models.tuning",
 }
 
 
