@@ -96,6 +96,20 @@ def test_ways_to_store_a_number(path, cell):
     assert designs_in(rewrite(save(path), (MASS, cell), ('ref="A1:C3"', 'ref="A1:XFD1048576"'))) == EXPECTED
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        ('<family val="2"/>', '<family val="34"/>'),
+        ("<fill><patternFill/></fill>", "<fill/>"),
+        ("<workbookView ", '<workbookView WindowWidth="9" '),
+        ("<sheetView ", '<sheetView odd="1" '),
+        ("</worksheet>", '<extLst><ext><x:f xmlns:x="x">A1</x:f></ext></extLst></worksheet>'),
+    ],
+)
+def test_what_other_programs_write_around_the_cells_is_no_obstacle(path, change):
+    assert designs_in(rewrite(save(path, C3=0), change)) == [EXPECTED[0], EXPECTED[1] | {"mass": 0}]
+
+
 def test_strict_open_xml(path):
     usual, strict = "http://schemas.openxmlformats.org/", "http://purl.oclc.org/ooxml/"
     sheets = (f"{usual}spreadsheetml/2006/main", f"{strict}spreadsheetml/main")

@@ -1,13 +1,15 @@
 """Holds a workbook against the limits on size before openpyxl sees it, since openpyxl sets none.
 
-A workbook is a zip archive of XML parts (ECMA-376). Each part is streamed once, and copied if it passes. The same
-pass notes what openpyxl's streaming mode does not show: hidden rows, merged cells, and which values are formulas'.
+A workbook is a zip archive of XML parts (ECMA-376). Each part is streamed once, and what a table needs of it is
+copied. The same pass notes what openpyxl's streaming mode does not show: hidden rows, merged cells, and which values
+come from formulas.
 """
 
 import io
 import re
 import zipfile
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from xml.parsers import expat
 
@@ -27,7 +29,14 @@ _DEEPEST = 100
 _CHUNK = 2**16
 _SAVE_AS = "Save it as .xlsx or CSV."
 _TRUE = ("1", "true")
-_UNNEEDED = re.compile(r"^(docProps|customXml)/|^xl/(calcChain|chart|comments|drawing|externalLink|pivot|theme)")
+_STREAMED = ("row", "si")  # A row, and a string that cells share.
+_UNNEEDED_PARTS = re.compile(r"^(docProps|customXml)/|^xl/(calcChain|chart|comments|drawing|externalLink|pivot|theme)")
+# By a part's root. openpyxl refuses a whole file for a font, a filter or a view that it does not expect.
+_NEEDED_SECTIONS = {
+    "workbook": ("workbookPr", "sheets"),
+    "styleSheet": ("numFmts", "cellXfs"),
+    "worksheet": ("dimension", "sheetData"),
+}
 # Excel's "Strict Open XML" has other names for the namespaces, which openpyxl does not know.
 _STRICT_NAMESPACES = {
     b"http://purl.oclc.org/ooxml/spreadsheetml/main": SHEET_MAIN_NS.encode(),
@@ -61,14 +70,16 @@ class ScreenedWorkbook:
         with _open_archive(data, path) as archive, zipfile.ZipFile(self.file, "w") as copy:
             parts = {part.filename.replace("\\", "/"): part for part in archive.infolist()}
             for name, part in parts.items():
-                if name.lower().endswith((".xml", ".rels")) and not _UNNEEDED.search(name):
+                if name.lower().endswith((".xml", ".rels")) and not _UNNEEDED_PARTS.search(name):
                     self._layout = self.layouts[name] = Layout()
                     copy.writestr(name, self._screen(archive, part))
 
     def _screen(self, archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> bytes:
         self._depth = self._row = self._column = self._empty_rows = self._held_before = 0
         self._is_filled = False
-        parser = expat.ParserCreate()
+        self._root = ""
+        self._sections: list[tuple[str, int]] = []  # The root's children and its end, each with its first byte.
+        parser = self._parser = expat.ParserCreate()
         parser.StartDoctypeDeclHandler = self._refuse_entities
         parser.StartElementHandler = self._start
         parser.EndElementHandler = self._end
@@ -82,6 +93,9 @@ class ScreenedWorkbook:
                 if len(content) - parser.CurrentByteIndex > 4 * MEGABYTE:
                     raise ValueError("it has an XML tag of several megabytes")
         parser.Parse(b"", True)
+        if needed := _NEEDED_SECTIONS.get(self._root):
+            kept = [content[start:end] for (tag, start), (_, end) in pairwise(self._sections) if tag in needed]
+            content[self._sections[0][1] : self._sections[-1][1]] = b"".join(kept)
         for strict, usual in _STRICT_NAMESPACES.items():
             content = content.replace(b'="' + strict, b'="' + usual)
         return bytes(content)
@@ -93,7 +107,22 @@ class ScreenedWorkbook:
             raise ValueError("its XML is nested too deeply")
         if self._held > MOST_HELD_ELEMENTS:
             raise past_limit(self._path, f"{MOST_HELD_ELEMENTS:,} styles, names and other entries")
-        match tag.rpartition(":")[2]:
+        tag = tag.rpartition(":")[2]
+        if self._depth == 1:
+            self._root = tag
+        elif self._depth == 2:
+            self._sections.append((tag, self._parser.CurrentByteIndex))
+        elif self._sections[-1][0] == "sheetData":
+            self._start_in_rows(tag, attributes)
+        if tag in _STREAMED:
+            self._held_before = self._held - 1
+        elif tag == "mergeCell":
+            self._layout.merged.append(attributes["ref"])
+        elif tag == "calcPr":
+            self.is_uncalculated = attributes.get("fullCalcOnLoad") in _TRUE
+
+    def _start_in_rows(self, tag: str, attributes: dict[str, str]) -> None:
+        match tag:
             case "c":
                 column = coordinate_to_tuple(attributes["r"])[1] if "r" in attributes else self._column + 1
                 self._column = self._advance(self._column, column)
@@ -107,20 +136,15 @@ class ScreenedWorkbook:
                 self._row = self._advance(self._row, int(attributes.get("r", self._row + 1)))
                 self._column = 0
                 self._is_filled = False
-                self._held_before = self._held - 1
                 if attributes.get("hidden") in _TRUE:
                     self._layout.hidden_rows.add(self._row)
-            case "si":
-                self._held_before = self._held - 1
-            case "mergeCell":
-                self._layout.merged.append(attributes["ref"])
-            case "calcPr":
-                self.is_uncalculated = attributes.get("fullCalcOnLoad") in _TRUE
 
     def _end(self, tag: str) -> None:
         self._depth -= 1
         tag = tag.rpartition(":")[2]
-        if tag in ("row", "si"):
+        if self._depth == 0:
+            self._sections.append(("", self._parser.CurrentByteIndex))
+        if tag in _STREAMED:
             self._held = self._held_before
         if tag == "row" and not self._is_filled:
             self._empty_rows += 1

@@ -1,4 +1,8 @@
-"""The shortest step into a polytope, by Goldfarb and Idnani's dual active-set method."""
+"""The shortest step into a polytope, by Goldfarb and Idnani's dual active-set method.
+
+It is compiled because a repair solves a small quadratic program for each design in each Newton step, and SciPy takes
+them only one call at a time.
+"""
 
 import math
 
