@@ -17,7 +17,6 @@ from unittest.mock import patch
 import numpy as np
 from scipy import stats
 
-from apmode.algorithms.partition import partition
 from apmode.algorithms.plus import (
     breeding,
     credit,
@@ -30,6 +29,7 @@ from apmode.algorithms.plus import (
     survival,
 )
 from apmode.algorithms.plus.state import PlusState
+from apmode.algorithms.selection import partition
 from apmode.models import covariance, gaussian_process, likelihood
 from apmode.pareto import scaling
 from benchmarks import problems, quality

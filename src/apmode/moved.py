@@ -7,6 +7,7 @@ from types import ModuleType
 
 # An entry for a package also holds for the modules in it that have no entry of their own.
 NEW_PLACES = {
+    "apmode.algorithms.mutation": "apmode.algorithms.variation",
     "apmode.analysis.explaining.what_if": "apmode.analysis.explaining.prediction",
     "apmode.evaluation.models.source_function": "apmode.evaluation.models.function",
     "apmode.evaluation.program": "apmode.evaluation.models.program",
@@ -14,6 +15,7 @@ NEW_PLACES = {
     "apmode.problem.rules.clauses": "apmode.problem.rules.limits",
     "apmode.problem.rules.quantities": "apmode.problem.rules.limits",
     "apmode.problem.variables.options": "apmode.problem.variables.choice",
+    "apmode.integrations.optuna_session": "apmode.integrations.optuna",
     "apmode.record": "apmode.data.record",
     "apmode.results": "apmode.analysis",
     "apmode.results.indicators": "apmode.pareto.indicators",
@@ -24,6 +26,7 @@ NEW_PLACES = {
     "apmode.search.ledger": "apmode.data.ledger",
     "apmode.surrogates": "apmode.models",
     "apmode.surrogates.gaussian_process": "apmode.models.tuning",
+    "apmode.study.scoring": "apmode.study.outcome",
 }
 
 

@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import arrays
 from sklearn.cluster import AffinityPropagation
 
 import apmode
-from apmode.algorithms import affinity
+from apmode.algorithms import clustering
 
 
 def blobs(seed):
@@ -66,5 +66,14 @@ def test_bad_input(points, options, message):
 
 @given(arrays(float, st.tuples(st.integers(1, 20), st.just(2)), elements=st.integers(0, 3) | st.floats(0, 1)))
 def test_the_default_preference_is_numpys_median(points):
-    S = affinity.similarities(points)[0]
-    assert affinity.median(S) == np.median(S[:, : len(S)].astype(float))
+    S = clustering.similarities(points)[0]
+    assert clustering.median(S) == np.median(S[:, : len(S)].astype(float))
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 8, 9, 31, 100])
+@pytest.mark.parametrize("scale", [0, 1e-22, 1e-6, 1, 1e17])
+@pytest.mark.parametrize("has_ties", [False, True])
+def test_the_median_similarity_is_exact(n, scale, has_ties):
+    points = np.random.default_rng(n).random((n, 2)) * 3
+    S = clustering.similarities((points.round() if has_ties else points) * scale)[0]
+    assert clustering.median(S) == np.median(S[:, :n].astype(float))

@@ -9,8 +9,7 @@ from scipy import stats
 from support import UNIT, bowl
 
 import apmode
-from apmode.algorithms import mating, strategies
-from apmode.algorithms.variation import repair_and_mutate
+from apmode.algorithms import mating, variation
 from apmode.compiled.random import new_stream
 
 
@@ -64,7 +63,7 @@ def test_polynomial_mutation_follows_the_papers_formula():
     y, r = 0.05, np.random.default_rng(0).random(5000)
     down = (2 * r + (1 - 2 * r) * (1 - y) ** 21).clip(0) ** (1 / 21) - 1
     up = 1 - (2 - 2 * r + (2 * r - 1) * y**21) ** (1 / 21)
-    ours = repair_and_mutate(new_stream(0), np.full((5000, 1), y), 1.0, 20.0).ravel()
+    ours = variation.repair_and_mutate(new_stream(0), np.full((5000, 1), y), 1.0, 20.0).ravel()
     assert stats.ks_2samp(ours, y + np.where(r < 0.5, down, up)).pvalue > 0.01
 
 
@@ -74,7 +73,7 @@ def test_polynomial_mutation_follows_the_papers_formula():
 )
 def test_the_mutation_strategies(strategy, expected):
     x, mates = 2.0 ** np.arange(6)[:, None], np.tile(np.arange(1, 6), (6, 1))
-    assert strategies.mutants(strategy, x, mates, np.array([100.0]), 0.5)[0, 0] == expected
+    assert variation.mutants(strategy, x, mates, np.array([100.0]), 0.5)[0, 0] == expected
 
 
 @pytest.mark.parametrize(("shift", "children_stay"), [(-1, True), (1, False)])

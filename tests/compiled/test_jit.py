@@ -109,9 +109,9 @@ def test_a_listener_takes_the_place_of_the_notice(cache, capsys):
     assert heard == [1] and capsys.readouterr() == ("", "")
 
 
-def test_compiling_needs_no_console(cache, monkeypatch):
+def test_compiling_needs_no_console_and_leaves_the_collector_on(cache, monkeypatch):
     monkeypatch.setattr(sys, "stderr", None)
-    assert compiles()
+    assert compiles() and gc.isenabled()
 
 
 def test_the_user_s_own_compiled_functions_bring_no_notice(cache, capsys):

@@ -12,7 +12,7 @@ import numpy as np
 
 from apmode.algorithms import clustering, mating, selection
 from apmode.algorithms.base import Context, Offspring, RankedState
-from apmode.algorithms.mutation import MutatingAlgorithm
+from apmode.algorithms.variation import MutatingAlgorithm
 from apmode.arrays import Floats, Ints
 from apmode.data.population import Population
 from apmode.errors import InputError, number_between, unknown
@@ -37,12 +37,23 @@ class APMODE(MutatingAlgorithm):
     Args:
         scale_factor: F, which multiplies the difference of two mates.
         beta: The first chance that mates come from the parent's cluster.
-        damping: As for `affinity_propagation`, and so are `preference`, `stable_iterations` and `max_iterations`.
+        damping: The share of each message of `affinity_propagation` that is kept from the iteration before.
+        preference: Each member's similarity to itself: the lower, the fewer clusters. By default the median.
+        stable_iterations: Clustering stops once the exemplars have stood for this many iterations.
+        max_iterations: Clustering stops after this many in any case.
         clustering: For ablations: False draws all mates from everyone.
         adapt_beta: For ablations: False keeps `beta` as it starts.
         survival: For ablations: "crowding" cuts the last front by crowding distance.
         mutation_rate: The chance that a variable is mutated; by default 1/n for n variables.
         mutation_index: The higher, the smaller a polynomial mutation's steps.
+
+    Examples:
+        >>> import apmode
+        >>> algorithm = apmode.APMODE(scale_factor=0.6, damping=0.8)
+        >>> model = lambda x: [x[0], 1 - x[0] + x[1]]
+        >>> result = apmode.optimize(model, [(0, 1)] * 2, algorithm=algorithm, population=10, budget=50, seed=1)
+        >>> result.n_evaluations
+        50
     """
 
     name = "ap-mode"

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apmode.algorithms import strategies
+from apmode.algorithms import variation
 from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring, State
 from apmode.algorithms.mating import random_mates
-from apmode.algorithms.variation import binomial_crossover
 from apmode.arrays import Ints
 from apmode.data.population import Population
 from apmode.errors import InputError
@@ -23,12 +22,20 @@ class DE(Algorithm):
         strategy: "rand/1", "best/1", "rand/2", "current-to-best/1" or "current/1".
         scale_factor: F, which multiplies the differences of mates.
         crossover_rate: The chance that a variable comes from the mutant rather than the parent.
+
+    Examples:
+        >>> import apmode
+        >>> algorithm = apmode.DE(strategy="best/1")
+        >>> model = lambda x: x[0] ** 2 + x[1] ** 2
+        >>> result = apmode.optimize(model, [(0, 1)] * 2, algorithm=algorithm, population=10, budget=50, seed=1)
+        >>> result.n_evaluations
+        50
     """
 
     name = "de"
     state_type = State
 
-    strategy: strategies.Strategy = "rand/1"
+    strategy: variation.Strategy = "rand/1"
     scale_factor: float = 0.5
     crossover_rate: float = 0.9
 
@@ -37,10 +44,10 @@ class DE(Algorithm):
 
     def breed(self, state: State, context: Context) -> tuple[State, Offspring]:
         x = state.population.U
-        mates = random_mates(context.rng, len(x), strategies.MATES_NEEDED[self.strategy])
+        mates = random_mates(context.rng, len(x), variation.MATES_NEEDED[self.strategy])
         best = x[_best_first(state.population)[0]]
-        mutants = strategies.mutants(self.strategy, x, mates, best, self.scale_factor)
-        children = binomial_crossover(context.rng, x, mutants, float(self.crossover_rate))
+        mutants = variation.mutants(self.strategy, x, mates, best, self.scale_factor)
+        children = variation.binomial_crossover(context.rng, x, mutants, float(self.crossover_rate))
         return state, Offspring(children.clip(0, 1), np.arange(len(x)))
 
     def survive(self, state: State, children: Population, tags: Ints, context: Context) -> State:
@@ -54,10 +61,10 @@ class DE(Algorithm):
         return State(pool.take(np.array(holders)))
 
     def __post_init__(self) -> None:
-        strategies.check_settings(self.strategy, self.scale_factor, self.crossover_rate)
+        variation.check_settings(self.strategy, self.scale_factor, self.crossover_rate)
 
     def check_population(self, population: int) -> None:
-        mates = strategies.MATES_NEEDED[self.strategy]
+        mates = variation.MATES_NEEDED[self.strategy]
         self._require_population(population, mates + 1, f"{self.strategy} mates each member with {mates} others")
 
     def check_objectives(self, count: int) -> None:

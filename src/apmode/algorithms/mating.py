@@ -1,4 +1,7 @@
-"""Choosing mates: pools, tournaments and random draws."""
+"""Mating selection: pools restricted to a cluster (Qu, Li and Chen, 2023), binary tournaments and random draws.
+
+Members are numbered from 0. `labels`, `ranks` and `crowding` hold one value for each.
+"""
 
 import numpy as np
 

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apmode.algorithms import mating, strategies
+from apmode.algorithms import mating, variation
 from apmode.algorithms.base import NO_TAG, Context, Offspring, RankedState
-from apmode.algorithms.mutation import MutatingAlgorithm
 from apmode.algorithms.selection import by_crowding_distance
-from apmode.algorithms.variation import binomial_crossover
 from apmode.arrays import Bools, Ints
 from apmode.compiled.random import generator
 from apmode.data.population import Population
@@ -22,16 +20,29 @@ class MODEState(RankedState):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MODE(MutatingAlgorithm):
+class MODE(variation.MutatingAlgorithm):
     """The paper's baseline, "mode". By default it breeds as AP-MODE does, with mates from the whole population.
 
-    Its settings are those of `DE`, and the mutation's of `APMODE`.
+    Args:
+        strategy: "rand/1", "best/1", "rand/2", "current-to-best/1" or "current/1".
+        scale_factor: F, which multiplies the differences of mates.
+        crossover_rate: The chance that a variable comes from the mutant rather than the parent.
+        mutation_rate: The chance that a variable is mutated; by default 1/n for n variables.
+        mutation_index: The higher, the smaller a polynomial mutation's steps.
+
+    Examples:
+        >>> import apmode
+        >>> algorithm = apmode.MODE(strategy="rand/1", crossover_rate=0.9)
+        >>> model = lambda x: [x[0], 1 - x[0] + x[1]]
+        >>> result = apmode.optimize(model, [(0, 1)] * 2, algorithm=algorithm, population=10, budget=50, seed=1)
+        >>> result.n_evaluations
+        50
     """
 
     name = "mode"
     state_type = MODEState
 
-    strategy: strategies.Strategy = "current/1"
+    strategy: variation.Strategy = "current/1"
     scale_factor: float = 0.5
     crossover_rate: float = 1.0
 
@@ -44,10 +55,10 @@ class MODE(MutatingAlgorithm):
             everyone = mating.draw_pools(rng, np.zeros(len(x), np.int64), 0.0)
             mates = mating.tournament_mates(rng, *everyone, state.ranks, state.crowding)
         else:
-            mates = mating.random_mates(rng, len(x), strategies.MATES_NEEDED[self.strategy])
+            mates = mating.random_mates(rng, len(x), variation.MATES_NEEDED[self.strategy])
         best = state.archive.U[generator(rng).integers(state.archive.size, size=len(x))] if self._uses_best else x
-        mutants = strategies.mutants(self.strategy, x, mates, best, self.scale_factor)
-        children = binomial_crossover(rng, x, mutants, float(self.crossover_rate))
+        mutants = variation.mutants(self.strategy, x, mates, best, self.scale_factor)
+        children = variation.binomial_crossover(rng, x, mutants, float(self.crossover_rate))
         return state, Offspring(self.repair_and_mutate(children, context), state.population.ids)
 
     def survive(self, state: MODEState, children: Population, tags: Ints, context: Context) -> MODEState:
@@ -72,10 +83,10 @@ class MODE(MutatingAlgorithm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        strategies.check_settings(self.strategy, self.scale_factor, self.crossover_rate)
+        variation.check_settings(self.strategy, self.scale_factor, self.crossover_rate)
 
     def check_population(self, population: int) -> None:
-        mates = strategies.MATES_NEEDED[self.strategy]
+        mates = variation.MATES_NEEDED[self.strategy]
         self._require_population(population, mates + 1, f"{self.strategy} mates each member with {mates} others")
 
 

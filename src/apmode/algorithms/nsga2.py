@@ -6,9 +6,8 @@ import numpy as np
 
 from apmode.algorithms.base import Context, Offspring, RankedState
 from apmode.algorithms.mating import tournament_winners
-from apmode.algorithms.mutation import MutatingAlgorithm
 from apmode.algorithms.selection import by_crowding_distance
-from apmode.algorithms.variation import simulated_binary_crossover
+from apmode.algorithms.variation import MutatingAlgorithm, simulated_binary_crossover
 from apmode.arrays import Ints
 from apmode.compiled.random import generator
 from apmode.data.population import Population
@@ -26,6 +25,14 @@ class NSGA2(MutatingAlgorithm):
         crossover_index: The higher, the nearer children lie to their parents.
         mutation_rate: The chance that a variable is mutated; by default 1/n for n variables.
         mutation_index: The higher, the smaller a polynomial mutation's steps.
+
+    Examples:
+        >>> import apmode
+        >>> algorithm = apmode.NSGA2(crossover_index=20)
+        >>> model = lambda x: [x[0], 1 - x[0] + x[1]]
+        >>> result = apmode.optimize(model, [(0, 1)] * 2, algorithm=algorithm, population=10, budget=50, seed=1)
+        >>> result.n_evaluations
+        50
     """
 
     name = "nsga2"

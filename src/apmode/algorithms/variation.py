@@ -1,10 +1,46 @@
-"""Mutation and crossover in the unit cube."""
+"""Variation operators, on designs of shape (n, variables) in the unit cube.
+
+Differential mutation and binomial crossover are by Storn and Price (1997), simulated binary crossover (SBX) by Deb
+and Agrawal (1995), and polynomial mutation by Deb and Goyal (1996).
+"""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from apmode.arrays import Floats
+from apmode.algorithms.base import Algorithm, Context
+from apmode.arrays import Floats, Ints
 from apmode.compiled.jit import kernel, part
 from apmode.compiled.random import Stream, below, uniform
+from apmode.errors import InputError, number_between, unknown
+
+Strategy: TypeAlias = Literal["rand/1", "best/1", "rand/2", "current-to-best/1", "current/1"]
+
+MATES_NEEDED: dict[str, int] = {"rand/1": 3, "best/1": 2, "rand/2": 5, "current-to-best/1": 2, "current/1": 2}
+
+
+def check_settings(strategy: str, scale_factor: float, crossover_rate: float) -> None:
+    if strategy not in MATES_NEEDED:
+        raise InputError(unknown("strategy", strategy, MATES_NEEDED))
+    number_between("scale_factor", scale_factor, 0, 2, above=True)
+    number_between("crossover_rate", crossover_rate, 0, 1)
+
+
+def mutants(strategy: Strategy, x: Floats, mates: Ints, best: Floats, F: float) -> Floats:
+    """One mutant for each row of x. `mates` has a row of different members for each; `best` one design, or one each."""
+    r = x[mates.T]
+    match strategy:
+        case "rand/1":
+            return r[0] + F * (r[1] - r[2])
+        case "best/1":
+            return best + F * (r[0] - r[1])
+        case "rand/2":
+            return r[0] + F * (r[1] - r[2]) + F * (r[3] - r[4])
+        case "current-to-best/1":
+            return x + F * (best - x) + F * (r[0] - r[1])
+        case "current/1":
+            return x + F * (r[0] - r[1])
 
 
 @part
@@ -65,3 +101,21 @@ def simulated_binary_crossover(rng: Stream, parents: Floats, probability: float,
                 a, b = (lower, upper) if uniform(rng) < 0.5 else (upper, lower)
             children[i, j], children[i + 1, j] = a, b
     return children
+
+
+@dataclass(frozen=True, kw_only=True)
+class MutatingAlgorithm(Algorithm):
+    """`mutation_rate` is each variable's chance, 1/n by default. The higher the index, the smaller the steps."""
+
+    mutation_rate: float | None = None
+    mutation_index: float = 20.0
+
+    def __post_init__(self) -> None:
+        if self.mutation_rate is not None:
+            number_between("mutation_rate", self.mutation_rate, 0, 1)
+        number_between("mutation_index", self.mutation_index, 0)
+
+    def repair_and_mutate(self, U: Floats, context: Context) -> Floats:
+        """Steps 3 to 5 of the paper's Algorithm 5."""
+        rate = 1 / context.dimension if self.mutation_rate is None else self.mutation_rate
+        return repair_and_mutate(context.rng, U, float(rate), float(self.mutation_index))

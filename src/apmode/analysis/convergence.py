@@ -10,7 +10,7 @@ from apmode.arrays import Floats, Ints
 from apmode.data.record import Record, Stop
 from apmode.io.units import labelled
 from apmode.pareto import outliers
-from apmode.pareto.volumes import MOOCORE_UP_TO, estimated_gains
+from apmode.pareto.indicators import MOOCORE_UP_TO, estimated_gains
 
 REFERENCE = 1.1
 CHECKPOINTS = 60

@@ -5,11 +5,12 @@ own file, and not to the parts that the function calls. So a seal lies beside ea
 and of all the package's compiled source. Files that do not match their seal are deleted before numba reads them.
 """
 
+import gc
 import glob
 import inspect
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -43,6 +44,8 @@ class CachedFunction:
     def call(self, arguments: tuple[object, ...]) -> object:
         if self.dispatcher is None:
             self._open()
+            with _collector_paused():
+                return self.call(arguments)
         try:
             result = self.dispatcher(*arguments)
         except OSError:  # From the cache, and before the function ran: compiled code touches no file.
@@ -89,6 +92,18 @@ class CachedFunction:
         for path in _files_under(seal):
             checksum = zlib.crc32(path.read_bytes(), checksum)
         return b"%08x" % checksum
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Numba makes many lasting objects as it loads or compiles. Searching them for cycles would only cost time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _files_under(seal: Path) -> list[Path]:

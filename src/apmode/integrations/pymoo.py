@@ -34,7 +34,19 @@ class APMODEAlgorithm(Algorithm):  # type: ignore[misc]
 
     `res.X` and `res.F` are the front of all evaluations; `res.pop` is the final population. A termination by
     evaluations is met exactly, also in a collection. A finished run goes on once its `termination` is replaced.
-    `res.algorithm.optimizer.result()` is apmode's own result. `rules` are those of `optimize`.
+    `res.algorithm.optimizer.result()` is apmode's own result.
+
+    Args:
+        algorithm: A name or a settings object; by default "ap-mode-plus".
+        pop_size: The population; by default the algorithm's own, or 100 where generations end the run.
+        rules: Conditions on the variables that every design keeps, as for `optimize`.
+
+    Examples:
+        >>> from pymoo.optimize import minimize
+        >>> from pymoo.problems import get_problem
+        >>> res = minimize(get_problem("zdt1"), APMODEAlgorithm("ap-mode", pop_size=10), ("n_eval", 30), seed=1)
+        >>> res.algorithm.evaluator.n_eval
+        30
     """
 
     _function: PymooFunction

@@ -8,7 +8,7 @@ both are the margin, which is then negative.
 import numpy as np
 
 from apmode.arrays import Singles
-from apmode.compiled.jit import vector_part
+from apmode.compiled.jit import part
 from apmode.compiled.vector import greater, lesser
 
 FAR = np.float32(1e30)
@@ -23,7 +23,7 @@ def scratch_for(n_objectives: int, n_rivals: int) -> Singles | None:
     return np.zeros((4, max(n_rivals + 1, 4 * _CROWDED)), np.float32) if n_objectives == 3 else None
 
 
-@vector_part
+@part
 def contribution(
     own: Singles, rivals: Singles, count: int, reference: Singles, measure: int, scratch: Singles | None
 ) -> np.float32:
@@ -42,7 +42,7 @@ def contribution(
     return lesser(margin(own, rivals, count), most)
 
 
-@vector_part
+@part
 def margin(own: Singles, rivals: Singles, count: int) -> np.float32:
     least, last = FAR, len(own) - 1
     if last < 3:  # A fixed shape vectorises; fewer objectives repeat the last.
@@ -61,7 +61,7 @@ def margin(own: Singles, rivals: Singles, count: int) -> np.float32:
     return least
 
 
-@vector_part
+@part
 def _area(x: np.float32, y: np.float32, rivals: Singles, count: int, reference: Singles, measure: int) -> np.float32:
     least, right, back = FAR, reference[0], reference[1]
     for j in range(count):
@@ -82,7 +82,7 @@ def _area(x: np.float32, y: np.float32, rivals: Singles, count: int, reference: 
     return area
 
 
-@vector_part
+@part
 def _volume(
     x: np.float32, y: np.float32, z: np.float32, rivals: Singles, count: int, reference: Singles, scratch: Singles
 ) -> np.float32:
@@ -110,7 +110,7 @@ def _volume(
     return _free_volume(scratch, n_near, right - x, back - y, top - z)
 
 
-@vector_part
+@part
 def _free_volume(scratch: Singles, count: int, width: np.float32, depth: np.float32, height: np.float32) -> np.float32:
     """What the gathered rivals leave of a box. It is cut into level slices, and all are swept at once along its width.
 

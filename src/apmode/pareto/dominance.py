@@ -1,4 +1,7 @@
-"""Which points no other point dominates, in any number of objectives."""
+"""Which points no other point dominates, in any number of objectives.
+
+It stands apart from `ranking`, so that reading a stored result loads no numba.
+"""
 
 import numpy as np
 

@@ -2,6 +2,9 @@
 
 `maximise` is one flag for all objectives, or one for each. Distances are the same whichever way an objective
 points, so `gd`, `igd` and `spacing` accept it only to keep the signatures alike.
+
+The hypervolume is by Zitzler and Thiele (1999), GD by Van Veldhuizen and Lamont (1998), IGD+ by Ishibuchi et al.
+(2015), and spacing by Schott (1995).
 """
 
 import math
@@ -12,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from apmode.arrays import Floats, as_points
 from apmode.errors import InputError, unknown
-from apmode.pareto import outliers, volumes
+from apmode.pareto import outliers
 from apmode.pareto.dominance import is_non_dominated
 
 __all__ = ["Hypervolume", "gd", "hypervolume", "igd", "igd_plus", "spacing"]
@@ -23,6 +26,8 @@ Form = Literal["mean", "rss"]
 EXACT_UP_TO = {1: math.inf, 2: math.inf, 3: math.inf, 4: 20_000, 5: 2000, 6: 400, 7: 120, 8: 60, 9: 40, 10: 30}
 EXACT_BEYOND = 12
 _APPROXIMATION_WORK = 2**29  # Directions times coordinates.
+MOOCORE_UP_TO = 31  # Objectives. Beyond, `exact_volume` and `estimated_gains` stand in for it.
+_CHUNK = 2**22  # Samples times points.
 
 
 class Hypervolume(float):
@@ -50,8 +55,15 @@ def hypervolume(
     fronts, give one. Exact cost is O(n log n) up to three objectives and grows steeply beyond, so past `EXACT_UP_TO`
     the volume is approximated, unless `exact` says otherwise.
 
-    >>> hypervolume([(1, 3), (2, 2), (3, 1)], (4, 4))
-    6 (exact, at the reference point (4, 4))
+    Args:
+        points: One row for each point, and one column for each objective.
+        reference: The corner up to which volume counts. A point that is not better in every objective adds nothing.
+        maximise: Whether more is better: one flag for all objectives, or one for each.
+        exact: True or False demands the exact volume or an approximation; by default the cost decides.
+
+    Examples:
+        >>> hypervolume([(1, 3), (2, 2), (3, 1)], (4, 4))
+        6 (exact, at the reference point (4, 4))
     """
     import moocore
 
@@ -71,15 +83,15 @@ def hypervolume(
     if F.shape[1] > 3:
         F = F[is_non_dominated(F, keep_equal=False)]
     samples = int(np.clip(_APPROXIMATION_WORK // F.size, 2**12, 2**18))
-    if F.shape[1] > volumes.MOOCORE_UP_TO:
+    if F.shape[1] > MOOCORE_UP_TO:
         if exact is not False and len(F) <= EXACT_BEYOND:
-            return Hypervolume(volumes.exact_volume(F, corner), stated)
+            return Hypervolume(exact_volume(F, corner), stated)
         if exact:
             raise InputError(
-                f"With more than {volumes.MOOCORE_UP_TO} objectives the hypervolume is exact for at most "
+                f"With more than {MOOCORE_UP_TO} objectives the hypervolume is exact for at most "
                 f"{EXACT_BEYOND} points, not {len(F)}. Leave out exact=True to approximate it."
             )
-        gains, log_unit = volumes.estimated_gains(F, corner, samples)
+        gains, log_unit = estimated_gains(F, corner, samples)
         return Hypervolume(gains.sum() * np.exp(log_unit), stated, exact=False)
     if exact or (exact is None and len(F) <= EXACT_UP_TO.get(F.shape[1], EXACT_BEYOND)):
         return Hypervolume(moocore.hypervolume(F, corner), stated)
@@ -94,8 +106,15 @@ def gd(points: ArrayLike, front: ArrayLike, *, form: Form = "mean", maximise: Ar
     `form="mean"` averages the distances. `form="rss"` divides the root of their summed squares by their count,
     which also shrinks as the count grows. Costs about O(n log r) for r points on the front.
 
-    >>> gd([(3, 0), (0, 4)], [(0, 0)]), gd([(3, 0), (0, 4)], [(0, 0)], form="rss")
-    (3.5, 2.5)
+    Args:
+        points: One row for each point, and one column for each objective.
+        front: Points of the true front, in the same columns.
+        form: "mean", or "rss" for the root of the summed squares over the count.
+        maximise: Has no effect on a distance.
+
+    Examples:
+        >>> gd([(3, 0), (0, 4)], [(0, 0)]), gd([(3, 0), (0, 4)], [(0, 0)], form="rss")
+        (3.5, 2.5)
     """
     return _distance(*_as_pair(points, front), form)
 
@@ -105,8 +124,15 @@ def igd(points: ArrayLike, front: ArrayLike, *, form: Form = "mean", maximise: A
 
     It has the forms and the cost of `gd`.
 
-    >>> igd([(0, 0)], [(3, 0), (0, 4)])
-    3.5
+    Args:
+        points: One row for each point, and one column for each objective.
+        front: Points of the true front, in the same columns.
+        form: "mean", or "rss" for the root of the summed squares over the count.
+        maximise: Has no effect on a distance.
+
+    Examples:
+        >>> igd([(0, 0)], [(3, 0), (0, 4)])
+        3.5
     """
     F, target = _as_pair(points, front)
     return _distance(target, F, form)
@@ -115,8 +141,14 @@ def igd(points: ArrayLike, front: ArrayLike, *, form: Form = "mean", maximise: A
 def igd_plus(points: ArrayLike, front: ArrayLike, *, maximise: ArrayLike = False) -> float:
     """The mean `igd`, counting only the objectives in which a point is worse than the front. Costs O(m n r).
 
-    >>> igd_plus([(0, 3)], [(1, 1)])
-    2.0
+    Args:
+        points: One row for each point, and one column for each objective.
+        front: Points of the true front, in the same columns.
+        maximise: Whether more is better: one flag for all objectives, or one for each.
+
+    Examples:
+        >>> igd_plus([(0, 3)], [(1, 1)])
+        2.0
     """
     import moocore
 
@@ -132,8 +164,13 @@ def spacing(points: ArrayLike, *, maximise: ArrayLike = False) -> float:
 
     Even spacing gives 0, as does a single point. Costs about O(n log n).
 
-    >>> spacing([(0, 2), (1, 1), (2, 0)])
-    0.0
+    Args:
+        points: One row for each point, and one column for each objective.
+        maximise: Has no effect on a distance.
+
+    Examples:
+        >>> spacing([(0, 2), (1, 1), (2, 0)])
+        0.0
     """
     from scipy.spatial import KDTree
 
@@ -170,3 +207,31 @@ def _per_objective(values: ArrayLike, count: int, name: str) -> Floats:
     if array.shape not in ((), (count,)) or not np.isfinite(array).all():
         raise InputError(f"{name} must be one finite value, or one for each of the {count} objectives, not {values!r}.")
     return np.broadcast_to(array, count)
+
+
+def exact_volume(points: Floats, corner: Floats) -> float:
+    """By inclusion and exclusion, in 2 ** n terms. Points are minimised, and lie strictly inside the corner."""
+    box, overlaps, signs = corner - points.min(axis=0), np.ones((1, len(corner))), np.array([-1.0])
+    for sides in (corner - points) / box:
+        overlaps, signs = np.concatenate((overlaps, np.minimum(overlaps, sides))), np.concatenate((signs, -signs))
+    return float(signs[1:] @ overlaps[1:].prod(axis=1) * box.prod())
+
+
+def estimated_gains(points: Floats, corner: Floats, samples: int) -> tuple[Floats, float]:
+    """The volume that each point adds to those before it, in a unit whose logarithm is returned too.
+
+    This is Karp and Luby's estimate of a union: sample each point's box in proportion to its volume, and count the
+    samples that no earlier box holds. Sampling one box around them all would hardly ever hit.
+    """
+    sides, random = corner - points, np.random.default_rng(0)
+    logarithms = np.log(sides).sum(axis=1)
+    ends = np.exp(logarithms - logarithms.max()).cumsum()
+    boxes = ends.searchsorted((np.arange(samples) + 0.5) / samples * ends[-1])
+    hits = np.zeros(len(points))
+    for chunk in np.array_split(boxes, min(samples, 1 + samples * len(points) // _CHUNK)):
+        drawn = sides[chunk] * random.random((len(chunk), len(corner)))
+        holds = np.arange(chunk[-1]) < chunk[:, None]
+        for coordinates, reaches in zip(drawn.T, np.ascontiguousarray(sides[: chunk[-1]].T), strict=True):
+            holds &= coordinates[:, None] <= reaches
+        hits += np.bincount(chunk[~holds.any(axis=1)], minlength=len(points))
+    return hits / samples * ends[-1], float(logarithms.max())

@@ -16,8 +16,22 @@ from apmode.problem.space import Variables
 class Case:
     """A named problem, with the arguments of `optimize` that define it.
 
-    `front` is a sample of the true front in the user's signs. Without it, runs are measured against the best that
-    any run found, with objectives scaled to its range.
+    Args:
+        name: The problem's name in tables and figures.
+        function: The model, as for `optimize`.
+        variables: Bounds, or variables by name, as for `optimize`.
+        objectives: The outputs to minimise or maximise, as for `optimize`.
+        constraints: Limits on named outputs, such as {"stress": "<= 200"}.
+        n_constraints: How many of the last values returned are constraints, met at 0 or below.
+        rules: Conditions on the variables that every design keeps, as for `optimize`.
+        vectorized: Whether the function takes many designs at once.
+        timeout: The seconds after which an evaluation counts as failed.
+        front: A sample of the true front in the user's signs. Without it, runs are measured against the best that any
+            run found, with objectives scaled to its range.
+
+    Examples:
+        >>> Case("Schaffer", lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [(-10, 10)])
+        <Case Schaffer>
     """
 
     name: str

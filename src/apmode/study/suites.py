@@ -21,6 +21,15 @@ def dtlz(number: int, n_objectives: int = 3, n_variables: int | None = None) -> 
     """DTLZ1 to DTLZ7, vectorised. By default with the authors' numbers of variables.
 
     Beyond three objectives, the fronts of DTLZ5 and DTLZ6 have parts off their curve, so those come without one.
+
+    Args:
+        number: From 1 to 7.
+        n_objectives: Two or more.
+        n_variables: At least as many as the objectives.
+
+    Examples:
+        >>> dtlz(2, n_objectives=5)
+        <Case DTLZ2 (5 objectives)>
     """
     if number not in _DISTANCE_VARIABLES:
         raise InputError(f"There is no DTLZ{number}. Choose from 1 to 7.")
@@ -31,7 +40,16 @@ def dtlz(number: int, n_objectives: int = 3, n_variables: int | None = None) -> 
 
 
 def zdt(number: int, n_variables: int | None = None) -> Case:
-    """ZDT1 to ZDT4 and ZDT6, vectorised."""
+    """ZDT1 to ZDT4 and ZDT6, vectorised.
+
+    Args:
+        number: 1, 2, 3, 4 or 6.
+        n_variables: Two or more; by default the authors' 30, or 10 for ZDT4 and ZDT6.
+
+    Examples:
+        >>> zdt(1, n_variables=5)
+        <Case ZDT1 (5 variables)>
+    """
     if number not in _ZDT_VARIABLES:
         raise InputError(f"There is no real-valued ZDT{number}. Choose from 1, 2, 3, 4 and 6.")
     n = _ZDT_VARIABLES[number] if n_variables is None else whole_number("n_variables", n_variables, 2)

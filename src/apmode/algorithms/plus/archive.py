@@ -7,7 +7,7 @@ import numpy as np
 from apmode.algorithms.base import Context
 from apmode.arrays import Floats, Ints
 from apmode.data.population import Population
-from apmode.pareto import contribution, greedy, scaling, staircase
+from apmode.pareto import contribution, greedy, ranking, scaling
 from apmode.pareto.dominance import is_non_dominated
 
 _SWEEP_FROM = 400  # Results. A short run need not wait for that kernel to compile.
@@ -39,6 +39,6 @@ def _front_rows(results: Population) -> Ints:
     F = results.F.take(rows, axis=0)
     if F.shape[1] == 1 or not len(rows):
         return rows[:1]
-    if F.shape[1] <= 3 and len(F) > _SWEEP_FROM and len(kept := staircase.sweep(F)):
+    if F.shape[1] <= 3 and len(F) > _SWEEP_FROM and len(kept := ranking.sweep(F)):
         return rows[kept]
     return rows[is_non_dominated(F, keep_equal=False)]
