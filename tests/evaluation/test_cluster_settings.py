@@ -1,3 +1,4 @@
+import shutil
 import sys
 
 import pytest
@@ -43,3 +44,20 @@ def test_every_scheduler_takes_the_same_keys(scheduler):
     script = cluster.job("one", "tcp://127.0.0.1:1", []).job_script()
     assert all(word in script for word in [*requests.values(), "extra = yes", "module load fem"])
     assert script.rpartition("--nthreads")[2].split()[0] == "2"
+
+
+@pytest.mark.posix
+def test_a_run_submits_its_job_with_a_log_in_its_own_folder(cli, tmp_path, monkeypatch):
+    """The scheduler's commands are scripts here, and the one that submits refuses the job."""
+    for command, body in {
+        "sbatch": f'cp "$1" "{tmp_path}/job"; echo full >&2; exit 1',
+        "scancel": "",
+        "squeue": "",
+    }.items():
+        write(tmp_path / command, f"#!/bin/sh\n{body}\n").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    shutil.copy(EXAMPLES / "disc_brake" / "model.py", tmp_path)
+    problem = write(tmp_path / "problem.toml", f'{PROBLEM}\n[cluster]\n{VALID}host = "127.0.0.1"\ntls = false')
+    code, printed = cli("run", problem, "--out", tmp_path / "out")
+    assert code == 2 and "Check [cluster]" in printed
+    assert f'--output="{tmp_path / "out" / "cluster"}' in (tmp_path / "job").read_text()
