@@ -43,7 +43,10 @@ class Lab:
             return db.execute(sql).fetchall()
 
     def tables(self):
-        return [self.query(f"SELECT * FROM {table} ORDER BY 1") for table in ("evaluations", "replaced", "checkpoint")]
+        return [
+            self.query(f"SELECT * FROM {table} ORDER BY 1")
+            for table in ("evaluations", "measurements", "replaced", "checkpoint")
+        ]
 
 
 def measured(rows):

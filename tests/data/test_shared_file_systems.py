@@ -18,7 +18,7 @@ import pytest
 from support import ROOT, UNIT, line, start_python, wait_until
 
 import apmode
-from apmode.data.store import connections, filesystem, lease, machine, schema
+from apmode.data.store import connections, lock, machine, schema
 from apmode.data.store.lock import is_being_written
 from apmode.io.paths import without_length_limit
 
@@ -115,9 +115,9 @@ def test_a_run_is_killed_read_and_resumed(under, store, faults):
 @pytest.mark.parametrize("host", [{}, {"FAULT_HOST": "node-2"}], ids=["same host", "other host"])
 @pytest.mark.parametrize("faults", ["ENOLCK", "locks that exclude nobody"])
 def test_a_live_run_keeps_writers_out_and_lets_readers_in(under, store, faults, host, monkeypatch):
-    monkeypatch.setattr(lease, "RENEWAL_SECONDS", 0.05)
+    monkeypatch.setattr(lock, "RENEWAL_SECONDS", 0.05)
     if not host and faults != "ENOLCK":
-        monkeypatch.setattr(filesystem, "is_local", lambda store: False)
+        monkeypatch.setattr(machine, "is_local", lambda store: False)
     with apmode.Optimizer(UNIT, budget=9, seed=1, store=store) as optimizer:
         optimizer.tell(next(iter(optimizer.ask(1))).id, [1, 2])
         assert f"(process {os.getpid()} on" in under(FAULTS[faults] | host, store, "optimizer(store)")
@@ -130,14 +130,14 @@ def test_the_lease_of_a_run_killed_on_another_host_lapses(under, store, monkeypa
     under(FAULTS["ENOLCK"] | {"FAULT_HOST": "node-2"}, store, "finish(held := optimizer(store), 4)")
     assert is_being_written(store)
     for name in ("LAPSE_SECONDS", "LOCAL_LAPSE_SECONDS"):
-        monkeypatch.setattr(lease, name, 0.3)
+        monkeypatch.setattr(lock, name, 0.3)
     assert apmode.optimize(line, UNIT, budget=9, store=store).evaluations.F[:4, 0].tolist() == [0, 1, 2, 3]
 
 
 def test_a_store_that_is_dropped_or_copied_has_no_writer(store, tmp_path_factory):
     optimizer = apmode.Optimizer(UNIT, budget=9, store=store)
     copy = shutil.copytree(store.parent, tmp_path_factory.mktemp("copy") / "run") / store.name
-    assert lease.is_taken(store) and not is_being_written(copy)
+    assert lock.is_taken(store) and not is_being_written(copy)
     del optimizer
     gc.collect()
     for path in (store, copy):
@@ -163,7 +163,7 @@ def test_one_of_many_heirs_gets_a_lapsed_lease(store):
     def inherit():
         start.wait()
         try:
-            held.append(lease.Lease(store, is_locked_locally=False))
+            held.append(lock.Lease(store, is_locked_locally=False))
         except apmode.StoreError:
             held.append(None)
 
@@ -179,7 +179,7 @@ def test_a_writer_that_lost_its_lease_writes_no_more(store, on_nfs):
         store.with_name("run.db-writer").write_text('{"token": "heir"}', "ascii")
         before = store.read_bytes()
         run.tell(trial.id, [1, 2])
-    assert store.read_bytes() == before and lease.look(store).holder.token == "heir"
+    assert store.read_bytes() == before and lock.look(store).holder.token == "heir"
 
 
 def test_the_lock_of_release_0_1_is_respected_and_taken(store):
@@ -231,7 +231,7 @@ def test_a_store_and_its_log_open_whole_in_a_read_only_folder(under, store, with
 def test_a_reader_leaves_a_transaction_under_way_alone(under, store):
     apmode.optimize(line, UNIT, budget=9, store=store)
     with closing(connections.with_journal(store, locking=False)) as writer:
-        writer.executescript("PRAGMA cache_size=1; BEGIN; UPDATE evaluations SET status = 0, extras = zeroblob(99999)")
+        writer.executescript("PRAGMA cache_size=1; BEGIN; UPDATE evaluations SET outcome = 0, extras = zeroblob(99999)")
         before = contents(store.parent)
         assert len(before["run.db"]) > 500_000  # The change has reached the store itself.
         assert under({}, store, LOOK) == [9, False]
@@ -273,7 +273,7 @@ def test_only_a_known_disk_counts_as_local(path, expected, monkeypatch):
     if isinstance(path, PureWindowsPath):
         mounts = [mount("C:\\", "NTFS", "rw,fixed"), mount("Z:\\", "NTFS", "rw,remote")]
     monkeypatch.setattr(machine, "mounts", lambda: mounts)
-    assert filesystem.is_local(path) is expected
+    assert machine.is_local(path) is expected
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def execute(path, statement):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda path: execute(path, "PRAGMA user_version = 3"), "format 3, which is newer"),
+        (lambda path: execute(path, "PRAGMA user_version = 4"), "format 4, which is newer"),
         (lambda path: path.write_text("my notes\n" * 200), "not an apmode store"),
         (lambda path: path.write_text("x"), "not an apmode store"),
         (lambda path: path.unlink() or execute(path, "CREATE TABLE customers (name)"), "not an apmode store"),

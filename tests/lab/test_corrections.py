@@ -4,7 +4,7 @@ from lab_bench import Lab, measured
 from support import write
 
 import apmode
-from apmode.data.store import reading, store
+from apmode.data.store import reading, schema
 
 OWN = {"id": "", "x": 0.5, "kind": "plain", "a": 510, "b": 2}
 
@@ -139,13 +139,13 @@ def test_a_place_in_the_budget_is_not_spent_twice(cli, tmp_path):
 def test_a_write_that_fails_halfway_leaves_nothing(lab, monkeypatch):
     rows = measured(lab.ask())
     lab.tell(rows[:2])
-    before, to_json = lab.tables(), store.to_json
+    before, to_json = lab.tables(), schema.to_json
 
     def full_disk(value):
         if value == {"note": "last"}:
             raise OSError(28, "No space left on device")
         return to_json(value)
 
-    monkeypatch.setattr(store, "to_json", full_disk)
+    monkeypatch.setattr(schema, "to_json", full_disk)
     assert lab.tell([rows[0] | {"a": 9}, rows[2], OWN | {"note": "last"}], "--replace")[0] == 2
     assert lab.tables() == before

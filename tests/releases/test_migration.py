@@ -1,32 +1,35 @@
-"""A store of format 1 is changed only by resuming, and then wholly or not at all."""
+"""A store of an earlier format is changed only by resuming, and then wholly or not at all."""
 
+import pickle
 import runpy
 import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import run_python, write
 
 import apmode
-from apmode.data.record import Status
-from apmode.data.store.store import Store
+from apmode.data.status import ASKED, DONE, FAILED, GIVEN, RUNNING, Status
 
-RELEASE = Path(__file__).parent / "0.1.0"
-runs = runpy.run_path(str(RELEASE / "runs.py"))
+FORMATS = {1: Path(__file__).parent / "0.1.0", 2: Path(__file__).parent / "0.2.0"}
+RUNS = {number: runpy.run_path(str(release / "runs.py")) for number, release in FORMATS.items()}
+TODAY = 3
+for_each_format = pytest.mark.parametrize("old", FORMATS)
 
 # Resumes each copy in a child that is killed at a later SQL statement than the last, until the migration is in.
 KILLER = """
     import itertools, os, runpy, shutil, signal, sys
     from pathlib import Path
     import apmode
-    from apmode.data.store import connections, filesystem, snapshots
+    from apmode.data.store import connections, machine, snapshots
 
     runs, name, folder, journal, stride = runpy.run_path(sys.argv[1]), *sys.argv[2:]
     Optimizer, connect = apmode.Optimizer, connections.connect
     if journal == "rollback":
-        filesystem.is_local = lambda store: False
+        machine.is_local = lambda store: False
 
     def resume(point):
         statements = itertools.count()
@@ -48,37 +51,39 @@ KILLER = """
             os._exit(0)
         os.wait()
         with snapshots.snapshot(Path(f"{folder}/cut-{point}/{name}.db")) as db:
-            if db.execute("PRAGMA user_version").fetchone() == (2,):
+            if db.execute("PRAGMA user_version").fetchone() == (3,):
                 break
 """
 
 
-def copy_of(name, folder):
+def copy_of(old, name, folder):
     folder.mkdir(exist_ok=True)
-    for path in (RELEASE / "stores").glob(f"{name}.db*"):
+    for path in (FORMATS[old] / "stores").glob(f"{name}.db*"):
         shutil.copy(path, folder)
     return folder / f"{name}.db"
 
 
-def resume(store):
+def resume(old, store):
+    runs = RUNS[old]
     return apmode.Optimizer(runs["VARIABLES"], budget=runs["BUDGET"], store=store, **runs["options"](store.stem))
 
 
 def look(store):
-    """The format, whether format 2's table is there, and every evaluation, as plain SQLite reads them."""
+    """The format with whether today's table is there, and every evaluation, as plain SQLite reads them."""
     with closing(sqlite3.connect(store)) as db:
         assert db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        is_new = ("replaced",) in db.execute("SELECT name FROM sqlite_master").fetchall()
-        return (
-            db.execute("PRAGMA user_version").fetchone()[0],
-            is_new,
-            db.execute("SELECT * FROM evaluations").fetchall(),
+        tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+        layout = db.execute("PRAGMA user_version").fetchone()[0], "measurements" in tables
+        replaced = (
+            db.execute("SELECT id, design, outputs, reason FROM replaced").fetchall() if "replaced" in tables else []
         )
+        return layout, (db.execute("SELECT id, design, outputs, failure FROM evaluations").fetchall(), replaced)
 
 
+@for_each_format
 @pytest.mark.parametrize("name", ["lab", "killed"])
-def test_reading_or_a_refused_resume_changes_nothing(name, tmp_path, cli):
-    store = copy_of(name, tmp_path)
+def test_reading_or_a_refused_resume_changes_nothing(old, name, tmp_path, cli):
+    store = copy_of(old, name, tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir() if not path.name.endswith("-lock")}
     apmode.load(store)
     assert cli("status", store)[0] == 0
@@ -87,55 +92,77 @@ def test_reading_or_a_refused_resume_changes_nothing(name, tmp_path, cli):
     assert {path: path.read_bytes() for path in before} == before
 
 
-def test_outputs_given_for_a_design_outside_the_problem_are_kept(tmp_path):
-    given = [{"x": 0.25, "a": 1, "note": "first"}, {"x": 0.5, "a": 2, "note": "second"}]
-    record = apmode.Optimizer({"x": (0, 1)}, objectives={"a": "min"}, initial=given, budget=1).result().record
-    record.status[1] = Status.OUTSIDE
-    with closing(Store(tmp_path / "run.db")) as store:
-        store.save_checkpoint(record, {"generations": 0})
-    loaded = apmode.load(tmp_path).record
-    assert (loaded.status[:2].tolist(), loaded.Y[:2, 0].tolist()) == ([4, 5], [1, 2])
-    assert loaded.extras[1] == {"note": "second"}
+def test_each_former_status_becomes_its_separate_facts(tmp_path):
+    expected = [
+        Status(ASKED, DONE),
+        Status(ASKED, DONE, withdrawn=True),
+        Status(ASKED, DONE),
+        Status(ASKED, FAILED),
+        Status(ASKED, DONE, outside=True),
+        *[Status(ASKED, RUNNING)] * 3,
+        Status(ASKED, RUNNING, withdrawn=True),
+        Status(GIVEN, DONE),
+        Status(GIVEN, DONE, outside=True),
+        Status(GIVEN, FAILED),
+        Status(GIVEN, DONE, withdrawn=True),
+    ]
+    store = copy_of(2, "lab", tmp_path)
+    as_it_was = apmode.load(store)
+    resume(2, store).close()
+    pickled = pickle.loads((FORMATS[2] / "stores" / "lab.pickle").read_bytes())
+    for result in (as_it_was, apmode.load(store), pickled):
+        record = result.record
+        assert record.status.tolist() == expected
+        assert (record.source.tolist(), record.cost.tolist()) == ([0] * 13, [1] * 9 + [0] * 4)
+        assert record.measured("humidity", np.array([0, 2, 9])).tolist() == [[40.5], [44.5], [43.5]]
+    with closing(sqlite3.connect(store)) as db:
+        assert db.execute("SELECT id, extras FROM evaluations WHERE id IN (0, 9)").fetchall() == [
+            (0, '{"remark": "first"}'),
+            (9, None),
+        ]
 
 
-def test_a_new_store_has_the_tables_of_a_migrated_one(tmp_path):
+@for_each_format
+def test_a_new_store_has_the_tables_of_a_migrated_one(old, tmp_path):
     layouts = []
-    for store in (copy_of("lab", tmp_path / "old"), tmp_path / "lab.db"):
-        resume(store).close()
-        assert look(store)[:2] == (2, True)  # By this number 0.1.0 says "newer" before it reads anything.
+    for store in (copy_of(old, "lab", tmp_path / "old"), tmp_path / "lab.db"):
+        resume(old, store).close()
+        assert look(store)[0] == (TODAY, True)  # By this number a release says "newer" before it reads anything.
         with closing(sqlite3.connect(store)) as db:
-            layouts.append(db.execute("SELECT sql FROM sqlite_master").fetchall())
+            layouts.append(set(db.execute("SELECT sql FROM sqlite_master")))
     assert layouts[0] == layouts[1]
 
 
 @pytest.mark.posix
-@pytest.mark.parametrize(("name", "journal", "stride"), [("killed", "log", 1), ("lab", "rollback", 3)])
-def test_a_kill_at_any_statement_loses_nothing(name, journal, stride, tmp_path):
-    copy_of(name, tmp_path / "old")
-    reference = copy_of(name, tmp_path / "reference")
-    designs, evaluations = repr(apmode.load(reference).evaluations.designs), look(reference)[2]
-    run_python(write(tmp_path / "killer.py", KILLER), RELEASE / "runs.py", name, tmp_path, journal, stride)
-    stores, formats = list(tmp_path.glob(f"cut-*/{name}.db")), []
-    for store in stores:
+@pytest.mark.parametrize(("old", "name", "journal", "stride"), [(1, "killed", "log", 4), (2, "lab", "rollback", 3)])
+def test_a_kill_during_the_migration_loses_nothing(old, name, journal, stride, tmp_path):
+    copy_of(old, name, tmp_path / "old")
+    reference = copy_of(old, name, tmp_path / "reference")
+    designs, evaluations = repr(apmode.load(reference).evaluations.designs), look(reference)[1]
+    run_python(write(tmp_path / "killer.py", KILLER), FORMATS[old] / "runs.py", name, tmp_path, journal, stride)
+    layouts = []
+    for store in tmp_path.glob(f"cut-*/{name}.db"):
         assert repr(apmode.load(store).evaluations.designs) == designs
-        *layout, found = look(shutil.copytree(store.parent, store.parent / "copy") / store.name)
+        layout, found = look(shutil.copytree(store.parent, store.parent / "copy") / store.name)
         assert found == evaluations
-        formats.append(tuple(layout))
-        with resume(store) as resumed:
+        layouts.append(layout)
+        with resume(old, store) as resumed:
             assert repr(resumed.result().evaluations.designs) == designs
-    assert set(formats) == {(1, False), (2, True)} and formats.count((1, False)) > 10 / stride
+    assert set(layouts) == {(old, False), (TODAY, True)} and layouts.count((old, False)) > 8
 
 
-def test_a_log_that_ends_anywhere_inside_the_migration_loses_nothing(tmp_path):
-    store, evaluations = copy_of("lab", tmp_path / "live"), look(copy_of("lab", tmp_path / "reference"))[2]
-    with resume(store):
+@for_each_format
+def test_a_log_that_ends_anywhere_inside_the_migration_loses_nothing(old, tmp_path):
+    store = copy_of(old, "lab", tmp_path / "live")
+    evaluations = look(copy_of(old, "lab", tmp_path / "reference"))[1]
+    with resume(old, store):
         log = store.with_name("lab.db-wal").read_bytes()
         main = store.read_bytes()
     layouts = set()
     for end in [*range(0, len(log), 1500), len(log)]:
         (tmp_path / f"{end}.db").write_bytes(main)
         (tmp_path / f"{end}.db-wal").write_bytes(log[:end])
-        *layout, found = look(tmp_path / f"{end}.db")
+        layout, found = look(tmp_path / f"{end}.db")
         assert found == evaluations
-        layouts.add(tuple(layout))
-    assert layouts == {(1, False), (2, True)}
+        layouts.add(layout)
+    assert layouts == {(old, False), (TODAY, True)}

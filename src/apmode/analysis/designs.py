@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from apmode.analysis.front import non_dominated
 from apmode.arrays import Bools, Floats, Ints
-from apmode.data.record import Record, is_failed
+from apmode.data.record import Record
+from apmode.data.status import is_failed
 from apmode.errors import InputError, require_extra
 from apmode.io.tables import free_name, write_table
 from apmode.problem.design_reading import read_design

@@ -11,7 +11,6 @@ from apmode.analysis import display, picks
 from apmode.analysis.convergence import why_stopped
 from apmode.analysis.designs import Designs, Evaluations, Front, front_among
 from apmode.arrays import Floats, Ints
-from apmode.data.record import Status
 from apmode.errors import InputError, caution, whole_number
 from apmode.pareto import indicators
 from apmode.problem.space import Design
@@ -77,7 +76,7 @@ class Result(Front):
     @cached_property
     def evaluations(self) -> Evaluations:
         """Every design that has a result or failed, in the order of their ids."""
-        return Evaluations(self.record, np.flatnonzero(self.record.status >= Status.FAILED))
+        return Evaluations(self.record, np.flatnonzero(self.record.finished))
 
     @cached_property
     def failures(self) -> list[FailedEvaluation]:

@@ -17,13 +17,13 @@ def status(store: options.StorePath) -> None:
     """Show how far a run is, and its best designs so far."""
     from apmode.analysis.loading import load
     from apmode.cli.summary import print_summary, spending
-    from apmode.data.record import Status
+    from apmode.data.status import RUNNING, has_outcome
     from apmode.data.store.lock import is_being_written
     from apmode.data.store.reading import locate
 
     result = load(store)
     record = result.record
-    handed_out = int((record.status == Status.RUNNING).sum())
+    handed_out = int(has_outcome(record.status, RUNNING).sum())
     waiting = f"; {handed_out:,} designs await results" if handed_out and result.stop == "unfinished" else ""
     state = "Running" if is_being_written(locate(store)) else "Not running"
     spent = spending(result.n_evaluations, record.settings.budget)

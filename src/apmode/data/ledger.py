@@ -3,23 +3,46 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data import lookup
+from apmode.data.measurements import Measurements
 from apmode.data.population import Population
-from apmode.data.record import Record, Status, is_failed, is_outside
+from apmode.data.record import Record
+from apmode.data.status import (
+    DONE,
+    FAILED,
+    FIELDS,
+    GIVEN,
+    QUEUED,
+    RUNNING,
+    from_former_codes,
+    is_failed,
+    is_finished,
+    is_outside,
+)
 from apmode.errors import caution
 from apmode.problem.outputs import Failure, Readings
 from apmode.problem.problem import Problem
 
-# Plain ints: NumPy compares with an enum member many times more slowly.
-QUEUED, RUNNING, FAILED, DONE, GIVEN, OUTSIDE = range(Status.QUEUED, Status.OUTSIDE + 1)
 _FIRST_CAPACITY = 1024
 _CACHED_VALUES = 2**15  # Many rows are converted in blocks that fit the processor's cache.
 _BARELY = 1e-300  # The violation of an outside design that meets the constraints.
 
 
 class Ledger:
+    """The arrays go by id, and have room beyond `count`.
+
+    Attributes:
+        rows: (n, width) The designs, in the user's units.
+        Y: (n, outputs) The objectives, then the other constrained outputs; of an array, its worst element.
+        status: (n,) Origin, outcome, and whether the design is outside or withdrawn.
+        source: (n,) 0 for the truth; positive for a cheaper level of the model, or for a related run.
+        cost: (n,) In true evaluations: 1 for each of those, and 0 for a result that was given.
+        extras: By id, all other outputs, and limited arrays whole. `measured` gathers the numbers among them.
+    """
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.count = 0
@@ -32,26 +55,46 @@ class Ledger:
         self.failures: dict[int, Failure] = {}
         self.extras: dict[int, dict[str, Any]] = {}
         self.rows = np.empty((_FIRST_CAPACITY, problem.space.width))
-        self.Y = np.zeros((_FIRST_CAPACITY, len(problem.outputs)))
-        self.status = np.zeros(_FIRST_CAPACITY, np.int8)
+        self.Y = np.full((_FIRST_CAPACITY, len(problem.outputs)), np.nan)
+        self.status = np.zeros(_FIRST_CAPACITY, FIELDS)
+        self.source = np.zeros(_FIRST_CAPACITY, np.int64)
+        self.cost = np.ones(_FIRST_CAPACITY)
+        self._measurements = Measurements()
         self._table = np.zeros((2 * _FIRST_CAPACITY, 2), np.int64)
         self._first_unfinished = 0
         self._cautions: set[str] = set()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "source" not in state:  # From 0.2.0, inside a pickled sampler or optimizer.
+            state = state | from_former_codes(state["status"], state["Y"]) | {"_measurements": Measurements()}
+            state["Y"][state["status"]["outcome"] < FAILED] = np.nan
+        vars(self).update(state)
+
     @classmethod
     def restore(cls, record: Record) -> "Ledger":
         ledger = cls(record.problem)
-        withdrawn = record.status < QUEUED
+        withdrawn = record.status["withdrawn"]
         # NaN equals nothing, so a withdrawn design is never found again, and may come back under a new id.
         ids = ledger.add(np.where(withdrawn[:, None], np.nan, record.rows), repeats=True)
-        ledger.rows[ids], ledger.Y[ids], ledger.status[ids] = record.rows, record.Y, record.status
-        ledger.failures, ledger.extras = dict(record.failures), dict(record.extras)
+        ledger.rows[ids] = record.rows
+        ledger.Y[ids] = record.Y
+        ledger.status[ids] = record.status
+        ledger.source[ids] = record.source
+        ledger.cost[ids] = record.cost
+        ledger.failures = dict(record.failures)
+        ledger.extras = dict(record.extras)
         ledger.n_withdrawn = int(withdrawn.sum())
-        ledger.n_unfinished = int((record.status < FAILED).sum()) - ledger.n_withdrawn
-        ledger.n_evaluations, ledger.n_succeeded = int(record.paid_for.sum()), int(record.succeeded.sum())
+        ledger.n_unfinished = ledger.count - int(record.finished.sum()) - ledger.n_withdrawn
+        ledger.n_evaluations = int(record.paid_for.sum())
+        ledger.n_succeeded = int(record.succeeded.sum())
         ledger.n_outside = int(record.outside.sum())
-        ledger._note_failures(ids[is_failed(record.status)])
+        ledger._note_failures(ids[record.failed])
         return ledger
+
+    @property
+    def outcome(self) -> NDArray[np.int8]:
+        """A view of `status`, which may be written to. A withdrawn design keeps the outcome that it had."""
+        return self.status["outcome"]
 
     @property
     def has_evidence(self) -> bool:
@@ -74,10 +117,13 @@ class Ledger:
     def finish(self, ids: Ints, readings: Readings, *, given: bool = False) -> None:
         # Failures may come before the number of outputs is known.
         self.Y[ids] = readings.Y if readings.Y.shape[1] == self.Y.shape[1] else np.nan
-        self.status[ids] = GIVEN if given else DONE
+        self.outcome[ids] = DONE
+        if given:
+            self.status["origin"][ids] = GIVEN
+            self.cost[ids] = 0.0
         for position, failure in readings.failures.items():
             self.failures[int(ids[position])] = failure
-            self.status[ids[position]] = FAILED
+            self.outcome[ids[position]] = FAILED
         for position, extras in readings.extras.items():
             self.extras[int(ids[position])] = extras
         self.n_unfinished -= len(ids)
@@ -94,19 +140,28 @@ class Ledger:
 
     def set_outside(self, ids: Ints) -> None:
         """Marks given designs that are not designs of this problem."""
-        self.status[ids] = OUTSIDE
+        self.status["outside"][ids] = True
         self.n_outside += len(ids)
         self.n_succeeded -= len(ids)
 
     def learn(self, problem: Problem) -> None:
         """Adopts the problem with its objectives, which the first evaluation has shown."""
         self.problem = problem
-        self.Y = np.zeros((len(self.Y), len(problem.outputs)))
-        self.Y[: self.count] = np.nan
+        self.Y = np.full((len(self.Y), len(problem.outputs)), np.nan)
 
-    def unfinished(self, status: int) -> Ints:
+    def measured(self, name: str, ids: Ints) -> Floats:
+        """One raw output of these designs, a goal or not, with shape (len(ids), length).
+
+        A number has length 1, and an array is flattened. NaN stands where a design lacks the output, and after the
+        end of an array that is shorter than the others.
+        """
+        return self._measurements.gather(name, ids, self.problem, self.Y[ids], self.extras)
+
+    def unfinished(self, outcome: int) -> Ints:
         """The ids that are queued, or running."""
-        return (self.status[self._first_unfinished : self.count] == status).nonzero()[0] + self._first_unfinished
+        first = self._first_unfinished
+        ids = (self.outcome[first : self.count] == outcome).nonzero()[0] + first
+        return ids[~self.status["withdrawn"][ids]] if self.n_withdrawn else ids
 
     @property
     def n_finished(self) -> int:
@@ -119,8 +174,10 @@ class Ledger:
         return self.problem.space.encode(self.rows[np.sort(ids)])
 
     def finished_ids(self, skip: int = 0) -> Ints:
-        first = 0 if self.n_withdrawn else min(skip, self._first_unfinished)
-        return (self.status[first : self.count] >= FAILED).nonzero()[0][skip - first :] + first
+        if self.n_withdrawn:
+            return is_finished(self.status[: self.count]).nonzero()[0][skip:]
+        first = min(skip, self._first_unfinished)
+        return (self.outcome[first : self.count] >= FAILED).nonzero()[0][skip - first :] + first
 
     def population(self, ids: Ints) -> Population:
         Y, problem = self.Y.take(ids, axis=0), self.problem
@@ -174,12 +231,18 @@ class Ledger:
         if needed <= len(self.status):
             return
         capacity = 1 << (needed - 1).bit_length()
-        self.rows, self.Y, self.status = (self._grown(part, capacity) for part in (self.rows, self.Y, self.status))
+        self.rows = self._grown(self.rows, capacity)
+        self.Y = self._grown(self.Y, capacity, np.nan)
+        self.status = self._grown(self.status, capacity)
+        self.source = self._grown(self.source, capacity)
+        self.cost = self._grown(self.cost, capacity, 1.0)
         table = np.zeros((2 * capacity, 2), np.int64)
         lookup.rehash(self._table, table)
         self._table = table
 
-    def _grown(self, array: Any, capacity: int) -> Any:
+    def _grown(self, array: Any, capacity: int, blank: float = 0) -> Any:
         larger = np.zeros((capacity, *array.shape[1:]), array.dtype)
         larger[: self.count] = array[: self.count]
+        if blank:  # Zeros take no memory until they are used.
+            larger[self.count :] = blank
         return larger

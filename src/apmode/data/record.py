@@ -1,52 +1,17 @@
 """Everything that a run has produced, as plain data."""
 
 from dataclasses import dataclass
-from enum import IntEnum, StrEnum
+from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from apmode.arrays import Bools, Floats, Ints
+from apmode.data.measurements import Measurements
+from apmode.data.status import ASKED, DONE, Statuses, from_former_codes, has_outcome, is_failed, is_finished, is_outside
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
-
-
-class Status(IntEnum):
-    """Where a design stands. Stores hold these numbers. From `FAILED` up it has a result."""
-
-    GIVEN_WITHDRAWN = -2
-    WITHDRAWN = -1  # Taken back: it only keeps its id from being used again.
-    QUEUED = 0
-    RUNNING = 1
-    FAILED = 2
-    DONE = 3
-    GIVEN = 4  # The user supplied its outputs, so it cost no budget.
-    OUTSIDE = 5  # Given, but beyond the bounds, between steps or against a rule: evidence, and never an answer.
-    DONE_OUTSIDE = 6  # Asked for, and then run at such settings.
-    GIVEN_FAILED = 7  # A failure that cost no budget.
-
-    @property
-    def is_open(self) -> bool:
-        return self in (Status.QUEUED, Status.RUNNING)
-
-    @property
-    def is_withdrawn(self) -> bool:
-        return self < Status.QUEUED
-
-    @property
-    def is_given(self) -> bool:
-        """Whether the user brought the design, and the search did not ask for it."""
-        return self in (Status.GIVEN, Status.OUTSIDE, Status.GIVEN_FAILED, Status.GIVEN_WITHDRAWN)
-
-
-def is_failed(status: NDArray[np.int8]) -> Bools:
-    return (status == Status.FAILED.value) | (status == Status.GIVEN_FAILED.value)
-
-
-def is_outside(status: NDArray[np.int8]) -> Bools:
-    return (status == Status.OUTSIDE.value) | (status == Status.DONE_OUTSIDE.value)
 
 
 class Stop(StrEnum):
@@ -95,13 +60,15 @@ class Estimates(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """A design's id is its position in `rows`, `Y` and `status`, and its key in `failures` and `extras`."""
+    """A design's id is its position in the arrays, and its key in `failures` and `extras`. `Ledger` describes them."""
 
     problem: Problem
     settings: Settings
     rows: Floats
     Y: Floats
-    status: NDArray[np.int8]
+    status: Statuses
+    source: Ints
+    cost: Floats
     failures: dict[int, Failure]
     extras: dict[int, dict[str, Any]]
     history: list[dict[str, float]]
@@ -109,10 +76,23 @@ class Record:
     stop: Stop
     seconds: float
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "source" not in state:  # From 0.1.0 or 0.2.0.
+            state = state | from_former_codes(state["status"], state["Y"])
+        vars(self).update(state)
+
+    @property
+    def finished(self) -> Bools:
+        return is_finished(self.status)
+
+    @property
+    def failed(self) -> Bools:
+        return is_failed(self.status)
+
     @property
     def succeeded(self) -> Bools:
-        """The designs of this problem that have all their outputs."""
-        return (self.status == Status.DONE) | (self.status == Status.GIVEN)
+        """The designs of this problem that have all their true outputs."""
+        return has_outcome(self.status, DONE) & ~self.status["outside"] & (self.source == 0)
 
     @property
     def outside(self) -> Bools:
@@ -120,7 +100,11 @@ class Record:
 
     @property
     def paid_for(self) -> Bools:
-        return (self.status == Status.FAILED) | (self.status == Status.DONE) | (self.status == Status.DONE_OUTSIDE)
+        return self.finished & (self.status["origin"] == ASKED)
+
+    def measured(self, name: str, ids: Ints) -> Floats:
+        """One raw output of these designs, as `Ledger.measured` gives it."""
+        return Measurements().gather(name, ids, self.problem, self.Y[ids], self.extras)
 
     @cached_property
     def estimates(self) -> Estimates:

@@ -14,7 +14,7 @@ import numpy as np
 from apmode.algorithms import registry
 from apmode.algorithms.base import Algorithm
 from apmode.arrays import Bools, Floats
-from apmode.data.ledger import QUEUED
+from apmode.data.status import QUEUED
 from apmode.errors import InputError, require_extra, suggests_keywords, whole_number
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import Rules
@@ -223,7 +223,7 @@ class StudySession:
         """Marks designs as failed that were just added without outputs."""
         ledger = session_of(self._optimizer).ledger
         for id in np.unique(ledger.find(self._table(rows))).tolist():
-            if id >= 0 and ledger.status[id] == QUEUED:
+            if id >= 0 and ledger.outcome[id] == QUEUED:
                 self._optimizer.fail(id, "The trial failed or was pruned.")
 
     def _digest(self, finished: list[FrozenTrial]) -> tuple[list[Design], list[_Row]]:

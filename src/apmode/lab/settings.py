@@ -6,7 +6,8 @@ from decimal import Decimal
 import numpy as np
 
 from apmode.arrays import Floats
-from apmode.data.record import Record, Status
+from apmode.data.record import Record
+from apmode.data.status import RUNNING, has_outcome
 from apmode.errors import InputError
 from apmode.lab.asking import sensible_digits
 from apmode.problem.design_reading import read_design
@@ -95,7 +96,7 @@ class Provenance:
                 ids.append(line.id)
                 fits.append(gaps(self._space, told, record.rows[[line.id]]).max() <= NEAR)
         self._is_vouched = 2 * sum(fits) >= len(fits)
-        self._rivals = np.union1d(np.array(ids, np.int64), np.flatnonzero(record.status == Status.RUNNING))
+        self._rivals = np.union1d(np.array(ids, np.int64), np.flatnonzero(has_outcome(record.status, RUNNING)))
 
     def doubt(self, line: Line, id: int, row: Floats) -> str | None:
         """Why the row does not seem to be design `id`, if it does not."""

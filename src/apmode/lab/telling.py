@@ -8,7 +8,8 @@ import numpy as np
 
 from apmode.analysis.display import counted
 from apmode.arrays import Floats
-from apmode.data.record import Record, Status
+from apmode.data.record import Record
+from apmode.data.status import ASKED, DONE, FAILED, GIVEN, QUEUED, Status, has_outcome
 from apmode.errors import InputError
 from apmode.lab import outcomes, settings
 from apmode.problem.design_table import Line
@@ -69,7 +70,7 @@ class _Sheet:
         record, id = self._record, line.id
         if line.fault:
             raise InputError(line.fault)
-        if id is not None and (not 0 <= id < len(record.status) or record.status[id] == Status.QUEUED):
+        if id is not None and (not 0 <= id < len(record.status) or record.status["outcome"][id] == QUEUED):
             raise InputError(
                 f"{line.label}: no design has the id {id}. Is the file from another run? "
                 "For a design of your own, leave the id empty."
@@ -77,8 +78,8 @@ class _Sheet:
         if outcomes.is_blank(line, self._problem):
             if id is None:
                 return Verdict(Kind.BLANK, "no id and no outputs, so there is nothing to record")
-            status = Status(record.status[id])
-            fate = "stays open" if status.is_open else "stays withdrawn" if status.is_withdrawn else "keeps its result"
+            status = Status.of(record.status, id)
+            fate = "stays open" if status.is_open else "stays withdrawn" if status.withdrawn else "keeps its result"
             return Verdict(Kind.BLANK, f"blank, so design {id} {fate}")
         if id is None:
             return self._without_id(line)
@@ -102,7 +103,7 @@ class _Sheet:
         return any(not self._differences(told, id) for id in self._at_settings(row))
 
     def _for_design(self, line: Line, id: int, row: Floats, told: Readings) -> Verdict:
-        problem, stored, status = self._problem, self._record.rows[id], Status(self._record.status[id])
+        problem, stored, status = self._problem, self._record.rows[id], Status.of(self._record.status, id)
         if id in self._claimed:
             if self._repeats_claim(id, row, told):
                 return Verdict(Kind.KNOWN, f"repeats another row for design {id}, and counts once")
@@ -112,13 +113,13 @@ class _Sheet:
         self._claimed[id] = row, told
         moved = settings.changes(problem.space, row, stored)
         if status.is_open:
-            words = self._write(id, row, told, is_given=status is Status.QUEUED)
-            kind = Kind.FAILED if told.failures else Kind.OWN if status is Status.QUEUED else Kind.TOLD
+            words = self._write(id, row, told, is_given=status.outcome == QUEUED)
+            kind = Kind.FAILED if told.failures else Kind.OWN if status.outcome == QUEUED else Kind.TOLD
             return Verdict(kind, f"design {id}{f' as it was run ({moved})' if moved else ''}{words}")
 
         held = outcomes.held_outcome(self._record, id)
         changed = "; ".join(filter(None, (moved, self._differences(told, id))))
-        if status.is_withdrawn:
+        if status.withdrawn:
             if self._replace and line.id is not None:
                 words = self._write(id, row, told, is_given=status.is_given)
                 return Verdict(Kind.CORRECTED, f"design {id}, which had been withdrawn, is back{words}")
@@ -143,25 +144,25 @@ class _Sheet:
         if twins := [id for id in self._claimed if self._repeats_claim(id, row, told)]:
             return Verdict(Kind.KNOWN, f"repeats another row for design {twins[0]}, and counts once")
         same_settings = self._at_settings(row)
-        free = {id: Status(record.status[id]) for id in same_settings if id not in self._claimed}
+        free = {id: Status.of(record.status, id) for id in same_settings if id not in self._claimed}
         held = [id for id, status in free.items() if not status.is_open and not self._differences(told, id)]
         waiting = [id for id, status in free.items() if status.is_open]
         # In a noisy run another result is a repeat, unless it is said to replace a row of the user's own.
         rivals = [
             id
             for id, status in free.items()
-            if status >= Status.FAILED and (not record.settings.noisy or (self._replace and status.is_given))
+            if status.is_finished and (not record.settings.noisy or (self._replace and status.is_given))
         ]
         if self._replace and not (held or waiting or rivals or told.failures):  # Perhaps a setting was mistyped.
-            own = np.flatnonzero(np.isin(record.status, (Status.GIVEN, Status.OUTSIDE))).tolist()
+            own = np.flatnonzero(has_outcome(record.status, DONE) & (record.status["origin"] == GIVEN)).tolist()
             rivals = [id for id in own if id not in self._claimed and not self._differences(told, id)]
         if self._replace and len(rivals) > 1 and not (held or waiting):
             raise InputError(f"{line.label} could correct design {rivals[0]} or {rivals[1]}. Fill in its id.")
-        if meant := sorted(held, key=lambda id: free[id].is_withdrawn) or waiting or rivals:
+        if meant := sorted(held, key=lambda id: free[id].withdrawn) or waiting or rivals:
             return self._for_design(line, meant[0], *self._read(line, meant[0]))
 
         earlier = [id for id, (claimed, _) in self._claimed.items() if (claimed == row).all()]
-        earlier += [id for id in same_settings if record.status[id] >= Status.FAILED]
+        earlier += [id for id in same_settings if Status.of(record.status, id).is_finished]
         id, self._next_id = self._next_id, self._next_id + 1
         self._claimed[id] = row, told
         words = f"your own design, with the id {id}{self._write(id, row, told, is_given=True)}"
@@ -190,13 +191,14 @@ class _Sheet:
 
     def _write(self, id: int, row: Floats, told: Readings, *, is_given: bool) -> str:
         """Returns the end of a sentence that says how it was recorded."""
+        origin = GIVEN if is_given else ASKED
         if told.failures:
-            status = Status.GIVEN_FAILED if is_given else Status.FAILED
+            status = Status(origin, FAILED)
             words = f", recorded as failed ({told.failures[0].reason})"
         elif misfit := settings.misfit(self._problem, row):
-            status = Status.OUTSIDE if is_given else Status.DONE_OUTSIDE
+            status = Status(origin, DONE, outside=True)
             words = f", recorded as outside the problem ({misfit}). It guides the search, but cannot be on the front"
         else:
-            status, words = Status.GIVEN if is_given else Status.DONE, ", recorded"
+            status, words = Status(origin, DONE), ", recorded"
         self.entries[id] = Entry(status, row, told)
         return words

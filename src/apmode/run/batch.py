@@ -20,7 +20,22 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Designs to evaluate. Iterate for trials, or take them all at once as `ids` and `X` or `designs`."""
+    """Designs to evaluate. Iterate for trials, or take them all at once as `ids` and `X` or `designs`.
+
+    `Optimizer.ask` and `Optimizer.pending` make one.
+
+    Args:
+        ids: The id to tell each design's result under.
+        rows: The designs as numbers, in which an option is its position. `X` and `designs` have the real values.
+        space: The variables, which give `rows` their meaning.
+
+    >>> import apmode
+    >>> batch = apmode.Optimizer({"width": (1, 2), "ribs": apmode.Integer(0, 8)}, budget=10).ask(3)
+    >>> batch.ids.tolist(), batch.X.shape
+    ([0, 1, 2], (3, 2))
+    >>> [list(trial.design) for trial in batch][0]
+    ['width', 'ribs']
+    """
 
     ids: Ints
     rows: Floats

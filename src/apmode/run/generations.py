@@ -11,8 +11,9 @@ from apmode.algorithms import registry
 from apmode.algorithms.base import NO_TAG, Context, State
 from apmode.arrays import Bools, Floats, Ints
 from apmode.compiled.random import generator, new_stream
-from apmode.data.ledger import FAILED, Ledger
-from apmode.data.record import Settings, is_outside
+from apmode.data.ledger import Ledger
+from apmode.data.record import Settings
+from apmode.data.status import FAILED, is_outside
 
 IDLE_GENERATIONS = 3  # After this many generations of nothing but known designs, unseen ones are drawn at random.
 MOST_ENUMERATED = 1_000_000
@@ -129,7 +130,7 @@ class Search:
     def absorb_finished(self) -> None:
         offspring, waiting = self.offspring, self.offspring[:, :0]
         if self.ledger.n_unfinished:
-            finished = self.ledger.status[offspring[0]] >= FAILED
+            finished = self.ledger.outcome[offspring[0]] >= FAILED
             offspring, waiting = offspring.compress(finished, axis=1), offspring.compress(~finished, axis=1)
         needed = self.algorithm.fewest_founders(self.context) if self.state is None else 1
         if offspring.shape[1] < needed or not self.ledger.has_evidence:
@@ -146,7 +147,7 @@ class Search:
     def _retry_crashes(self) -> None:
         """A retry is an evaluation of its own, so that it counts against the budget."""
         ids, _, retries_left = self.offspring
-        for failed in np.unique(ids[(self.ledger.status[ids] == FAILED) & (retries_left > 0)]).tolist():
+        for failed in np.unique(ids[(self.ledger.outcome[ids] == FAILED) & (retries_left > 0)]).tolist():
             if self.ledger.failures[failed].crashed:
                 same = ids == failed
                 ids[same] = self.ledger.add(self.ledger.rows[[failed]], repeats=True)[0]

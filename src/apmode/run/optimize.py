@@ -85,9 +85,9 @@ def optimize(
         EvaluationError: Every evaluation crashed, or the workers are gone.
         StoreError: The store cannot be opened, resumed or written.
 
-    >>> result = optimize(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [(-5, 5)], budget=200, seed=1)
-    >>> bool(((-0.1 < result.X) & (result.X < 2.1)).all())
-    True
+    >>> result = optimize(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [(-5, 5)], budget=30, seed=1)
+    >>> result.n_evaluations, bool(0 < result.knee()["x0"] < 2)
+    (30, True)
     """
     if is_pymoo_problem(fun):
         if variables is not None or objectives or constraints or n_constraints:

@@ -11,8 +11,8 @@ from apmode.algorithms import registry
 from apmode.algorithms.base import Algorithm
 from apmode.analysis.result import Result
 from apmode.arrays import Ints
-from apmode.data.ledger import FAILED, QUEUED
 from apmode.data.record import Settings
+from apmode.data.status import FAILED
 from apmode.errors import InputError, suggests_keywords, whole_number
 from apmode.problem.goals import Objectives
 from apmode.problem.outputs import Failure
@@ -27,15 +27,36 @@ from apmode.run.session import Session
 class Optimizer:
     """Proposes designs and learns from their results, while the caller owns the loop.
 
-    The arguments are those of `optimize`. On resuming a store, designs that were asked for and never told are
-    asked again, unless `reissue` is false. Use it in a `with` block, or call `close`, if it has a store.
+    Use it in a `with` block, or call `close`, if it has a store.
 
-    >>> optimizer = Optimizer([(0, 1)], budget=30, seed=1)
+    Args:
+        variables: A list or dict of `(low, high)` pairs, `Real`, `Integer`, `Choice` and `Permutation`.
+        budget: The most results, failed ones included. With a store, the total over all sittings.
+        objectives: `{"mass": "min", "life": "max"}`. Without it, a row's objectives are all minimised.
+        constraints: Limits on outputs: `{"pressure": "<= 0.4"}`.
+        n_constraints: How many of a row's last values are constraints, feasible when <= 0.
+        rules: Limits on the inputs, as text or functions. No design that breaks one is proposed.
+        units: Labels for tables, plots and the report: `{"mass": "kg"}`. Nothing is converted.
+        algorithm: "ap-mode-plus" (the default), "ap-mode", "mode", "nsga2", "de", or a settings object.
+        population: Fixes the size of the population and of each generation; by default the algorithm chooses.
+        seed: Repeats a run. Without one, a seed is drawn and kept in the result.
+        initial: Designs to start from: rows, dicts, a result, a table's file or a store. Known outputs are free.
+        noisy: The same design gives different results. Designs may be repeated, and the result holds estimates.
+        retries: How often a design is proposed again after `fail`, or an exception as its result.
+        store: A SQLite file that receives each result as it is told. If it exists, the run resumes.
+        reissue: On resuming, hand out again the designs that were asked for and never told. If false, they stay
+            `pending`.
+
+    Raises:
+        InputError: The problem or a setting cannot be used.
+        StoreError: The store cannot be opened or resumed.
+
+    >>> optimizer = Optimizer([(0, 1)], budget=12, seed=1)
     >>> while batch := optimizer.ask():
     ...     for trial in batch:
     ...         optimizer.tell(trial.id, [trial.x[0], 1 - trial.x[0]])
     >>> optimizer.result().n_evaluations
-    30
+    12
     """
 
     @suggests_keywords
@@ -113,33 +134,86 @@ class Optimizer:
     def ask(self, count: int | None = None) -> Batch:
         """New designs to evaluate, never more than the budget has room for.
 
-        Without `count`: the rest of this generation, which is nothing while it awaits results. A seed then gives
-        the same designs in whatever order results are told. With `count`: that many, bred from the results so far.
+        Args:
+            count: How many, bred from the results so far. Without it: the rest of this generation, which is nothing
+                while it awaits results. A seed then gives the same designs in whatever order results are told.
+
+        Returns:
+            The designs with their ids. The batch is empty, and so false, if there is none to give.
+
+        >>> optimizer = Optimizer([(0, 1)], budget=5)
+        >>> len(optimizer.ask(3)), len(optimizer.ask(3))
+        (3, 2)
         """
         return self._session.ask(count)
 
     def tell(self, id: int | Sequence[int] | Ints, outputs: object) -> None:
-        """Reports one design's outputs, or with several ids a row or dict for each, in any order.
+        """Reports the outputs of designs that were asked for, in any order.
 
-        Outputs are what the function of `optimize` would return. An exception, None or NaN marks a failure.
+        Args:
+            id: A trial's id, or several ids. Each is told once.
+            outputs: What the function of `optimize` would return; with several ids, a row or dict for each.
+                An exception, None or NaN marks a failure.
+
+        >>> optimizer = Optimizer({"x": (0, 1)}, objectives={"mass": "min"}, budget=5)
+        >>> optimizer.tell(optimizer.ask(2).ids, [{"mass": 3.0}, {"mass": 2.0}])
+        >>> optimizer.result().F.tolist()
+        [[2.0]]
         """
         if len(ids := self._check_ids(id)):
             self._session.accept(ids, outputs, is_batch=not isinstance(id, int | np.integer))
 
     def fail(self, id: int, reason: str) -> None:
-        """Reports that a design could not be evaluated. It counts against the budget."""
+        """Reports that a design could not be evaluated. It counts against the budget.
+
+        Args:
+            id: The trial's id.
+            reason: What went wrong, for the result's `failures` and the report.
+
+        >>> optimizer = Optimizer({"x": (0, 1)}, objectives={"mass": "min"}, budget=5)
+        >>> (trial,) = optimizer.ask(1)
+        >>> optimizer.fail(trial.id, "the mesh broke")
+        >>> optimizer.result().failures[0].reason
+        'the mesh broke'
+        """
         self.tell(id, Failure(str(reason)))
 
     def add(self, designs: Initial) -> None:
-        """Brings in designs from elsewhere, in the forms that `initial` takes. Known outputs cost no budget."""
+        """Brings in designs from elsewhere.
+
+        Args:
+            designs: Rows, dicts, a result, a table's file or a store, as for `initial`. Those with their outputs cost
+                no budget. The others join the queue that `ask` serves.
+
+        >>> optimizer = Optimizer({"x": (0, 1)}, objectives={"mass": "min"}, budget=5)
+        >>> optimizer.add([{"x": 0.5, "mass": 2.0}])
+        >>> optimizer.result().designs, optimizer.n_evaluations
+        ([{'x': 0.5, 'mass': 2.0}], 0)
+        """
         self._session.add(read_initial(self._session.ledger.problem, designs))
 
     def result(self) -> Result:
-        """The front and everything else so far."""
+        """The front and everything else so far. The run can go on afterwards.
+
+        >>> optimizer = Optimizer([(0, 1)], budget=5)
+        >>> optimizer.tell(optimizer.ask(3).ids, [[1, 4], [2, 3], [3, 5]])
+        >>> optimizer.result().F.tolist()
+        [[1.0, 4.0], [2.0, 3.0]]
+        """
         return self._session.result()
 
     def close(self) -> None:
-        """Saves how the run ended and releases the store."""
+        """Saves how the run ended and releases the store. The end of a `with` block does the same.
+
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     optimizer = Optimizer([(0, 1)], budget=5, store=f"{folder}/run.db")
+        ...     optimizer.tell(optimizer.ask(1).ids, [[1, 4]])
+        ...     optimizer.close()
+        ...     with Optimizer([(0, 1)], budget=5, store=f"{folder}/run.db") as resumed:
+        ...         resumed.n_evaluations
+        1
+        """
         self._session.close()
 
     def __enter__(self) -> Self:
@@ -159,10 +233,10 @@ class Optimizer:
         if listed and (min(listed) < 0 or max(listed) >= ledger.count):
             stray = min(listed) if min(listed) < 0 else max(listed)
             raise InputError(f"No design has the id {stray}. Use the ids that were asked for.")
-        if ledger.n_withdrawn and len(gone := ids[ledger.status[ids] < QUEUED]):
+        if ledger.n_withdrawn and len(gone := ids[ledger.status["withdrawn"][ids]]):
             raise InputError(f"Design {gone[0]} was withdrawn. Bring its result in with add.")
-        if len(set(listed)) < len(listed) or (listed and ledger.status[ids].max() >= FAILED):
-            twice = next(id for id in listed if ledger.status[id] >= FAILED or listed.count(id) > 1)
+        if len(set(listed)) < len(listed) or (listed and ledger.outcome[ids].max() >= FAILED):
+            twice = next(id for id in listed if ledger.outcome[id] >= FAILED or listed.count(id) > 1)
             raise InputError(f"Design {twice} already has a result. Tell each id once.")
         return ids
 

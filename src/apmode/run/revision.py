@@ -9,16 +9,16 @@ import numpy as np
 
 from apmode.algorithms.base import NO_TAG
 from apmode.arrays import Floats
-from apmode.data.ledger import FAILED, QUEUED, RUNNING, Ledger
-from apmode.data.record import Record, Status, Stop
+from apmode.data.ledger import Ledger
+from apmode.data.record import Record, Stop
+from apmode.data.status import FAILED, RUNNING, Status, has_outcome
 from apmode.data.store.reading import replaced_entries
 from apmode.data.store.schema import FLOAT
 from apmode.errors import InputError
 from apmode.problem.outputs import Readings
 from apmode.problem.problem import Problem
 from apmode.run.generations import Search
-from apmode.run.initial import Start
-from apmode.run.initial.admission import adopt_results
+from apmode.run.initial import Start, adopt_results
 
 
 class Entry(NamedTuple):
@@ -32,14 +32,20 @@ class Entry(NamedTuple):
 def revised(record: Record, entries: Mapping[int, Entry], budget: int) -> Record:
     added = max(max(entries) + 1 - len(record.status), 0)
     rows, Y = (np.pad(part, ((0, added), (0, 0))) for part in (record.rows, record.Y))
-    status = np.pad(record.status, (0, added))
+    status = np.append(record.status, np.zeros(added, record.status.dtype))
+    source = np.pad(record.source, (0, added))
+    cost = np.pad(record.cost, (0, added))
     failures = {id: failure for id, failure in record.failures.items() if id not in entries}
     extras = {id: values for id, values in record.extras.items() if id not in entries}
     for id, entry in entries.items():
-        status[id], rows[id], Y[id] = entry.status, entry.row, entry.readings.Y[0]
+        status[id] = entry.status
+        rows[id] = entry.row
+        Y[id] = entry.readings.Y[0]
+        if entry.status.is_given:  # The user may have run a design that was only queued.
+            cost[id] = 0.0
         failures |= {id: entry.readings.failures[0]} if entry.readings.failures else {}
         extras |= {id: entry.readings.extras[0]} if entry.readings.extras else {}
-    after = replace(record, rows=rows, Y=Y, status=status, failures=failures, extras=extras)
+    after = replace(record, rows=rows, Y=Y, status=status, source=source, cost=cost, failures=failures, extras=extras)
     if _committed(after) > max(budget, _committed(record)):
         raise InputError(
             f"These results would exceed the budget of {budget}, so nothing was recorded. "
@@ -52,13 +58,13 @@ def revised_search(search: Search, record: Record, changed: Collection[int]) -> 
     """The search over the revised record. If it has learned from a changed design, its state is founded anew."""
     before, ledger = search.ledger, Ledger.restore(record)
     revised, data = Search(ledger, record.settings), search.to_data()
-    kept = search.offspring[:, ledger.status[search.offspring[0]] >= QUEUED]
-    if all(id >= before.count or before.status[id] in (QUEUED, RUNNING) for id in changed):
+    kept = search.offspring[:, ~ledger.status["withdrawn"][search.offspring[0]]]
+    if all(id >= before.count or Status.of(before.status, id).is_open for id in changed):
         revised.restore(data | {"brood": kept}, search.history)
         adopt_results(np.arange(before.count, ledger.count), revised)
         return revised
 
-    waiting = kept[:, ledger.status[kept[0]] < FAILED]
+    waiting = kept[:, ledger.outcome[kept[0]] < FAILED]
     waiting[1] = NO_TAG  # Tags refer to the state that bred them.
     stateless = {name: value for name, value in data.items() if not name.startswith("state.")}
     revised.restore(stateless | {"brood": waiting}, search.history)
@@ -86,4 +92,4 @@ def _numbers(blob: bytes) -> tuple[float, ...]:
 
 
 def _committed(record: Record) -> int:
-    return int(record.paid_for.sum() + (record.status == RUNNING).sum())
+    return int(record.paid_for.sum() + has_outcome(record.status, RUNNING).sum())

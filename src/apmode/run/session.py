@@ -10,8 +10,9 @@ import numpy as np
 
 from apmode.analysis.result import Result
 from apmode.arrays import Ints
-from apmode.data.ledger import QUEUED, RUNNING, Ledger
+from apmode.data.ledger import Ledger
 from apmode.data.record import Record, Settings, Stop
+from apmode.data.status import QUEUED, RUNNING
 from apmode.data.store.compatibility import check_rules
 from apmode.data.store.store import Store
 from apmode.errors import InputError, whole_number
@@ -19,8 +20,7 @@ from apmode.problem.outputs import Readings, read_batch, read_one, with_learned_
 from apmode.problem.problem import Problem
 from apmode.run.batch import Batch
 from apmode.run.generations import Search
-from apmode.run.initial import Start
-from apmode.run.initial.admission import admit
+from apmode.run.initial import Start, admit
 from apmode.run.revision import Entry, revised, revised_search, without_replaced
 
 
@@ -79,7 +79,7 @@ class Session:
         ids = self.ledger.unfinished(QUEUED)[:wanted]
         if self._store and len(ids):
             self._store.mark_running(ids)
-        self.ledger.status[ids] = RUNNING
+        self.ledger.outcome[ids] = RUNNING
         self._n_running += len(ids)
         return self._batch(ids)
 
@@ -89,7 +89,7 @@ class Session:
         rows, proven = ledger.rows.take(ids, axis=0), ledger.has_evidence
         read = read_batch if is_batch else read_one
         readings = read(ledger.problem, outputs, rows if is_batch else rows[0], proven=proven, patient=patient)
-        n_running = self._n_running - ledger.status[ids].tolist().count(RUNNING)
+        n_running = self._n_running - ledger.outcome[ids].tolist().count(RUNNING)
         if ledger.n_evaluations + len(ids) + n_running > self.budget and n_running > self._n_running - len(ids):
             raise InputError(f"These results would exceed the budget of {self.budget}. Raise the budget first.")
         self._learn(readings)
@@ -111,7 +111,9 @@ class Session:
         search = revised_search(self._search, after, entries)
         if self._store:
             population, history = search.state.population.ids if search.state else after.population, search.history
-            self._store.save_revision(replace(after, population=population, history=history), search.to_data(), entries)
+            self._store.save_revision(
+                before, replace(after, population=population, history=history), search.to_data(), entries
+            )
         self.ledger, self._search, self._exhausted = search.ledger, search, False
         self._n_running = len(self.ledger.unfinished(RUNNING))
 
@@ -153,14 +155,15 @@ class Session:
         self._search = Search(self.ledger, record.settings)
         self._search.restore(checkpoint, record.history)
         if reissue:
-            self.ledger.status[self.ledger.unfinished(RUNNING)] = QUEUED
+            self.ledger.outcome[self.ledger.unfinished(RUNNING)] = QUEUED
         self._n_running = len(self.ledger.unfinished(RUNNING))
 
     def _with_rounded_queue(self, record: Record, waiting: list[int]) -> Record:
         """An earlier sitting may have queued designs with more digits than this one writes."""
         if not (self._store and record.problem.rounding):
             return record
-        ids, rows = np.flatnonzero(np.isin(record.status, waiting)), record.rows.copy()
+        ids = np.flatnonzero(np.isin(record.status["outcome"], waiting) & ~record.status["withdrawn"])
+        rows = record.rows.copy()
         rounded, is_allowed = record.problem.rounding(rows[ids])
         rows[ids] = np.where(is_allowed[:, None], rounded, record.problem.central_row())
         if (rows[ids] != record.rows[ids]).any():
@@ -188,12 +191,21 @@ class Session:
         ledger, stop = self.ledger, self.stop
         if self.done and stop is not Stop.FAILURES:
             stop = Stop.BUDGET if ledger.n_evaluations >= self.budget else Stop.EXHAUSTED
-        status, failures, extras = ledger.status[: ledger.count], ledger.failures, ledger.extras
-        if not live:
-            status, failures, extras = status.copy(), dict(failures), dict(extras)
-        rows, Y, settings = ledger.rows[: ledger.count], ledger.Y[: ledger.count], self._search.settings
+        used = slice(ledger.count)
         return Record(
-            ledger.problem, settings, rows, Y, status, failures, extras, history, population, stop, self._seconds()
+            problem=ledger.problem,
+            settings=self._search.settings,
+            rows=ledger.rows[used],
+            Y=ledger.Y[used] if live or not ledger.n_unfinished else ledger.Y[used].copy(),
+            status=ledger.status[used] if live else ledger.status[used].copy(),
+            source=ledger.source[used],
+            cost=ledger.cost[used],
+            failures=ledger.failures if live else dict(ledger.failures),
+            extras=ledger.extras if live else dict(ledger.extras),
+            history=history,
+            population=population,
+            stop=stop,
+            seconds=self._seconds(),
         )
 
     def _seconds(self) -> float:

@@ -10,7 +10,8 @@ from apmode.analysis.front import non_dominated
 from apmode.analysis.result import Result
 from apmode.arrays import Floats
 from apmode.data.ledger import Ledger
-from apmode.data.record import Stop, is_outside
+from apmode.data.record import Stop
+from apmode.data.status import is_outside
 from apmode.errors import InputError, number_between, whole_number
 from apmode.pareto import outliers
 
@@ -22,9 +23,20 @@ GUIDED_GENERATIONS = 10  # Failures with constraint values may go on for so long
 
 @dataclass(frozen=True)
 class Progress:
-    """What a callback sees after each generation: `n_evaluations`, `n_failed`, `budget` and `seconds`.
+    """What a callback sees after each generation.
 
-    `result()` computes the front so far.
+    Args:
+        n_evaluations: The results that have counted against the budget, failed ones included.
+        n_failed: How many designs have failed.
+        budget: The most evaluations.
+        seconds: The time since this call of `optimize` began to evaluate.
+        result: Call it to compute the front so far.
+
+    >>> import apmode
+    >>> def is_enough(progress):
+    ...     return len(progress.result().designs) >= 5
+    >>> print(apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], callback=is_enough).stop)
+    callback
     """
 
     n_evaluations: int

@@ -11,7 +11,8 @@ from apmode.analysis.explaining.predicates import Features, with_round_threshold
 from apmode.analysis.front import evenly
 from apmode.analysis.reasons import by_reason
 from apmode.arrays import Bools, Floats, Ints
-from apmode.data.record import Record, Status, is_failed
+from apmode.data.record import Record
+from apmode.data.status import is_failed
 from apmode.io.units import labelled
 from apmode.models.regions import Region, covered, find_regions, inside
 from apmode.problem.problem import Problem
@@ -35,7 +36,7 @@ class Rule(NamedTuple):
 
 def explain(front: Front, pick: int | None) -> Finding | None:
     record, question = front.record, "Where does it fail?"
-    ids = np.flatnonzero(record.status >= Status.FAILED)
+    ids = np.flatnonzero(record.finished)
     if not (failed := is_failed(record.status[ids])).any():
         return None
     count = f"{failed.sum():,} of the {counted(len(ids), 'evaluation')} failed"

@@ -15,7 +15,8 @@ from apmode.analysis.explaining.finding import Finding
 from apmode.analysis.explaining.rounding import rounded
 from apmode.analysis.explaining.wording import MOST_LISTED, listed_briefly
 from apmode.arrays import Floats, Ints
-from apmode.data.record import Record, Status, is_failed
+from apmode.data.record import Record
+from apmode.data.status import is_failed
 from apmode.errors import InputError, unknown
 from apmode.models.threads import one_thread
 from apmode.problem.design_reading import read_design
@@ -192,7 +193,7 @@ def distances(record: Record, row: Floats, ids: Ints) -> Floats:
 
 def nearest_ids(record: Record, row: Floats) -> Ints:
     """The ids of the nearest evaluations, in order."""
-    ids = np.flatnonzero(record.status >= Status.FAILED)
+    ids = np.flatnonzero(record.finished)
     gaps = distances(record, row, ids)
     near = np.argpartition(gaps, N_NEIGHBOURS)[:N_NEIGHBOURS] if len(ids) > N_NEIGHBOURS else np.arange(len(ids))
     return ids[near[np.lexsort((near, gaps[near]))]]

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from apmode.data.record import Record, Settings, Status
+from apmode.data.record import Record, Settings
+from apmode.data.status import ASKED
 from apmode.errors import StoreError
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import FunctionRule, TextRule
@@ -49,10 +50,8 @@ def differences(stored: Problem, asked: Problem, before: Settings, now: Settings
 
 def check_rules(record: Record) -> None:
     """A function is not stored, so a change in one shows only in the stored designs that it now refuses."""
-    space, proposed = (
-        record.problem.space,
-        record.rows[(record.status >= Status.QUEUED) & (record.status < Status.GIVEN)],
-    )
+    space, status = record.problem.space, record.status
+    proposed = record.rows[(status["origin"] == ASKED) & ~status["outside"] & ~status["withdrawn"]]
     for rule in record.problem.rules:
         if isinstance(rule, FunctionRule) and len(proposed) and not (verdicts := rule.allows(space, proposed)).all():
             example = space.designs(proposed[~verdicts])[0]

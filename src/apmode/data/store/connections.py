@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path, PurePath, PureWindowsPath
 from urllib.parse import quote
 
-from apmode.data.store.filesystem import beside
+from apmode.data.store.machine import beside
 from apmode.io.paths import VERBATIM
 
 BUSY_SECONDS = 60

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from apmode.data.record import Record, Settings, Stop
+from apmode.data.status import ASKED, DONE, FIELDS, QUEUED, RELATED
 from apmode.data.store import schema
 from apmode.data.store.connections import AS_IT_LIES, connect
 from apmode.data.store.snapshots import snapshot
@@ -73,20 +74,30 @@ def replaced_entries(path: Path) -> list[tuple[bytes, bytes | None]]:
 def _read_record(connection: sqlite3.Connection) -> Record:
     run = {key: from_json(value) for key, value in connection.execute("SELECT key, value FROM run")}
     problem = Problem.from_data(run["problem"])
-    columns = "status, design, outputs, extras, failure"
-    entries = connection.execute(f"SELECT {columns} FROM evaluations ORDER BY id").fetchall()
-    status, designs, outputs, extras, failures = zip(*entries, strict=True)
+    entries, extras = schema.read_evaluations(connection)
+    statuses = [(row.origin, row.outcome, row.outside, row.withdrawn) for row in entries]
+    for origin, outcome, *_ in set(statuses):
+        if not (ASKED <= origin <= RELATED and QUEUED <= outcome <= DONE):
+            raise ValueError(f"a design has the origin {origin} and the outcome {outcome}")
+    if not entries or (entries[0].id, entries[-1].id) != (0, len(entries) - 1):
+        raise ValueError("some designs are missing")
 
     unknown = np.full(len(problem.outputs), np.nan, schema.FLOAT).tobytes()
-    outputs_or_unknown = (blob if blob and len(blob) == len(unknown) else unknown for blob in outputs)
+    outputs_or_unknown = (
+        row.outputs if row.outputs and len(row.outputs) == len(unknown) else unknown for row in entries
+    )
     return Record(
         problem=problem,
         settings=Settings(**run["settings"]),
-        rows=np.frombuffer(b"".join(designs), schema.FLOAT).reshape(len(entries), problem.space.width),
+        rows=np.frombuffer(b"".join(row.design for row in entries), schema.FLOAT).reshape(
+            len(entries), problem.space.width
+        ),
         Y=np.frombuffer(b"".join(outputs_or_unknown), schema.FLOAT).reshape(len(entries), len(problem.outputs)),
-        status=np.array(status, np.int8),
-        failures={id: Failure(**from_json(text)) for id, text in enumerate(failures) if text},
-        extras={id: from_json(text) for id, text in enumerate(extras) if text},
+        status=np.array(statuses, FIELDS),
+        source=np.array([row.source for row in entries], np.int64),
+        cost=np.array([row.cost for row in entries], float),
+        failures={row.id: Failure(**from_json(row.failure)) for row in entries if row.failure},
+        extras=extras,
         history=[from_json(text) for (text,) in connection.execute("SELECT figures FROM history ORDER BY generation")],
         population=np.array(run["population"], np.int64),
         stop=Stop(run["stop"]),

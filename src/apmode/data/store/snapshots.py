@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from apmode.data.store import filesystem, lease
+from apmode.data.store import lock, machine
 from apmode.data.store.connections import BUSY_SECONDS, connect
-from apmode.data.store.filesystem import beside
+from apmode.data.store.machine import beside
 from apmode.errors import StoreError
 
 _LONGEST_PAUSE_SECONDS = 10
@@ -51,10 +51,10 @@ def give_way(store: Path) -> None:
 
 def _in_place(store: Path) -> sqlite3.Connection | None:
     lacks_index = beside(store, "wal").exists() and not beside(store, "shm").exists()
-    if lacks_index or beside(store, "journal").exists() or not filesystem.is_local(store):
+    if lacks_index or beside(store, "journal").exists() or not machine.is_local(store):
         return None
     with suppress(PermissionError):
-        if (writer := lease.look(store)) and not writer.is_from_here:
+        if (writer := lock.look(store)) and not writer.is_from_here:
             return None
     connection = connect(store, "ro", 0.1)
     try:

@@ -2,7 +2,7 @@
 
 import sqlite3
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from apmode.arrays import Floats, Ints
-from apmode.data.record import Record, Settings, Status
+from apmode.data.record import Record, Settings
+from apmode.data.status import DONE, FAILED, QUEUED, RUNNING, Status
 from apmode.data.store import compatibility, connections, reading, schema, snapshots
 from apmode.data.store.lock import WriterLock
-from apmode.data.store.migration import migrate
 from apmode.errors import InputError, StoreError
 from apmode.io.json_text import to_json
 from apmode.io.paths import real_path
@@ -23,16 +23,6 @@ from apmode.problem.problem import Problem
 
 # On a local disk, writes go to a log that survives the process but not a power cut. Flushing is slow, so it is rare.
 FLUSH_SECONDS = 1.0
-# A request that merely gets its result loses nothing.
-_KEEP_REPLACED = f"""
-    INSERT INTO replaced SELECT *, :now, CASE
-        WHEN :status < {Status.QUEUED:d} THEN 'withdrawn'
-        WHEN status < {Status.QUEUED:d} THEN 'restored'
-        WHEN status < {Status.FAILED:d} THEN 'run at other settings'
-        ELSE 'corrected' END
-    FROM evaluations WHERE id = :id AND NOT (
-        status IN ({Status.QUEUED:d}, {Status.RUNNING:d}) AND :status >= {Status.FAILED:d} AND design = :design
-    )"""
 
 
 class Store:
@@ -76,17 +66,17 @@ class Store:
     def save_checkpoint(self, record: Record, checkpoint: Mapping[str, Any]) -> None:
         """Saves the designs proposed since the last checkpoint, with the state that proposed them."""
         first = self._n_designs
-        statuses, designs = record.status[first:].tolist(), _blobs(record.rows[first:])
+        ids = range(first, len(record.rows))
+        proposals = zip(
+            ids, record.source[first:].tolist(), record.cost[first:].tolist(), _blobs(record.rows[first:]), strict=True
+        )
+        given = (record.status["outcome"][first:] != QUEUED).nonzero()[0] + first  # These come with their outputs.
         packed = {name: schema.pack(value) for name, value in checkpoint.items()}
         changed = {name: value for name, value in packed.items() if value != self._checkpoint.get(name)}
         with self._transaction(record.problem) as db:
-            db.executemany(
-                "INSERT INTO evaluations (id, status, design) VALUES (?, ?, ?)",
-                zip(range(first, len(record.rows)), statuses, designs, strict=True),
-            )
-            for kind in {status for status in statuses if status >= Status.GIVEN}:  # These come with their outputs.
-                given = [first + at for at, status in enumerate(statuses) if status == kind]
-                _finish(db, given, kind, record.Y[given], map(record.extras.get, given), {})
+            db.executemany("INSERT INTO evaluations (id, source, cost, design) VALUES (?, ?, ?, ?)", proposals)
+            if len(given):
+                _write_whole(db, record, given.tolist())
             if not self._has_written:  # An earlier release's state may have other parts.
                 db.execute("DELETE FROM checkpoint")
             db.executemany("REPLACE INTO checkpoint VALUES (?, ?)", changed.items())
@@ -101,21 +91,19 @@ class Store:
                 "UPDATE evaluations SET design = ? WHERE id = ?", zip(_blobs(rows), ids.tolist(), strict=True)
             )
 
-    def save_revision(self, record: Record, checkpoint: Mapping[str, Any], ids: Collection[int]) -> None:
-        """Writes these designs anew, with the search's state. What they held is kept in `replaced`."""
+    def save_revision(
+        self, before: Record, record: Record, checkpoint: Mapping[str, Any], ids: Collection[int]
+    ) -> None:
+        """Writes these designs anew, with the search's state. What they held `before` is kept in `replaced`."""
         packed = {name: schema.pack(value) for name, value in checkpoint.items()}
         now = datetime.now(UTC).isoformat(timespec="seconds")
         with self._transaction(record.problem) as db:
             for id in ids:
-                status, (design,), (outputs,) = (
-                    int(record.status[id]),
-                    _blobs(record.rows[[id]]),
-                    _blobs(record.Y[[id]]),
-                )
-                extras, failure = record.extras.get(id), record.failures.get(id)
-                texts = to_json(extras) if extras else None, to_json(asdict(failure)) if failure else None
-                db.execute(_KEEP_REPLACED, {"id": id, "status": status, "design": design, "now": now})
-                db.execute("REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", (id, status, design, outputs, *texts))
+                if id < len(before.rows) and (reason := _reason_for_replacing(before, record, id)):
+                    extras = to_json(before.extras[id]) if id in before.extras else None
+                    schema.insert(db, "replaced", [(*_evaluation(before, id, extras), now, reason)])
+            db.executemany("DELETE FROM measurements WHERE id = ?", zip(ids))
+            _write_whole(db, record, ids)
             db.execute("DELETE FROM checkpoint")
             db.executemany("INSERT INTO checkpoint VALUES (?, ?)", packed.items())
             self._write_summary(db, record)
@@ -124,12 +112,11 @@ class Store:
 
     def mark_running(self, ids: Ints) -> None:
         with self._transaction(self._problem) as db:
-            db.executemany(f"UPDATE evaluations SET status = {Status.RUNNING:d} WHERE id = ?", zip(ids.tolist()))
+            db.executemany(f"UPDATE evaluations SET outcome = {RUNNING} WHERE id = ?", zip(ids.tolist()))
 
     def save_results(self, problem: Problem, ids: Ints, readings: Readings, seconds: float) -> None:
-        extras = map(readings.extras.get, range(len(ids)))
         with self._transaction(problem) as db:
-            _finish(db, ids.tolist(), Status.DONE, readings.Y, extras, readings.failures)
+            _finish(db, ids.tolist(), readings)
             _put(db, seconds=seconds)
 
     def save_summary(self, record: Record) -> None:
@@ -165,7 +152,7 @@ class Store:
             with db:
                 db.execute("BEGIN IMMEDIATE")
                 if not self._has_written:
-                    migrate(db)
+                    schema.migrate(db)
                 if problem and problem is not self._problem:
                     _put(db, problem=problem.to_data())
                 yield db
@@ -190,25 +177,56 @@ def _put(db: sqlite3.Connection, **values: Any) -> None:
     db.executemany("REPLACE INTO run VALUES (?, ?)", ((key, to_json(value)) for key, value in values.items()))
 
 
-def _finish(
-    db: sqlite3.Connection,
-    ids: list[int],
-    success: int,
-    Y: Floats,
-    extras: Iterable[Mapping[str, Any] | None],
-    failures: Mapping[int, Failure],
-) -> None:
-    extras = list(extras)
-    if not failures and not any(extras):
-        plain = f"UPDATE evaluations SET status = {success:d}, outputs = ?, extras = NULL, failure = NULL WHERE id = ?"
-        db.executemany(plain, zip(_blobs(Y), ids, strict=True))
+def _finish(db: sqlite3.Connection, ids: list[int], readings: Readings) -> None:
+    blobs = _blobs(readings.Y)
+    texts = (
+        schema.save_extras(db, {ids[at]: values for at, values in readings.extras.items()}) if readings.extras else {}
+    )
+    if not readings.failures and not texts:  # The usual case, which binds fewer values.
+        db.executemany(
+            f"UPDATE evaluations SET outcome = {DONE}, outputs = ? WHERE id = ?", zip(blobs, ids, strict=True)
+        )
         return
     updates = []
-    for position, (id, outputs, extra) in enumerate(zip(ids, _blobs(Y), extras, strict=True)):
-        failure = failures.get(position)
-        texts = to_json(extra) if extra else None, to_json(asdict(failure)) if failure else None
-        updates.append((int(Status.FAILED if failure else success), outputs, *texts, id))
-    db.executemany("UPDATE evaluations SET status = ?, outputs = ?, extras = ?, failure = ? WHERE id = ?", updates)
+    for at, id in enumerate(ids):
+        failure = readings.failures.get(at)
+        updates.append((FAILED if failure else DONE, blobs[at], texts.get(id), _failure_text(failure), id))
+    db.executemany("UPDATE evaluations SET outcome = ?, outputs = ?, extras = ?, failure = ? WHERE id = ?", updates)
+
+
+def _write_whole(db: sqlite3.Connection, record: Record, ids: Collection[int]) -> None:
+    texts = schema.save_extras(db, {id: record.extras[id] for id in ids if id in record.extras})
+    schema.insert(db, "evaluations", [_evaluation(record, id, texts.get(id)) for id in ids])
+
+
+def _evaluation(record: Record, id: int, extras: str | None) -> schema.Evaluation:
+    status = Status.of(record.status, id)
+    return schema.Evaluation(
+        id,
+        *status,
+        source=int(record.source[id]),
+        cost=float(record.cost[id]),
+        design=record.rows[id].astype(schema.FLOAT).tobytes(),
+        outputs=record.Y[id].astype(schema.FLOAT).tobytes() if status.outcome > RUNNING else None,
+        extras=extras,
+        failure=_failure_text(record.failures.get(id)),
+    )
+
+
+def _failure_text(failure: Failure | None) -> str | None:
+    return to_json(asdict(failure)) if failure else None
+
+
+def _reason_for_replacing(before: Record, after: Record, id: int) -> str | None:
+    """None where a request merely gets its result, which loses nothing."""
+    old = Status.of(before.status, id)
+    if Status.of(after.status, id).withdrawn:
+        return "withdrawn"
+    if old.withdrawn:
+        return "restored"
+    if old.is_open:
+        return None if (before.rows[id] == after.rows[id]).all() else "run at other settings"
+    return "corrected"
 
 
 def _blobs(rows: Floats) -> list[bytes]:

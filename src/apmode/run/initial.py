@@ -1,0 +1,402 @@
+"""Initial designs that the user brings, with or without their outputs.
+
+`gather` turns every form of `initial` into entries, and asks whether their outputs were measured on this problem: if
+they may not have been, they must not be reported. `read_initial` sorts the entries into measurements, designs to
+evaluate and those of no use. `admit` brings them into a run.
+"""
+
+import itertools
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from apmode.analysis.designs import Designs, Evaluations
+from apmode.analysis.display import counted
+from apmode.analysis.front import non_dominated
+from apmode.analysis.loading import load
+from apmode.analysis.result import Result
+from apmode.arrays import Bools, Floats, Ints
+from apmode.data.ledger import Ledger
+from apmode.data.status import DONE, has_outcome, is_outside
+from apmode.data.store.reading import is_database
+from apmode.errors import InputError, caution
+from apmode.problem.design_reading import read_design
+from apmode.problem.design_table import own_column, read_design_table
+from apmode.problem.outputs import Readings, read_batch
+from apmode.problem.outputs.named import output_in
+from apmode.problem.outputs.values import floats
+from apmode.problem.problem import Problem
+from apmode.problem.units import changed_units
+from apmode.run.generations import Search
+
+MOST_REPEATED = 20  # Designs evaluated again because their outputs do not serve; more would eat a small budget.
+OUTSIDE_SHARE = 0.25  # Of a population. More outside designs could hold it for as long as nothing inside is feasible.
+_WORD = re.compile(r"[^\W\d_]+")
+_BOOKKEEPING = re.compile(
+    r"id|index|no|nr|number|run|trial|experiment|sample|specimen|batch|lot|date|timestamp|operator|user|name|label"
+    r"|notes?|comments?|remarks?|status|pick|unnamed"
+)
+
+
+@dataclass(frozen=True)
+class DesignFile:
+    """A CSV file, a workbook or a store, with what the command line knows of a CSV file's form."""
+
+    path: Path
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+Initial: TypeAlias = Iterable[Any] | Result | DesignFile | str | PathLike[str]
+
+
+class Entry(NamedTuple):
+    """A row or a dict, with the words that a message calls it by."""
+
+    label: str
+    design: Any
+
+
+class Source(NamedTuple):
+    """`problem` has the number of objectives if the entries show it. `change` says why their outputs are not its."""
+
+    problem: Problem
+    entries: list[Entry]
+    change: str | None
+
+
+def gather(problem: Problem, initial: Any) -> Source:
+    """Designs that are marked as failed are left out."""
+    if isinstance(initial, str | PathLike):
+        initial = DesignFile(Path(initial))
+    if isinstance(initial, DesignFile) and is_database(initial.path):
+        initial = load(initial.path)
+    if isinstance(initial, Designs):
+        return _from_run(problem, initial)
+    entries = _from_table(problem, initial) if isinstance(initial, DesignFile) else _from_objects(problem, initial)
+    designs = [entry.design for entry in entries if isinstance(entry.design, Mapping)]
+    problem = _with_objectives(problem, designs)
+    return Source(problem, entries, suspected_change(problem, designs))
+
+
+def _from_run(problem: Problem, run: Designs) -> Source:
+    """A result gives all its measurements; or, if they do not serve this problem, its best designs."""
+    record = run.record
+    if other_unit := next(changed_units(record.problem.units, problem.units), None):
+        raise InputError(
+            f"The earlier run does not fit: {other_unit}. Nothing is converted. "
+            "Export that run to a table, convert the column, and start from the table."
+        )
+    measured = record.succeeded | record.outside
+    ids = np.flatnonzero(measured) if isinstance(run, Result) else run.ids[measured[run.ids]]
+    designs = Evaluations(record, ids).designs
+    problem = _with_objectives(problem, designs)
+    change = change_between(record.problem, problem)
+    if not change and not problem.objectives and designs:
+        change = "this problem does not name its objectives"
+    if change and len(run.ids) and isinstance(run, Result):
+        ids, designs = run.ids, Evaluations(record, run.ids).designs
+    entries = [Entry(f"Design {id} of the earlier run", design) for id, design in zip(ids, designs, strict=True)]
+    return Source(problem, entries, change)
+
+
+def _from_table(problem: Problem, file: DesignFile) -> list[Entry]:
+    table = read_design_table(file.path, problem, problem.space.names, encoding=file.encoding, decimal=file.decimal)
+    marked = [line for line in table if line.failure and _has_all_outputs(problem, line.values)]
+    if marked:
+        caution(
+            f"Left out {len(marked)} of the starting designs that have all their outputs but are marked as failed, "
+            f"such as {marked[0].label} ({marked[0].failure!r:.80}). To use them, clear their failure cells."
+        )
+    return [Entry(line.label, line.values) for line in table if not line.failure]
+
+
+def _has_all_outputs(problem: Problem, values: Mapping[str, Any]) -> bool:
+    return bool(problem.outputs) and all(
+        name in values and not _is_blank(problem, name, values[name]) for name in problem.outputs
+    )
+
+
+def _from_objects(problem: Problem, initial: Any) -> list[Entry]:
+    if hasattr(initial, "to_dict"):  # A pandas frame, or one of its rows.
+        initial = initial.to_dict("records") if hasattr(initial, "columns") else initial.to_dict()
+    if isinstance(initial, Mapping):
+        initial = [initial]
+    if not isinstance(initial, Iterable):
+        raise InputError(
+            f"initial must be rows, dicts by name, a result, a CSV file, a workbook or a store, not {initial!r}."
+        )
+    id, status, failure = (own_column(name, problem) for name in ("id", "status", "failure"))
+    entries = []
+    for at, design in enumerate(initial):
+        if isinstance(design, Mapping) and status in design and failure in design:  # From a table of evaluations.
+            if isinstance(design[failure], str) and design[failure].strip():
+                continue
+            design = {name: value for name, value in design.items() if name not in (id, status, failure)}
+        if isinstance(design, Mapping):
+            design = {name: value for name, value in design.items() if not _is_blank(problem, name, value)}
+        entries.append(Entry(f"Row {at} of the starting designs", design))
+    return entries
+
+
+def _is_blank(problem: Problem, name: str, value: Any) -> bool:
+    """Whether an output is None, NaN or masked, which is how a frame holds an empty cell."""
+    if problem.space.is_input(name) or isinstance(value, str | list | dict) or (number := floats(value)) is None:
+        return False
+    return number.size == 1 and bool(np.isnan(number))
+
+
+def _with_objectives(problem: Problem, designs: list[Any]) -> Problem:
+    if problem.objectives:
+        return problem
+    names = {name for design in designs for name in design}
+    count = next(at for at in itertools.count() if f"f{at}" not in names)
+    return problem.with_objective_count(count) if count else problem
+
+
+def change_between(old: Problem, new: Problem) -> str | None:
+    """For a run, which knows its variables. Bounds, steps and options may change: designs are matched by value."""
+    for name, kind in old.space.variables.items():
+        if (successor := new.space.variables.get(name)) is None:
+            return f"they depend on the variable {name!r}, which this problem lacks"
+        if kind.when != successor.when:
+            return f"the condition on {name!r} has changed"
+    formula = new.derived.first_change(old.derived, [name for name in new.outputs if name in old.derived.formulas])
+    return f"the formula of {formula!r} has changed" if formula and new.derived.formulas else None
+
+
+def suspected_change(problem: Problem, designs: Sequence[Mapping[str, Any]]) -> str | None:
+    """For a table, which does not say what was a variable. Inputs come before outputs, in ours and in most others."""
+    outputs = {name for name in (*problem.outputs, *problem.reported) if not problem.space.is_input(name)}
+    leading: dict[str, list[Any]] = {}
+    for design in designs:
+        names = list(design)
+        if (first := next((at for at, name in enumerate(names) if _stem(name) in outputs), None)) is None:
+            continue
+        for at, name in enumerate(names):
+            if problem.space.is_input(name) or name in outputs:
+                continue
+            if _stem(name) in problem.space.variables or (not problem.space.named and re.fullmatch(r"x\d+", str(name))):
+                return f"they depend on the variable {name!r}, which this problem lacks"
+            if at < first:
+                leading.setdefault(name, []).append(design[name])
+    for name, values in leading.items():
+        if not _is_bookkeeping(str(name), values):
+            return (
+                f"the column {name!r} stands before them, so it may be a variable that this problem lacks. "
+                "If they do not depend on it, remove it or move it behind them"
+            )
+    return None
+
+
+def _stem(name: object) -> str:
+    return str(name).partition("[")[0]
+
+
+def _is_bookkeeping(name: str, values: list[Any]) -> bool:
+    """Known by its name, or by a text of its own in each of many rows. One value throughout may be an optimum."""
+    words = _WORD.findall(name.casefold())
+    if all(map(_BOOKKEEPING.fullmatch, words)):
+        return True
+    return isinstance(values[0], str) and len(set(map(repr, values))) == len(values) > 8
+
+
+@dataclass(frozen=True)
+class Start:
+    """`rows` are still to be evaluated. `known_rows` come with `known_outputs`, and may lie `outside` the problem."""
+
+    rows: Floats
+    known_rows: Floats
+    known_outputs: Readings
+    outside: Bools
+
+
+class _Read(NamedTuple):
+    """`misfit` says why the row is not a design of this problem."""
+
+    entry: Entry
+    row: Floats
+    misfit: str | None
+
+
+def read_initial(problem: Problem, initial: Initial | None) -> Start:
+    """Uses all that is usable in a history, and warns once of the rest. A mistake in a list of bare designs raises."""
+    source = Source(problem, [], None) if initial is None else gather(problem, initial)
+    problem, notes = source.problem, list[str]()
+    needed = [name for name in problem.outputs if not problem.space.is_input(name)] if problem.objectives else []
+    lacking = [_lacking(problem, entry, needed) for entry in source.entries]
+    is_history = bool(source.change) or any(len(names) < len(needed) for names in lacking)
+
+    bare, measured, partial, unusable = list[_Read](), list[_Read](), list[_Read](), list[str]()
+    for entry, names in zip(source.entries, lacking, strict=True):
+        is_measured = bool(needed) and not names and not source.change
+        try:
+            read = _read(problem, entry, is_measured)
+        except InputError as error:
+            unusable.append(str(error))
+        else:
+            (measured if is_measured else partial if source.change or len(names) < len(needed) else bare).append(read)
+    if unusable and not (is_history and (bare or measured or partial)):
+        raise InputError(unusable[0])
+
+    bare, partial = (_allowed(problem, designs, unusable) for designs in (bare, partial))
+    known, outputs = _measurements(problem, measured, unusable, notes)
+    outside = _outside(problem, known, notes)
+    again = _best_few(problem, partial)
+    if source.change:
+        notes.append(f"The earlier outputs are not used: {source.change}.")
+    elif partial:
+        label, name = partial[0].entry.label, _lacking(problem, partial[0].entry, needed)[0]
+        notes.append(f"Some outputs are missing from {counted(len(partial), 'design')}. {label} has no {name!r}.")
+    if again:
+        notes[-1] += f" Of these designs, {len(again)} will be evaluated again."
+    if unusable:
+        notes.append(f"Left out: {counted(len(unusable), 'design')} that cannot be used. {unusable[0]}")
+    if notes:
+        summary = f"Read {counted(len(source.entries), 'starting design')}, and kept the outputs of {len(known)}."
+        caution("\n- ".join([summary, *notes]))
+    return Start(_rows(problem, bare + again), _rows(problem, known), outputs, outside)
+
+
+def _lacking(problem: Problem, entry: Entry, needed: list[str]) -> list[str]:
+    """A derived goal is not lacking if the outputs that it needs are there."""
+    if not isinstance(design := entry.design, Mapping):
+        return needed
+    absent = [name for name in needed if output_in(design, name) is None]
+    sources, has_outputs = problem.derived.needs, any(output_in(design, name) is not None for name in problem.reported)
+    return [
+        name
+        for name in absent
+        if not has_outputs or any(output_in(design, source) is None for source in sources.get(name, (name,)))
+    ]
+
+
+def _read(problem: Problem, entry: Entry, is_measured: bool) -> _Read:
+    try:
+        return _Read(entry, read_design(problem.space, entry.design, entry.label), None)
+    except InputError as error:
+        if not is_measured:
+            raise
+        return _Read(entry, read_design(problem.space, entry.design, entry.label, as_measured=True), str(error))
+
+
+def _rows(problem: Problem, designs: list[_Read]) -> Floats:
+    return np.array([design.row for design in designs]).reshape(len(designs), problem.space.width)
+
+
+def _allowed(problem: Problem, designs: list[_Read], unusable: list[str]) -> list[_Read]:
+    verdicts = list(zip(designs, problem.allows(_rows(problem, designs)) if designs else [], strict=True))
+    unusable += [f"{design.entry.label} breaks a rule." for design, is_allowed in verdicts if not is_allowed]
+    return [design for design, is_allowed in verdicts if is_allowed]
+
+
+def _measurements(
+    problem: Problem, designs: list[_Read], unusable: list[str], notes: list[str]
+) -> tuple[list[_Read], Readings]:
+    """Those whose outputs can be read, less exact copies."""
+    if not designs:
+        return [], Readings(np.empty((0, 0)))
+    outputs = read_batch(problem, [design.entry.design for design in designs], _rows(problem, designs), proven=True)
+    unusable += [f"{designs[at].entry.label}: {failure.reason}." for at, failure in outputs.failures.items()]
+    if len(outputs.failures) == len(designs):
+        raise InputError(f"{unusable[-len(designs)]} Correct it, or leave out that design's outputs.")
+    seen: dict[bytes, set[bytes]] = {}
+    kept, copies, repeats = list[int](), list[str](), list[str]()
+    for at, (design, values) in enumerate(zip(designs, outputs.Y, strict=True)):
+        if at not in outputs.failures:
+            earlier = seen.setdefault((design.row + 0.0).tobytes(), set())
+            if values.tobytes() in earlier:
+                copies.append(design.entry.label)
+                continue
+            repeats += [design.entry.label] if earlier else []
+            earlier.add(values.tobytes())
+            kept.append(at)
+    if repeats:
+        notes.append(
+            f"Kept: {counted(len(repeats), 'repeat')} of a design with other outputs, such as {_mid(repeats[0])}. "
+            "Unless the run is noisy, the best of them counts."
+        )
+    if copies:
+        notes.append(f"Counted once: {counted(len(copies), 'exact repeat')}, such as {_mid(copies[0])}.")
+    return [designs[at] for at in kept], outputs.take(np.array(kept, np.int64))
+
+
+def _mid(label: str) -> str:
+    """A label inside a sentence. A file's name keeps its case."""
+    return label[0].lower() + label[1:] if label.startswith(("Row ", "Design ")) else label
+
+
+def _outside(problem: Problem, designs: list[_Read], notes: list[str]) -> Bools:
+    outside = np.array([design.misfit is not None for design in designs], bool)
+    if not outside.all():
+        outside[~outside] = ~problem.allows(_rows(problem, designs)[~outside])
+    if outside.any():
+        first = designs[outside.argmax()]
+        notes.append(
+            f"Left out of the front, but used to guide the search: {counted(int(outside.sum()), 'measured design')} "
+            f"outside this problem. {first.misfit or f'{first.entry.label} breaks a rule.'}"
+        )
+    return outside
+
+
+def _best_few(problem: Problem, designs: list[_Read]) -> list[_Read]:
+    """Spread over those that were best in the objectives that they all have."""
+    if len(designs) <= MOST_REPEATED:
+        return designs
+    columns = []
+    for goal, sign in zip(problem.objectives, problem.signs, strict=True):
+        values = [design.entry.design.get(goal.name) for design in designs if isinstance(design.entry.design, Mapping)]
+        if len(values) == len(designs) and all(isinstance(value, int | float) for value in values):
+            columns.append(np.nan_to_num(sign * np.array(values, float)))
+    best = np.arange(len(designs))
+    if columns:
+        best = columns[0].argsort(kind="stable")
+        best = best[non_dominated(np.column_stack(columns)[best])] if len(columns) > 1 else best[:MOST_REPEATED]
+    return [designs[at] for at in best[np.unique(np.linspace(0, len(best) - 1, MOST_REPEATED).round().astype(int))]]
+
+
+def admit(start: Start, search: Search) -> None:
+    """Enlists what the run does not hold yet, so that repeating a call changes nothing."""
+    ledger = search.ledger
+    if len(fresh := _not_held(ledger, start.known_rows, start.known_outputs.Y)):
+        ids = ledger.add(start.known_rows[fresh], repeats=True)
+        ledger.finish(ids, start.known_outputs.take(fresh), given=True)
+        ledger.set_outside(ids[start.outside[fresh]])
+        adopt_results(ids, search)
+    rows = start.rows[ledger.find(start.rows) < 0]
+    if rounding := ledger.problem.rounding:
+        rows, is_allowed = rounding(rows)
+        if not is_allowed.all():
+            caution(f"Left out: {counted((~is_allowed).sum(), 'starting design')} that would break a rule if rounded.")
+    search.enlist(rows[ledger.find(rows) < 0])
+
+
+def adopt_results(ids: Ints, search: Search) -> None:
+    """Hands finished designs to the algorithm; of those outside the problem, only a few."""
+    ledger = search.ledger
+    outside = is_outside(ledger.status[ids])
+    room = max(int(OUTSIDE_SHARE * search.context.population) - ledger.n_outside + int(outside.sum()), 0)
+    search.adopt(np.concatenate((ids[~outside], _most_promising(ledger, ids[outside])[:room])))
+
+
+def _not_held(ledger: Ledger, rows: Floats, Y: Floats) -> Ints:
+    """The positions of new measurements: of a new design, or of a known one with other outputs."""
+    fresh = ledger.find(rows) < 0
+    if not fresh.all():
+        measured = np.flatnonzero(has_outcome(ledger.status[: ledger.count], DONE))
+        held = {pair.tobytes() for pair in np.hstack((ledger.rows[measured], ledger.Y[measured])) + 0.0}
+        fresh = np.array([pair.tobytes() not in held for pair in np.hstack((rows, Y)) + 0.0])
+    return np.flatnonzero(fresh)
+
+
+def _most_promising(ledger: Ledger, ids: Ints) -> Ints:
+    """The least violating first, and then the nearest to the cube."""
+    if not len(ids):
+        return ids
+    members = ledger.population(ids)
+    return ids[np.lexsort((np.abs(ledger.positions(ids) - members.U).sum(axis=1), members.violation))]
