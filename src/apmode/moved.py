@@ -12,10 +12,10 @@ NEW_PLACES = {
     "apmode.evaluation.models.source_function": "apmode.evaluation.models.function",
     "apmode.evaluation.program": "apmode.evaluation.models.program",
     "apmode.files": "apmode.io",
+    "apmode.integrations.optuna_session": "apmode.integrations.optuna",
     "apmode.problem.rules.clauses": "apmode.problem.rules.limits",
     "apmode.problem.rules.quantities": "apmode.problem.rules.limits",
     "apmode.problem.variables.options": "apmode.problem.variables.choice",
-    "apmode.integrations.optuna_session": "apmode.integrations.optuna",
     "apmode.record": "apmode.data.record",
     "apmode.results": "apmode.analysis",
     "apmode.results.indicators": "apmode.pareto.indicators",
@@ -24,9 +24,9 @@ NEW_PLACES = {
     "apmode.run.search": "apmode.run.generations",
     "apmode.search": "apmode.run",
     "apmode.search.ledger": "apmode.data.ledger",
+    "apmode.study.scoring": "apmode.study.outcome",
     "apmode.surrogates": "apmode.models",
     "apmode.surrogates.gaussian_process": "apmode.models.tuning",
-    "apmode.study.scoring": "apmode.study.outcome",
 }
 
 

@@ -26,7 +26,7 @@ from apmode.compiled.cache import CachedFunction
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 IS_COMPILING = not vars(numba.config)["DISABLE_JIT"]
-_OPTIONS: dict[str, Any] = {"error_model": "numpy"}  # Dividing by zero gives infinity or NaN, as in NumPy.
+_OPTIONS: Any = {"error_model": "numpy"}  # Dividing by zero gives infinity or NaN, as in NumPy.
 
 
 def kernel(function: Function) -> Function:
@@ -46,7 +46,7 @@ def kernel(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """A function that is compiled into the kernels that call it."""
-    return cast(Function, register_jitable(**_OPTIONS, forceinline=True)(function))
+    return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
 vector_kernel = kernel
