@@ -42,10 +42,13 @@ def brief_processes(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def brief_explanations(request, monkeypatch):
+def brief_explanations(request):
     """Every report tunes models for seconds, which only the tests of the explanations themselves need."""
-    if request.path.parent.name != "explaining":
-        monkeypatch.setattr("apmode.analysis.explaining.emulators.WORK", 0.2)
+    from apmode.analysis.explaining.emulators import THOROUGHNESS, Thoroughness
+
+    token = THOROUGHNESS.set(Thoroughness() if request.path.parent.name == "explaining" else Thoroughness(work=0.2))
+    yield
+    THOROUGHNESS.reset(token)
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from apmode.algorithms.plus.forecast import Forecaster
 from apmode.algorithms.plus.state import PlusState
 from apmode.algorithms.plus.training import TrainingSet
 from apmode.compiled.random import draw_uniform
-from apmode.models.tuning import Tuning
 from apmode.models.threads import one_thread
+from apmode.models.tuning import Tuning
 
 
 def offspring(state: PlusState, breeder: Breeder, most: int) -> tuple[Tuning, Offspring]:

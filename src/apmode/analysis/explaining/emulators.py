@@ -1,30 +1,55 @@
 """A record's outputs as emulators, each fitted when it is first asked for, and how far they can be trusted."""
 
 import math
+from contextvars import ContextVar
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from apmode.analysis.display import show
+from apmode.analysis.explaining.cross_validation import FEWEST_APART, Spread, affordable, spread
+from apmode.analysis.explaining.emulator import Emulator
 from apmode.analysis.explaining.finding import RELIABLE
 from apmode.analysis.explaining.sensitivity import Sample
 from apmode.analysis.explaining.wording import MOST_LISTED, listed, listed_briefly
 from apmode.arrays import Ints
 from apmode.data.record import Record
-from apmode.models.emulation.effort import affordable
-from apmode.models.emulation.emulator import Emulator
-from apmode.models.emulation.spread import FEWEST_APART, Spread, spread
 from apmode.pareto import outliers
+from apmode.problem.space import Space
 
-POOL = 1200  # The most evaluations from which points are chosen.
-PLENTY = 5000  # From so many evaluations on, a run is cheap to repeat, and waiting for its report is not.
-WORK, WORK_WITH_PLENTY = 3.0, 0.12  # For the objectives together, and half as much for the constraints.
-N_SAMPLED, N_SAMPLED_QUICKLY, WIDE, N_PROBES = 2048, 512, 100, 96
+WIDE = 100  # Axes times objectives, from which Sobol indices take the smaller sample.
+N_PROBES = 96
 LEEWAY = 0.02  # Of the variance may be missed for each tested point, since a few are predicted by luck at times.
 
 _KEPT: "WeakKeyDictionary[Record, Emulators]" = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Thoroughness:
+    """How much work the emulators of a run may take.
+
+    Attributes:
+        work: About the seconds of one core for the objectives together. The constraints get half as much.
+        plenty: From so many evaluations on, a run is cheap to repeat, and waiting for its report is not.
+        work_with_plenty: Takes the place of `work` in such a run.
+        pool: The most evaluations from which points are chosen.
+        n_sampled: The designs from which Sobol indices are estimated.
+        n_sampled_quickly: Takes its place with plenty of evaluations, or with many variables.
+    """
+
+    work: float = 3.0
+    plenty: int = 5000
+    work_with_plenty: float = 0.12
+    pool: int = 1200
+    n_sampled: int = 2048
+    n_sampled_quickly: int = 512
+
+
+# A run's emulators keep the value that this has when they are first asked for.
+THOROUGHNESS = ContextVar("thoroughness", default=Thoroughness())  # noqa: B039 (It is frozen.)
 
 
 def emulators_of(record: Record) -> "Emulators":
@@ -39,11 +64,14 @@ class Emulators:
     def __init__(self, record: Record, near: Ints | None = None) -> None:
         space, ids = record.problem.space, np.flatnonzero(record.succeeded | record.outside)
         self._problem, self._is_noisy, self.n_results = record.problem, record.settings.noisy, len(ids)
-        self._options, self._is_local = space.levels * space.unordered, near is not None
-        self.ids = ids = ids[_pool(len(ids))] if near is None else near
-        X, Y = space.encode(record.rows[ids]), record.Y[ids]
-        is_placed = np.isfinite(X).all(axis=1)  # A given design may lie below zero on a log scale.
-        self._X, self._Y = X[is_placed], np.where(np.isfinite(Y), Y, np.nan)[is_placed]
+        self._factors = _factors(space)
+        self._is_local = near is not None
+        self._thoroughness = THOROUGHNESS.get()
+        self._has_plenty = len(ids) >= self._thoroughness.plenty
+        self.ids = ids = ids[_pool(len(ids), self._thoroughness.pool)] if near is None else near
+        U, Y = space.encode(record.rows[ids]), record.Y[ids]
+        is_placed = np.isfinite(U).all(axis=1)  # A given design may lie below zero on a log scale.
+        self._X, self._Y = space.features(U[is_placed]), np.where(np.isfinite(Y), Y, np.nan)[is_placed]
         self._spreads: dict[tuple[bytes, int], Spread] = {}
         self._fitted: dict[str, Emulator | None] = {}
         self._ordinary: dict[str, tuple[float, float]] = {}
@@ -57,8 +85,9 @@ class Emulators:
 
     @cached_property
     def sample(self) -> Sample:
-        is_small = self.n_results < PLENTY and len(self._options) * len(self._problem.objectives) < WIDE
-        return Sample(self._problem, N_SAMPLED if is_small else N_SAMPLED_QUICKLY)
+        problem, own = self._problem, self._thoroughness
+        is_small = not self._has_plenty and problem.space.dimension * len(problem.objectives) < WIDE
+        return Sample(problem, own.n_sampled if is_small else own.n_sampled_quickly)
 
     def reliable(self, output: str) -> Emulator | None:
         emulator = self[output]
@@ -76,7 +105,7 @@ class Emulators:
 
     def _fit(self, output: str) -> Emulator | None:
         at, n_objectives = self._problem.outputs.index(output), len(self._problem.objectives)
-        y, has_plenty = self._Y[:, at], self.n_results >= PLENTY
+        y, has_plenty = self._Y[:, at], self._has_plenty
         if np.isfinite(y).sum() < FEWEST_APART:
             return None
         high, low = outliers.ceilings(np.column_stack((y, -y)))
@@ -85,14 +114,15 @@ class Emulators:
             self.penalised.add(output)
         X, y = self._X[usable], y[usable]
         sharing = n_objectives if at < n_objectives else 2 * (self._Y.shape[1] - n_objectives)
-        effort = affordable((WORK_WITH_PLENTY if has_plenty else WORK) / sharing, len(X), X.shape[1], has_plenty)
+        work = self._thoroughness.work_with_plenty if has_plenty else self._thoroughness.work
+        effort = affordable(work / sharing, len(X), int(self._factors[-1]) + 1, has_plenty)
         if (key := (usable.tobytes(), effort.n_points)) not in self._spreads:
-            self._spreads[key] = spread(X, self._options, effort.n_points)
+            self._spreads[key] = spread(X, effort.n_points)
         if (points := self._spreads[key]).n_apart < FEWEST_APART:
             return None
         effort = effort._replace(to_spare=has_plenty and points.n_apart >= 8 * FEWEST_APART)
         probes = X[points.order] if self._is_local else self.sample.X
-        return Emulator(X, self._options, y, points, probes[:N_PROBES], effort, self._is_noisy)
+        return Emulator(X, self._factors, y, points, probes[:N_PROBES], effort, self._is_noisy)
 
 
 def accuracy(emulators: Emulators, outputs: list[str]) -> str:
@@ -137,8 +167,15 @@ def _quality(emulator: Emulator) -> str:
     return f"{math.floor(100 * emulator.quality)}%" + (" (on a log scale)" if emulator.has_long_tail else "")
 
 
-def _pool(count: int) -> Ints:
+def _factors(space: Space) -> Ints:
+    """The factor of each feature. The options of a choice share one."""
+    features = space.features
+    continues_a_choice = space.unordered[features.axes] & (np.diff(features.groups, prepend=-1) == 0)
+    return np.cumsum(~continues_a_choice) - 1
+
+
+def _pool(count: int, most: int) -> Ints:
     """Positions in order of time. Early ones are denser, since the search had not yet crowded them."""
-    if count <= POOL:
+    if count <= most:
         return np.arange(count)
-    return (np.linspace(0, 1, POOL) ** 4 * (count - POOL)).astype(np.int64) + np.arange(POOL)
+    return (np.linspace(0, 1, most) ** 4 * (count - most)).astype(np.int64) + np.arange(most)

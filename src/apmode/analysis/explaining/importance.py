@@ -4,12 +4,12 @@ import numpy as np
 
 from apmode.analysis.designs import Front
 from apmode.analysis.display import show, with_unit
+from apmode.analysis.explaining.emulator import Emulator
 from apmode.analysis.explaining.emulators import Emulators, accuracy, emulators_of, why_not
 from apmode.analysis.explaining.finding import RELIABLE, Bars, Chart, Finding, Series
 from apmode.analysis.explaining.sensitivity import Sample
 from apmode.analysis.explaining.wording import listed, listed_briefly, percent
 from apmode.data.record import Record
-from apmode.models.emulation.emulator import Emulator
 from apmode.models.threads import one_thread
 from apmode.problem.goals import Objective
 from apmode.problem.problem import Problem

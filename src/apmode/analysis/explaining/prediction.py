@@ -132,17 +132,17 @@ def _outputs(
     problem, space = record.problem, record.problem.space
     anchored = neighbour is not None and not record.settings.noisy
     likeness = math.exp(-distances(record, row, np.array([neighbour]))[0] / MEMORY) if anchored else 0.0
-    X, outputs = space.encode(np.array([row, record.rows[neighbour] if anchored else row])), {}
+    X, outputs = space.features(space.encode(np.array([row, record.rows[neighbour] if anchored else row]))), {}
     for name in names:
         at = problem.outputs.index(name)
         if name in space.scalars and isinstance(given := space.columns(row[None])[name][0], int | float):
             outputs[name] = Predicted(float(given), float(given), float(given), 1.0)
         elif emulator := emulators.reliable(name):
             (mean, there), (half, _) = emulator.predict(X)
-            miss = emulator.scale.forward(record.Y[neighbour, at]) - there if anchored else np.nan
+            miss = emulator.transform.forward(record.Y[neighbour, at]) - there if anchored else np.nan
             if abs(miss) < np.inf and not emulators.is_penalty(name, float(record.Y[neighbour, at])):
                 mean, half = mean + likeness * miss, max(half, likeness * abs(miss)) * math.sqrt(1 - likeness**2)
-            value, low, high = emulator.scale.backward(mean + np.array([0, -half, half])).tolist()
+            value, low, high = emulator.transform.backward(mean + np.array([0, -half, half])).tolist()
             outputs[name] = Predicted(value, low, high, emulator.quality)
         else:
             outputs[name] = Predicted(np.nan, np.nan, np.nan, poor.quality if (poor := emulators[name]) else np.nan)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from apmode.arrays import Bools, Floats, Ints
-from apmode.models.emulation.basis import Change
-from apmode.models.emulation.emulator import Emulator
+from apmode.analysis.explaining.emulator import Emulator
+from apmode.arrays import Bools, Floats
+from apmode.models.anova import Change
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import TextRule, allowed
 
@@ -18,7 +18,7 @@ N_REPAIRED, N_PUSHES = 400, 4
 
 
 class Sample:
-    """Designs spread evenly, as `X` in the unit cube. Rules that are functions are left out, as a stored run has none.
+    """Designs spread evenly, with the features `X`. Rules that are functions are left out, as a stored run has none.
 
     A variable that the rules tie to others, like the share of a mixture, cannot change alone. The others then make
     room, by the shortest way back to an allowed design.
@@ -36,9 +36,10 @@ class Sample:
             rows = rows[self._allows(rows)][:count]
             if len(rows) < 4 * count * FEWEST_ALLOWED and self._problem.region:
                 rows = space.cube.decode(rng.permutation(self._problem.region.spread(N_REPAIRED, rng)))
-        self._rows, self.X = rows, self._encoded(rows)
+        self._rows, self.X = rows, self._features(rows)
         owners = np.repeat(np.arange(len(space.names)), [span.stop - span.start for span in space.spans.values()])
-        self._axes = {name: np.flatnonzero(owners[space.cube.columns] == at) for at, name in enumerate(space.names)}
+        owners = owners[space.cube.columns][space.features.axes]
+        self._columns = {name: np.flatnonzero(owners == at) for at, name in enumerate(space.names)}
         self._ruled = {name for rule in self._rules for name in rule.expression.names}
 
     @cached_property
@@ -65,12 +66,15 @@ class Sample:
         for _ in range(N_PUSHES if name in self.tied else 1):  # A repair takes back a part of each push.
             rows[:, self._space.spans[name]] = levels.repeat(len(chosen))[:, None]
             rows = self._repaired(rows) if name in self.tied else rows
-        return next(emulator.varied(X, [_change(X, self._encoded(rows))])).reshape(len(levels), -1)
+        return next(emulator.varied(X, [self._change(X, self._features(rows))])).reshape(len(levels), -1)
 
     def reach(self, name: str) -> tuple[float, float]:
         """The stretch of a variable's axis that the rules leave."""
-        values = self.X[:, self._axes[name]]
-        return (float(values.min()), float(values.max())) if name in self._ruled else (0.0, 1.0)
+        if name not in self._ruled:
+            return 0.0, 1.0
+        axes = self._space.features.axes[self._columns[name]]
+        values = self._space.encode(self._space.canonical(self._rows.copy()))[:, axes]
+        return float(values.min()), float(values.max())
 
     @cached_property
     def _swaps(self) -> dict[str, tuple[Change, Bools | slice]]:
@@ -80,13 +84,13 @@ class Sample:
     def _each_swap(self) -> Iterator[tuple[Change, Bools | slice]]:
         conditions = self._space.conditions
         linked = self._ruled.union(conditions, *(condition.names for condition in conditions.values()))
-        for name, axes in self._axes.items():
+        for name, columns in self._columns.items():
             if name not in linked:
-                yield (axes, np.roll(self.X[:, axes], 1, axis=0)), slice(None)
+                yield (columns, np.roll(self.X[:, columns], 1, axis=0)), slice(None)
             elif name in self.tied:
-                yield _change(self.X, self._encoded(self._repaired(self._swapped(name)))), slice(None)
+                yield self._change(self.X, self._features(self._repaired(self._swapped(name)))), slice(None)
             else:
-                yield _change(self.X, self._encoded(rows := self._swapped(name))), self._allows(rows)
+                yield self._change(self.X, self._features(rows := self._swapped(name))), self._allows(rows)
 
     def _swapped(self, name: str) -> Floats:
         rows, span = self._rows.copy(), self._space.spans[name]
@@ -97,13 +101,13 @@ class Sample:
         region = self._problem.region
         return self._space.cube.decode(region.snap(self._space.encode(rows))) if region else rows
 
-    def _encoded(self, rows: Floats) -> Floats:
-        return self._space.encode(self._space.canonical(rows.copy()))
+    def _features(self, rows: Floats) -> Floats:
+        return self._space.features(self._space.encode(self._space.canonical(rows.copy())))
 
     def _allows(self, rows: Floats) -> Bools:
         return allowed(self._rules, self._space, self._space.canonical(rows.copy()))
 
-
-def _change(before: Floats, after: Floats) -> Change:
-    columns: Ints = np.flatnonzero((before != after).any(axis=0))
-    return columns, after[:, columns]
+    def _change(self, before: Floats, after: Floats) -> Change:
+        groups = self._space.features.groups
+        columns = np.flatnonzero(np.isin(groups, groups[(before != after).any(axis=0)]))
+        return columns, after[:, columns]

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from apmode.analysis.explaining.cross_validation import spread
 from apmode.analysis.explaining.marginal.neighbourhood import Axes, Pool
 from apmode.analysis.front import evenly
 from apmode.arrays import Bools, Floats, Ints
@@ -18,7 +19,6 @@ from apmode.data.record import Record
 from apmode.errors import InputError
 from apmode.expressions.evaluation import Evaluation
 from apmode.expressions.tree import Node
-from apmode.models.emulation.spread import spread
 from apmode.problem.problem import Problem
 from apmode.problem.rules.limits import Clause, firm_columns, read_clause
 from apmode.problem.rules.rule import Rule, TextRule, Verdicts, allowed
@@ -115,7 +115,7 @@ def limits_of(pool: Pool) -> list[Limit]:
     problem, apart = pool.record.problem, pool.ids
     if (problem.constraints or problem.rules) and pool.points.size:
         some = evenly(len(pool.ids), 40 * N_APART)
-        apart = pool.ids[some[spread(pool.points[some], np.zeros(pool.points.shape[1], np.int64), N_APART).order]]
+        apart = pool.ids[some[spread(pool.points[some], N_APART).order]]
     rules = [limit for rule in problem.rules for limit in _rule(pool, rule, apart)]
     return [*_constraints(pool, apart), *rules, *_bounds(pool.record, pool.axes)]
 

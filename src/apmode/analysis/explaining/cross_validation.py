@@ -1,0 +1,193 @@
+"""Cross-validation: which model, under which transform, best predicts evaluations that it has not seen.
+
+A search crowds its evaluations, so a trial hides each fold together with its near-twins, and tunes and conditions
+without them. The work is counted from sizes and never timed, so answers can be repeated.
+
+Shapes: X is (n, w), features, and y is (n,). `factors` is (w,), as `models.anova` takes it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from apmode.arrays import Floats, Ints
+from apmode.models.anova import AnovaProcess, Regression, TrendProcess
+from apmode.models.product import Product, proportional
+from apmode.models.transforms import Transform
+
+N_FOLDS = 5
+FEWEST_APART = 10
+TWINS = 0.3  # Points are near-twins within this share of the gap that the first few leave.
+
+MOST_CURVED = 128  # Factors. With more, a trend predicts as well as the other models.
+
+LONG_TAIL = 8.0  # In interquartile ranges from the median.
+DOMINANT = 0.85  # Of the variance, in the three most extreme values.
+
+GOOD_ENOUGH = 1e-3  # Of the variance. No other model is tried after one that misses so little.
+CLOSE = 10.0  # A rival's error is within this factor of the least,
+SLACK = 0.2  # and within this share of the variance.
+BLINDNESS = 4.0  # A trend's doubt counts so many times, since it does not know that variables can interact.
+REACH = 1.0  # How far a model may go beyond the values that it has seen, in times their range.
+ONE_DEVIATION = 0.68
+
+
+class Spread(NamedTuple):
+    """`order` holds positions, each the farthest from those before it. The first `n_apart` have no twin among
+    themselves, and `leaders` says which of those each point of the order is nearest to."""
+
+    order: Ints
+    n_apart: int
+    leaders: Ints
+
+
+def spread(X: Floats, most: int) -> Spread:
+    """Repeats come last."""
+    points = X.astype(np.float32)
+    lengths, nearest = (points**2).sum(axis=1), np.full(len(X), np.inf, np.float32)
+    order, gaps = np.zeros(min(most, len(X)), np.int64), np.zeros(min(most, len(X)))
+    for at in range(len(order)):
+        order[at] = chosen = nearest.argmax()
+        gaps[at] = nearest[chosen]
+        np.minimum(nearest, lengths - points @ (2 * points[chosen]) + lengths[chosen], out=nearest)
+        nearest[chosen] = -np.inf
+    least = max(TWINS**2 * gaps[:FEWEST_APART][-1], 1e-6 * lengths.max())
+    apart = order[: max(np.count_nonzero(gaps > least), 1)]
+    return Spread(order, len(apart), cdist(X[order], X[apart], "sqeuclidean").argmin(axis=1))
+
+
+class Effort(NamedTuple):
+    """A model is tuned on the first `n_tuned` of `n_points`. With no `steps`, only a trend is fitted.
+
+    With evaluations `to_spare`, one fold is enough, and its model is kept.
+    """
+
+    n_points: int
+    n_tuned: int
+    steps: int
+    to_spare: bool = False
+
+    def work(self, n_factors: int) -> float:
+        """At most, in about seconds of one core."""
+        trend = 1e-3 + 1e-9 * self.n_points**2 * (n_factors + self.n_points / 8)
+        tuning = self.steps * (2e-4 + 5e-9 * self.n_tuned**2 * (n_factors + 4))
+        fitting = 5e-9 * self.n_points**2 * n_factors if self.steps else 0
+        return (1 if self.to_spare else N_FOLDS) * (2 * trend + 3 * (tuning + fitting))
+
+
+_CURVED = [Effort(300, 180, 40), Effort(300, 130, 30), Effort(200, 90, 25), Effort(150, 60, 20), Effort(120, 48, 15)]
+_STRAIGHT = [Effort(300, 0, 0), Effort(200, 0, 0), Effort(120, 0, 0)]
+
+
+def affordable(work: float, n_points: int, n_factors: int, to_spare: bool) -> Effort:
+    """The most thorough effort that takes no more than `work`, or else the least."""
+    for rung in _CURVED * (n_factors <= MOST_CURVED) + _STRAIGHT:
+        effort = Effort(min(rung.n_points, n_points), min(rung.n_tuned, n_points), rung.steps, to_spare)
+        if effort.work(n_factors) <= work:
+            break
+    return effort
+
+
+class Trial(NamedTuple):
+    """There is a model for each fold, and `misses` are in its deviations.
+
+    The rest are mean squares on the judged scale: the `error` at the hidden points; and over the whole range, the
+    models' `doubt` and their `disagreement`.
+    """
+
+    transform: Transform
+    models: list[Regression]
+    misses: Floats
+    error: float
+    doubt: float
+    disagreement: float
+
+
+class Trials:
+    """The `probes` stand for the whole range. `tested` holds, by fold, the hidden points that have no twin among them.
+
+    Where a few extreme values would decide alone, errors are `judged` on a log scale.
+    """
+
+    def __init__(self, X: Floats, factors: Ints, y: Floats, spread: Spread, probes: Floats, effort: Effort) -> None:
+        self.X, self.y, self.folds = X[spread.order], y[spread.order], spread.leaders % N_FOLDS
+        self._factors, self._probes, self._effort = factors, probes, effort
+        apart, folds = self.y[: spread.n_apart], range(N_FOLDS - 1 if effort.to_spare else 0, N_FOLDS)
+        self.tested = {fold: np.flatnonzero(self.folds[: len(apart)] == fold) for fold in folds}
+        self._plain = Transform.linear(self.y)
+        self._logarithmic = logarithmic(self.y, apart)
+        self.has_long_tail = has_long_tail(apart)
+        self.judged = self._logarithmic if self.has_long_tail else self._plain
+        values = self.judged.forward(self.y[np.concatenate(list(self.tested.values()))])
+        self.count, self.variance = len(values), float(values.var())
+
+    def best(self) -> Trial:
+        """Hidden points lie where the search went, so rivals are also judged by their doubt where it did not."""
+        trials, limit = [], np.inf
+        for kind, transform in self._candidates():
+            if trial := self._trial(kind, transform, limit):
+                trials.append((trial, trial.error * trial.doubt * (BLINDNESS if kind is TrendProcess else 1)))
+                limit = min(limit, CLOSE * trial.error, trial.error + SLACK * self.variance)
+                if max(trial.error, trial.doubt) <= GOOD_ENOUGH * self.variance or not self.variance:
+                    break
+        return min(trials, key=lambda pair: (pair[0].error > limit, pair[1]))[0]
+
+    def fit(self, kind: type[Regression], transform: Transform, hidden: int | None) -> Regression:
+        shown = self.folds != hidden
+        return kind(self._factors, transform, self.X[shown], self.y[shown], self._effort.n_tuned, self._effort.steps)
+
+    def doubt(self, means: Floats, deviations: Floats, misses: Floats, transform: Transform) -> float:
+        """The mean square error to be expected of these predictions, given the misses in a trial."""
+        means, half = transform.forward(self.tamed(means, transform)), deviations * np.quantile(misses, ONE_DEVIATION)
+        return float(
+            np.mean((self.as_judged(means + half, transform) - self.as_judged(means - half, transform)) ** 2) / 4
+        )
+
+    def as_judged(self, means: Floats, transform: Transform) -> Floats:
+        return self.judged.forward(self.tamed(means, transform))
+
+    def tamed(self, means: Floats, transform: Transform) -> Floats:
+        """In the output's own units."""
+        low, high = self.y.min(), self.y.max()
+        return transform.backward(means).clip(low - REACH * (high - low), high + REACH * (high - low))
+
+    def _candidates(self) -> list[tuple[type[Regression], Transform]]:
+        if not self._effort.steps:
+            return [(TrendProcess, self._plain), (TrendProcess, self._logarithmic)]
+        return [
+            (TrendProcess, self._plain),
+            (AnovaProcess, self._plain),
+            (Product, proportional(self.y)),
+            (AnovaProcess, self._logarithmic),
+        ]
+
+    def _trial(self, kind: type[Regression], transform: Transform, limit: float) -> Trial | None:
+        """None as soon as its error passes the limit."""
+        error, models, by_fold = 0.0, [], []
+        for fold, at in self.tested.items():
+            models.append(self.fit(kind, transform, fold))
+            means, deviations = models[-1].predict(self.X[at])
+            error += ((self.as_judged(means, transform) - self.judged.forward(self.y[at])) ** 2).sum() / self.count
+            if error > limit or (np.isnan(error) and kind is not TrendProcess):
+                return None
+            by_fold.append(np.abs(transform.forward(self.y[at]) - means) / deviations)
+        misses = np.concatenate(by_fold)
+        means, deviations = np.stack([model.predict(self._probes) for model in models], axis=1)
+        disagreement = float(self.as_judged(means, transform).var(axis=0).mean())
+        return Trial(transform, models, misses, error, self.doubt(means, deviations, misses, transform), disagreement)
+
+
+def logarithmic(y: Floats, apart: Floats) -> Transform:
+    """About zero, if all values lie on one side of it. Those of the points that lie `apart` say where it bends."""
+    centre = 0.0 if apart.min() >= 0 or apart.max() <= 0 else float(np.median(apart))
+    sizes = np.abs(apart - centre)
+    unit = float(np.median(sizes[sizes > 0])) * (1 if centre else 0.1) if sizes.any() else 1.0
+    return Transform.standardising(y, centre, unit)
+
+
+def has_long_tail(y: Floats) -> bool:
+    lower, middle, upper = np.quantile(y, [0.25, 0.5, 0.75])
+    sizes = np.sort(np.abs(y - middle))
+    squares = (sizes / (sizes[-1] or 1.0)) ** 2
+    return bool(sizes[-1] > LONG_TAIL * (upper - lower) > 0 and squares[-3:].sum() > DOMINANT * squares.sum())
