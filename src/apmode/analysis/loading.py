@@ -12,7 +12,15 @@ from apmode.io.paths import real_path
 def load(path: str | PathLike[str]) -> Result:
     """The result in a store, finished or not. It needs none of the model's code.
 
-    `path` is the store, or the folder that `apmode run` wrote.
+    Args:
+        path: The store, or the folder that `apmode run` wrote.
+
+    Examples:
+        >>> import tempfile, apmode
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = apmode.optimize(lambda x: [x[0]], [(0, 1)], budget=5, store=f"{folder}/run.db")
+        ...     apmode.load(f"{folder}/run.db").n_evaluations
+        5
     """
     file = locate(Path(path))
     if not real_path(file).exists():

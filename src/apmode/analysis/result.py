@@ -92,7 +92,17 @@ class Result(Front):
         return None if id is None else Designs(self.record, np.array([id])).designs[0]
 
     def select(self, k: int) -> "Result":
-        """At most k designs that represent the front best: those that keep the most of its hypervolume."""
+        """At most k designs that represent the front best: those that keep the most of its hypervolume.
+
+        Args:
+            k: The most designs to keep.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> len(result.select(3).designs)
+            3
+        """
         from apmode.analysis.subset import representatives
 
         k = whole_number("k", k, 1)
@@ -101,7 +111,15 @@ class Result(Front):
     def where(self, *limits: str, beyond_front: bool = False) -> "Result":
         """The designs within limits on any column, such as "mass <= 1.2" or "lining == organic".
 
-        With `beyond_front`, the front is found anew among all the feasible evaluations within the limits.
+        Args:
+            *limits: A design must meet them all.
+            beyond_front: Find the front anew, among all the feasible evaluations within the limits.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> bool(result.where("f0 <= 0.5").F[:, 0].max() <= 0.5)
+            True
         """
         within = Result(self.record, self._within(self.ids, limits))
         within._limits = (*self._limits, *limits)
@@ -110,28 +128,73 @@ class Result(Front):
         return within
 
     def why_empty(self, remedy: str = "Pass beyond_front=True to where") -> str:
-        """Why there is no design, if there is none."""
+        """Why there is no design, if there is none.
+
+        Args:
+            remedy: How the reader asks for designs beyond the front, in case there are some within the limits.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> result.why_empty()
+            ''
+        """
         if len(self.ids) or not (count := len(self._within(self.record.feasible_ids(), self._limits))):
             return display.why_no_front(self)
         others = f"{count:,} other feasible designs are" if count > 1 else "1 other feasible design is"
         return f"No design of the front is within these limits, but {others}. {remedy} to get the best of those."
 
     def extremes(self) -> dict[str, Design]:
-        """For each objective, the design that is best in it."""
+        """For each objective, the design that is best in it.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> best = result.extremes()
+            >>> best["f0"]["x0"] < best["f1"]["x0"]
+            True
+        """
         positions = picks.extremes(self._front_to_pick_from())
         return {goal.name: self._design(at) for goal, at in zip(self.record.problem.objectives, positions, strict=True)}
 
     def knee(self) -> Design:
-        """The balanced design, beyond which a gain in one objective costs more in the others."""
+        """The balanced design, beyond which a gain in one objective costs more in the others.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> result.knee() in result.designs
+            True
+        """
         return self._design(picks.knee(self._front_to_pick_from()))
 
     def weighted(self, weights: Mapping[str, float] | Sequence[float]) -> Design:
-        """The design that suits these importances, such as {"mass": 2, "life": 1}. Units do not matter."""
+        """The design that suits these importances, such as {"mass": 2, "life": 1}. Units do not matter.
+
+        Args:
+            weights: The objectives' importances, by name or in order.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> result.weighted({"f0": 9, "f1": 1})["x0"] < 0.5
+            True
+        """
         names = [objective.name for objective in self.record.problem.objectives]
         return self._design(picks.weighted(self._front_to_pick_from(), picks.read_weights(weights, names)))
 
     def families(self, most: int = 6) -> list["Family[Result]"]:
-        """The front as a handful of distinct kinds of design, found by affinity propagation on the variables."""
+        """The front as a handful of distinct kinds of design, found by affinity propagation on the variables.
+
+        Args:
+            most: The greatest number of families.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> len(result.families(most=2))
+            2
+        """
         from apmode.analysis.families import find_families
 
         return find_families(self, whole_number("most", most, 1))
@@ -140,6 +203,12 @@ class Result(Front):
         """For each objective, each variable's share in it over the whole allowed range. The shares add up to 1.
 
         They come from a model of the evaluations. An objective that it predicts badly has no shares, with a warning.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [3 * x[0] + x[1]], [(0, 1)] * 2, budget=30, seed=1, algorithm="de")
+            >>> {name: round(share, 1) for name, share in result.importance()["f0"].items()}
+            {'x0': 0.9, 'x1': 0.1}
         """
         from apmode.analysis.explaining.importance import shares
 
@@ -151,7 +220,16 @@ class Result(Front):
     def explain(self, design: Design | int | None = None) -> "Explanation":
         """Answers in plain sentences: what matters, what limits, what a trade costs, what fails, and what is to gain.
 
-        `design` is the pick under review, or its id; by default the knee. The model is never called.
+        The model is never called.
+
+        Args:
+            design: The pick under review, or its id; by default the knee.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> result.explain()["importance"].question
+            'What matters?'
         """
         from apmode.analysis.explaining.explanation import explain
 
@@ -161,17 +239,46 @@ class Result(Front):
         """What a model of the evaluations expects of a design that was not run, with 90% intervals.
 
         Each objective and constraint has a `value`, `low` and `high`, which are NaN where the model predicts badly.
+
+        Args:
+            design: Every variable's value, by name or in order.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [3 * x[0] + x[1]], [(0, 1)] * 2, budget=30, seed=1, algorithm="de")
+            >>> round(result.predict({"x0": 0.5, "x1": 0.5})["f0"].value, 1)
+            2.0
         """
         from apmode.analysis.explaining.prediction import predict
 
         return predict(self.record, design)
 
     def hypervolume(self, reference: ArrayLike | None = None) -> indicators.Hypervolume:
-        """The front's hypervolume, in the objectives' own units and signs."""
+        """The front's hypervolume, in the objectives' own units and signs.
+
+        Args:
+            reference: The worst value that counts, for each objective. By default it lies just beyond the front.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> 0.3 < result.hypervolume([1, 1]) < 0.5
+            True
+        """
         return indicators.hypervolume(self.F, reference, maximise=self.record.problem.signs < 0)
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: "scatter", "parallel" or "convergence". By default, the one that suits the front."""
+        """A Matplotlib figure of the front, or of how it improved.
+
+        Args:
+            kind: "scatter", "parallel" or "convergence". By default, the one that suits the front.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> result.plot("scatter").axes[0].get_xlabel()[:2]
+            'f0'
+        """
         from apmode.analysis.plots import plot
 
         return plot(self, kind)

@@ -34,7 +34,21 @@ SCRIPTS = ("state", "scales", "download", "pins", "scatter", "focus", "parallel"
 
 
 def write_report(result: Result, path: str | PathLike[str], *, title: str | None = None) -> None:
-    """Writes one HTML file that works offline: the front, a suggested design, the findings, and designs to compare."""
+    """Writes one HTML file that works offline: the front, a suggested design, the findings, and designs to compare.
+
+    Args:
+        result: A run's result, or a part of its front.
+        path: The file to write. One that exists is replaced.
+        title: The page's heading. By default it names the objectives.
+
+    Examples:
+        >>> import os, tempfile, apmode
+        >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=8, seed=1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     apmode.write_report(result, f"{folder}/report.html", title="First study")
+        ...     os.listdir(folder)
+        ['report.html']
+    """
     record, problem = result.record, result.record.problem
     has_trade_offs = len(problem.objectives) > 1 and len(result.ids) > 1
     families = result.families() if has_trade_offs else []
