@@ -84,7 +84,14 @@ class Designs:
         return designs
 
     def columns(self) -> dict[str, list[Any]]:
-        """One list per variable and output. An extra output is None where a design lacks it."""
+        """One list per variable and output. An extra output is None where a design lacks it.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> list(result.columns())
+            ['x0', 'f0', 'f1']
+        """
         extras = [self.record.extras.get(id, {}) for id in self.ids.tolist()] if self.record.extras else []
         names = dict.fromkeys(name for extra in extras for name in extra)
         columns = self._declared_columns()
@@ -94,21 +101,57 @@ class Designs:
         return columns | self._error_columns()
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """A frame with one row per design, indexed by id."""
+        """A frame with one row per design, indexed by id.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> result.select(3).to_pandas().shape
+            (3, 3)
+        """
         library = require_extra("pandas", "pandas", "to_pandas")
         return library.DataFrame(self.columns(), index=library.Index(self.ids, name="id"))
 
     def to_csv(self, path: str | PathLike[str]) -> None:
-        """Writes one row per design, with its id, as a workbook if the name ends in .xlsx. Text stays text."""
+        """Writes one row per design, with its id, as a workbook if the name ends in .xlsx. Text stays text.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Examples:
+            >>> import os, tempfile, apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     result.to_csv(f"{folder}/front.csv")
+            ...     os.listdir(folder)
+            ['front.csv']
+        """
         write_table(Path(path), self.table())
 
     def table(self) -> dict[str, list[Any]]:
-        """The columns, and then the ids."""
+        """The columns, and then the ids.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> list(result.table())
+            ['x0', 'f0', 'f1', 'id']
+        """
         columns = self.columns()
         return columns | {free_name("id", columns): self.ids.tolist()}
 
     def id_of(self, design: Design) -> int:
-        """The id of one of these designs, such as a pick."""
+        """The id of one of these designs, such as a pick.
+
+        Args:
+            design: Its variables' values, by name.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> result.id_of(result.knee()) in result.ids
+            True
+        """
         row = read_design(self.record.problem.space, design, "The design", as_measured=True)
         alike = Designs(self.record, self.ids[(self.record.rows[self.ids] == row).all(axis=1)])
         if not len(alike.ids):

@@ -34,6 +34,13 @@ class Result(Front):
     """The front: the feasible non-dominated designs among all evaluations, best in the first objective first.
 
     `X`, `F` and `designs` hold it. `select` and `where` return results that hold a part of it.
+
+    Examples:
+        >>> import apmode
+        >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+        >>> best = result.select(3)
+        >>> best.X.shape, best.F.shape, list(best.designs[0])
+        ((3, 1), (3, 2), ['x0', 'f0', 'f1'])
     """
 
     _limits: tuple[str, ...] = ()

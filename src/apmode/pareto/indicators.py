@@ -31,7 +31,13 @@ _CHUNK = 2**22  # Samples times points.
 
 
 class Hypervolume(float):
-    """A number that also tells its `reference` point, and whether it is `exact` or an approximation."""
+    """A number that also tells its `reference` point, and whether it is `exact` or an approximation.
+
+    Examples:
+        >>> volume = hypervolume([[1, 2], [2, 1]], reference=[3, 3])
+        >>> float(volume), volume.reference, volume.exact
+        (3.0, (3.0, 3.0), True)
+    """
 
     reference: tuple[float, ...]
     exact: bool
