@@ -9,7 +9,7 @@ from support import UNIT, Spy, result_of, truss
 import apmode
 from apmode import Choice, Integer, Permutation, Real
 from apmode.analysis.explaining import prediction
-from apmode.analysis.explaining.rounding import rounded
+from apmode.analysis.explaining.prediction import rounded
 from apmode.errors import InputError
 from apmode.problem.problem import Problem
 
