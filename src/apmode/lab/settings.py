@@ -68,6 +68,8 @@ def gaps(space: Space, row: Floats, others: Floats) -> Floats:
         if not isinstance(kind, Choice) and kind.high > kind.low:
             scale = np.log if kind.log else np.asarray
             found[:, at] = np.abs(scale(others[:, at]) - scale(row[at])) / (scale(kind.high) - scale(kind.low))
+            if kind.periodic:
+                found[:, at] = np.minimum(found[:, at], np.abs(kind.period / (kind.high - kind.low) - found[:, at]))
     return found
 
 

@@ -1,7 +1,7 @@
 """Rows to and from the unit cube that algorithms search.
 
 A column with a single value has no axis. An order has an axis for each item, which holds that item's place, so that
-any point of the cube sorts into an order.
+any point of the cube sorts into an order. On a `periodic` axis, 0 and 1 are the same place.
 """
 
 import numpy as np
@@ -23,6 +23,7 @@ class Cube:
         ordering = {axis for span in self.orders for axis in range(span.start, span.stop)}
         scalars = {axis: kinds[column] for axis, column in enumerate(searched) if axis not in ordering}
         self.unordered = np.array([isinstance(scalars.get(axis), Choice) for axis in range(len(searched))])
+        self.periodic = np.array([getattr(scalars.get(axis), "periodic", False) for axis in range(len(searched))])
         self.features = Features([scalars.get(axis) for axis in range(len(searched))], self.orders)
 
         # Plain reals are converted all at once; the others, in groups of one kind, overwrite their share.

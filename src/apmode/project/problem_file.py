@@ -102,9 +102,8 @@ def _variable(name: str, entry: VariableEntry) -> Variable:
     if entry.low is None or entry.high is None or entry.type == "choice":
         raise InputError(f"Variable {name!r} needs both low and high, a list of choices, or a permutation.")
     kind: Any = Integer if entry.type == "integer" else Real
-    return kind(
-        entry.low, entry.high, log=entry.log, step=entry.step, size=entry.size, when=entry.when, unit=entry.unit
-    )
+    settings = ("log", "step", "periodic", "size", "when", "unit")
+    return kind(entry.low, entry.high, **{name: getattr(entry, name) for name in settings})
 
 
 def _permutation(name: str, entry: VariableEntry) -> Permutation:

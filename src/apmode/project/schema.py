@@ -18,6 +18,7 @@ class VariableEntry(_Section):
     type: Literal["real", "integer", "choice", "permutation"] | None = None
     log: bool = False
     step: float | None = None
+    periodic: bool = False
     choices: list[Any] | None = None
     permutation: Any = None
     items: Any = None

@@ -132,6 +132,7 @@ def _describe_values(kind: Variable) -> str:
     notes = {
         "whole numbers": isinstance(kind, Integer),
         "log scale": kind.log,
+        "periodic": kind.periodic,
         f"in steps of {kind.step}": kind.step not in (None, 1),
     }
     return ", ".join([f"{display.show(kind.low)} to {display.show(kind.high)}", *filter(notes.get, notes)])

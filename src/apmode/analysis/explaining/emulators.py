@@ -168,10 +168,10 @@ def _quality(emulator: Emulator) -> str:
 
 
 def _factors(space: Space) -> Ints:
-    """The factor of each feature. The options of a choice share one."""
+    """The factor of each feature. The options of a choice share one, and so do the two columns of a circle."""
     features = space.features
-    continues_a_choice = space.unordered[features.axes] & (np.diff(features.groups, prepend=-1) == 0)
-    return np.cumsum(~continues_a_choice) - 1
+    continues = (space.unordered | space.cube.periodic)[features.axes] & (np.diff(features.groups, prepend=-1) == 0)
+    return np.cumsum(~continues) - 1
 
 
 def _pool(count: int, most: int) -> Ints:

@@ -216,11 +216,11 @@ def _blocks(pool: Pool, rule: Rule, distance: float, ids: Ints) -> Bools:
 
 
 def _bounds(record: Record, axes: Axes) -> Iterator[Limit]:
-    """A variable with two values is a switch, which is always at one end or the other."""
+    """A variable with two values is a switch, which is always at one end or the other. A periodic one has no end."""
     for sign, ends in ((-1, axes.low), (1, axes.high)):
         scales = axes.rates(ends)
         for name, kind in axes.kinds.items():
-            if kind.levels != 2:
+            if kind.levels != 2 and not kind.periodic:
                 at, gaps = axes.spans[name].start, partial(_bound_gaps, record, axes, name, sign)
                 yield Limit("bound", name, sign, float(ends[at]), float(scales[at]), gaps, step=float(axes.step[at]))
 
