@@ -128,7 +128,7 @@ def seats(front: Front) -> dict[str, Seat]:
     absent = problem.space.absent(rows)
     for name, kind in problem.space.variables.items():
         block = rows[~absent[name] if name in absent else slice(None), problem.space.spans[name]]
-        if not isinstance(kind, Real | Integer) or kind.levels == 1 or not len(block):
+        if not isinstance(kind, Real | Integer) or kind.levels == 1 or kind.periodic or not len(block):
             continue
         ends = kind.decode(np.array([0.0, 1.0]))  # The last step may fall short of the bound.
         (low, high), scaled = (np.log(ends), np.log(block)) if kind.log else (ends, block)
