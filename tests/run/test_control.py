@@ -88,6 +88,12 @@ def test_a_stalled_front_stops_the_run_but_not_before_it_is_good(function):
     assert np.median(result.X[:, 1:]) == pytest.approx(0.3, abs=0.02)
 
 
+def test_filling_ever_smaller_gaps_is_a_stall():
+    result = apmode.optimize(lambda x: [x[0] ** 2, (1 - x[0]) ** 2], UNIT, budget=400, stall=20, seed=1)
+    assert result.stop == "stall" and result.n_evaluations < 250
+    assert result.hypervolume([1, 1]) > 0.98 * 5 / 6
+
+
 def test_ctrl_c_returns_the_front_so_far():
     def impatient(x):
         if len(spy.calls) == 26:

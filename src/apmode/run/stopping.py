@@ -14,11 +14,13 @@ from apmode.data.record import Stop
 from apmode.data.status import is_outside
 from apmode.errors import InputError, number_between, whole_number
 from apmode.pareto import outliers
+from apmode.pareto.indicators import hypervolume
 
 # How many evaluations must fail, with no success ever, before the model is blamed; at least one population.
 CRASHES_TOLERATED = 16
 NON_FINITE_TOLERATED = 100
 GUIDED_GENERATIONS = 10  # Failures with constraint values may go on for so long after their violation last fell.
+LEAST_GROWTH = 0.001  # Of the hypervolume. A front that has grown by less has only had its gaps filled.
 
 
 @dataclass(frozen=True)
@@ -110,13 +112,14 @@ class StallWatch:
     """Progress is less violation or, once feasible, a design that beats all landmarks by a margin somewhere.
 
     The margin is a share of the front's extent, outliers aside. It grows with the objectives, or filling a surface
-    would never end.
+    would never end. With two or three objectives, the hypervolume must also have grown since the last progress.
     """
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._seen = np.empty(0, bool)
         self._landmarks: Floats | None = None
+        self._at_progress: Floats | None = None  # The landmarks then.
         self._least_violation = np.inf
         self._last_progress = ledger.n_evaluations
 
@@ -145,4 +148,20 @@ class StallWatch:
             if (point < landmarks - margin).any(axis=1).all():
                 landmarks, gained = np.vstack((landmarks[(point > landmarks).any(axis=1)], point)), True
         self._landmarks = landmarks
+        if gained and self._at_progress is not None and F.shape[1] in (2, 3):
+            gained = _has_grown(self._at_progress, landmarks)
+        if gained or self._at_progress is None:
+            self._at_progress = landmarks
         return gained
+
+
+def _has_grown(before: Floats, after: Floats) -> bool:
+    """Both fronts are measured in one box, which reaches a tenth beyond them."""
+    both = np.vstack((before, after))
+    usual = both[outliers.regular(both)]
+    low, extent = usual.min(axis=0), np.ptp(usual, axis=0)
+    old, new = (
+        float(hypervolume(((F - low) / np.where(extent > 0, extent, 1.0)).clip(-1, 2), [1.1] * len(low)))
+        for F in (before, after)
+    )
+    return new > (1 + LEAST_GROWTH) * old
