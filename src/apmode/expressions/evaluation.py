@@ -1,7 +1,7 @@
 """A tree's value for many designs at once, and the functions and constants that it may use.
 
-Values have a row per design and a column per element. A variable that does not apply is *absent*. It adds nothing
-to a sum, and makes anything else that needs it absent too.
+Values have a row per design and a column per element. A variable that does not apply is *absent*. It is left out of
+a sum, a maximum and the like, and makes anything else that needs it absent too.
 """
 
 import math
@@ -18,7 +18,8 @@ from apmode.expressions.tree import Mistake, Node
 CONSTANTS = {"pi": math.pi, "e": math.e, "true": True, "True": True, "false": False, "False": False, "None": None}
 _ONE, _SOME = range(1, 2), range(1, 1000)
 PRESENT: Bools = np.zeros((1, 1), bool)
-_ARITHMETIC = {"*": np.multiply, "/": np.divide, "//": np.floor_divide, "%": np.mod, "**": np.power}
+_NEUTRAL = {"min": np.inf, "max": -np.inf, "prod": 1.0, "mean": 0.0}  # What an absent value counts as.
+_ARITHMETIC = {"-": np.subtract, "*": np.multiply, "/": np.divide, "//": np.floor_divide, "%": np.mod, "**": np.power}
 RELATIONS = {
     "<": np.less,
     "<=": np.less_equal,
@@ -114,6 +115,8 @@ class Evaluation:
             total = np.where(absent, 0.0, addends).cumsum(axis=1)[:, -1:]  # From the left, as a + b + c rounds.
             return Values(total, np.asarray(absent.all(axis=1, keepdims=True)))
         data, absent = self._apply(node, parts), reduce(np.logical_or, (part.absent for part in parts))
+        if node.kind == "call" and absent.any() and (rest := _of_those_present(node, parts, data)):
+            return rest
         return Values(
             data, absent if absent.shape[1] == data.shape[1] else np.asarray(absent.any(axis=1, keepdims=True))
         )
@@ -148,6 +151,25 @@ def _numbers(node: Node, values: Values) -> Floats:
 
 def _conditions(node: Node, values: Values) -> Bools:
     return np.nan_to_num(_numbers(node, values)) != 0 if values.data.dtype != bool else values.data
+
+
+def _of_those_present(node: Node, parts: list[Values], data: NDArray[Any]) -> Values | None:
+    """A function of several values, some of them absent. `data` is its value with them. None if it needs them all."""
+    name, absent = str(node.value), np.broadcast_arrays(parts[0].absent, parts[0].data)[0]
+    present = (~absent).sum(axis=1, keepdims=True)
+    if name in _NEUTRAL:
+        pairs = list(zip(node.children, parts, strict=True))
+        value = FUNCTIONS[name].apply(*(np.where(own.absent, _NEUTRAL[name], _numbers(at, own)) for at, own in pairs))
+        if len(parts) > 1:  # Constants alone do not make max(w, 0) apply.
+            return Values(value, reduce(np.logical_and, (own.absent for at, own in pairs if at.names())))
+        return Values(value * absent.shape[1] / np.maximum(present, 1) if name == "mean" else value, present == 0)
+    if name in ("all", "any"):  # As in "and" and "or", one that is present may decide.
+        deciding = name == "any"
+        decided = ((_conditions(node.children[0], parts[0]) == deciding) & ~absent).any(axis=1, keepdims=True)
+        return Values(decided == deciding, ~decided & (present < absent.shape[1]))
+    if name == "diff":
+        return Values(data, absent[:, 1:] | absent[:, :-1])
+    return Values(present.astype(float), present == 0) if name == "len" else None
 
 
 def _logic(node: Node, parts: list[Values]) -> Values:

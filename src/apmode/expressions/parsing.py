@@ -14,7 +14,11 @@ DEEPEST = 50
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:[eE][-+]?\d+)?)|(?P<text>'[^']*'|"[^"]*")"""
-    r"|(?P<name>`[^`]+`|[^\W\d]\w*)|(?P<stray>[^-+*/%()\[\]<>=!,:.^&| ])"
+    r"|(?P<name>`[^`]+`|[^\W\d]\w*)|(?P<stray>[^-+*/%()\[\]<>=!,:.^&|± ])"
+)
+# Without a space, "+-" is a tolerance only before a comparison's last number, so that "2*a+-3*b" is still a sum.
+_PLUS_MINUS = re.compile(
+    r"(?P<sure>±|\+/-)|\+-(?:(?P<spaced>(?= ))|(?=[\d_.]+(?:[eE][-+]?\d+)? *(?:$|[)\],]|(?:and|or|if|else)\b)))"
 )
 _GRAMMAR_WORDS = {"and", "or", "not", "if", "else", "in"}
 _SPELLINGS = str.maketrans(
@@ -23,6 +27,9 @@ _SPELLINGS = str.maketrans(
 _ARITHMETIC = {ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"}
 _RELATIONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 _INSTEAD = {ast.BitXor: "Write a power with **.", ast.BitAnd: "Write 'and'.", ast.BitOr: "Write 'or'."}
+_STRAY_TOLERANCE = (
+    "a tolerance belongs at the end of an equality, as in a + b == 1 +- 0.01. To subtract, write - alone."
+)
 _TOO_DEEP = f"it is nested more than {DEEPEST} deep. Simplify it."
 
 
@@ -41,13 +48,14 @@ def names_in(text: str) -> list[str]:
 def parse(text: str, known: Collection[str]) -> Node:
     if len(text) > LONGEST:
         raise Mistake(f"it is longer than the limit of {LONGEST:,} characters. Split it.", LONGEST, LONGEST)
+    masked = _TOKEN.sub(_mask, text)
     try:
         with warnings.catch_warnings(action="ignore"):
-            body = ast.parse(_TOKEN.sub(_mask, text), mode="eval").body
+            body = ast.parse(_PLUS_MINUS.sub(_mask_tolerance, masked), mode="eval").body
     except SyntaxError as error:
         if "nested" in error.msg:
             raise Mistake(_TOO_DEEP, 0, 1) from None
-        if single := re.search(r"(?<![<>=!])=(?!=)", _TOKEN.sub(_mask, text)):
+        if single := re.search(r"(?<![<>=!])=(?!=)", masked):
             raise Mistake("write a comparison with ==, <= or >=.", *single.span()) from None
         at = error.offset - 1 if error.offset else len(text)
         raise Mistake("it cannot be read. Check the brackets, and write each * out.", at, at + 1) from None
@@ -64,6 +72,12 @@ def _mask(token: re.Match[str]) -> str:
     if token["text"]:
         return "'" + " " * (len(word) - 2) + "'"
     return word if token["number"] or word in _GRAMMAR_WORDS else "n" * len(word)
+
+
+def _mask_tolerance(sign: re.Match[str]) -> str:
+    """Python is shown a "|", which binds more loosely than arithmetic and more tightly than a comparison."""
+    context = sign.string if sign["spaced"] is not None else sign.string[: sign.start()]
+    return "|".ljust(len(sign[0])) if sign["sure"] or re.search("[<>=]", context) else sign[0]
 
 
 class _Reader:
@@ -89,6 +103,8 @@ class _Reader:
                 return Node("+", start, end, self._terms(node, depth))
             case ast.BinOp(op=operator) if type(operator) in _ARITHMETIC:
                 return over(_ARITHMETIC[type(operator)], node.left, node.right)
+            case ast.BinOp() if self._is_tolerance(node):
+                raise Mistake(_STRAY_TOLERANCE, start, end)
             case ast.BinOp(op=operator) if type(operator) in _INSTEAD:
                 raise Mistake(f"this operator is not part of the language. {_INSTEAD[type(operator)]}", start, end)
             case ast.UnaryOp(op=operator):
@@ -96,7 +112,7 @@ class _Reader:
             case ast.BoolOp(op=operator):
                 return over("and" if isinstance(operator, ast.And) else "or", *node.values)
             case ast.Compare():
-                sides = over("and", node.left, *node.comparators).children
+                sides = [self._side(side, depth + 1) for side in (node.left, *node.comparators)]
                 links = tuple(map(_link, node.ops, sides, sides[1:]))
                 return links[0] if len(links) == 1 else Node("and", start, end, links)
             case ast.IfExp():
@@ -110,6 +126,18 @@ class _Reader:
             case ast.Call(func=ast.Name() as function, keywords=[]):
                 return over("call", *node.args, value=self._function(function, len(node.args)))
         raise Mistake("this is not part of the language: it has arithmetic, comparisons and functions.", start, end)
+
+    def _is_tolerance(self, node: ast.BinOp) -> bool:
+        return (
+            isinstance(node.op, ast.BitOr) and "|" not in self._text[node.left.end_col_offset : node.right.col_offset]
+        )
+
+    def _side(self, node: ast.expr, depth: int) -> Node:
+        """One side of a comparison. A value with a tolerance is a "±", which `_link` takes apart."""
+        if not (isinstance(node, ast.BinOp) and self._is_tolerance(node)):
+            return self.read(node, depth)
+        parts = self.read(node.left, depth + 1), self.read(node.right, depth + 1)
+        return Node("±", node.col_offset, node.end_col_offset or 0, parts)
 
     def _terms(self, node: ast.expr, depth: int) -> tuple[Node, ...]:
         """A long sum is flat, not deep."""
@@ -139,6 +167,12 @@ class _Reader:
 
 
 def _link(relation: ast.cmpop, left: Node, right: Node) -> Node:
+    if "±" in (left.kind, right.kind):
+        band, value = (right, left) if right.kind == "±" else (left, right)
+        if value.kind == "±" or not isinstance(relation, ast.Eq | ast.NotEq):
+            raise Mistake(_STRAY_TOLERANCE, band.start, band.end)
+        within = _within(value, band, left.start, right.end)
+        return within if isinstance(relation, ast.Eq) else Node("not", left.start, right.end, (within,))
     if type(relation) in _RELATIONS:
         return Node(_RELATIONS[type(relation)], left.start, right.end, (left, right))
     if right.kind != "list":
@@ -146,6 +180,18 @@ def _link(relation: ast.cmpop, left: Node, right: Node) -> Node:
     matches = tuple(Node("==", item.start, item.end, (left, item)) for item in right.children)
     found = Node("or", left.start, right.end, matches)
     return found if isinstance(relation, ast.In) else Node("not", left.start, right.end, (found,))
+
+
+def _within(value: Node, band: Node, start: int, end: int) -> Node:
+    """An equality with a tolerance is two inequalities, which stay linear if its sides are."""
+    centre, tolerance = band.children
+    if tolerance.kind == "negate":
+        raise Mistake("a tolerance cannot be negative.", tolerance.start, tolerance.end)
+    if tolerance.kind == "constant" and tolerance.value == 0:
+        return Node("==", start, end, (value, centre))
+    negated = Node("negate", tolerance.start, tolerance.end, (tolerance,))
+    low, high = (Node("-", band.start, band.end, (centre, margin)) for margin in (tolerance, negated))
+    return Node("and", start, end, (Node(">=", start, end, (value, low)), Node("<=", start, end, (value, high))))
 
 
 def _subscript(node: ast.expr) -> int | slice:

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from apmode.arrays import Bools, Floats
+from apmode.arrays import Bools, Floats, Ints
 from apmode.expressions.evaluation import Evaluation, Values
 from apmode.expressions.tree import Node
 from apmode.problem.rules.rule import Rule, TextRule, Verdicts
@@ -30,32 +30,47 @@ class Junction(NamedTuple):
 Clause: TypeAlias = Junction | range  # A range holds the columns of one comparison, all of which must hold.
 
 
-def read_clause(node: Node, register: Callable[[Node], range], negated: bool = False) -> Clause:
+def read_clause(node: Node, register: Callable[[Node], range]) -> Clause:
     """`register` gives columns to each comparison, and to any other condition."""
+    if node.kind == "and":
+        return Junction(False, [read_clause(part, register) for part in node.children])
+    return _every(_elements(node, register, False))
+
+
+def _elements(node: Node, register: Callable[[Node], range], negated: bool) -> list[Clause]:
+    """A clause for each element of a condition, since in `x == 0 or x >= 1` each may take another branch."""
     if node.kind == "not":
-        return read_clause(node.children[0], register, not negated)
+        return _elements(node.children[0], register, not negated)
     if node.kind in ("and", "or"):
-        return Junction(
-            (node.kind == "or") != negated, [read_clause(part, register, negated) for part in node.children]
-        )
+        return _joined((node.kind == "or") != negated, *(_elements(part, register, negated) for part in node.children))
     if node.kind == "if":
         test, then, otherwise = node.children
-        unless = read_clause(test, register, True), read_clause(then, register, negated)
-        only_if = read_clause(test, register), read_clause(otherwise, register, negated)
-        return Junction(False, [Junction(True, list(unless)), Junction(True, list(only_if))])
+        unless = _joined(True, _elements(test, register, True), _elements(then, register, negated))
+        only_if = _joined(True, _elements(test, register, False), _elements(otherwise, register, negated))
+        return _joined(False, unless, only_if)
     if node.kind == "call" and node.value in ("all", "any"):
-        inner = read_clause(node.children[0], register, negated)
-        if (node.value == "all") != negated:
-            return inner
-        if isinstance(inner, range):
-            return Junction(True, [range(column, column + 1) for column in inner])
+        inner = _elements(node.children[0], register, negated)
+        return [_every(inner) if (node.value == "all") != negated else Junction(True, inner)]
     if negated:
         node = (
             node._replace(kind=_OPPOSITE[node.kind])
             if node.kind in _OPPOSITE
             else Node("not", node.start, node.end, (node,))
         )
-    return register(node)
+    return [range(column, column + 1) for column in register(node)]
+
+
+def _joined(is_any: bool, *operands: list[Clause]) -> list[Clause]:
+    """Element by element. A single value goes with every element."""
+    return [Junction(is_any, [own[at % len(own)] for own in operands]) for at in range(max(map(len, operands)))]
+
+
+def _every(elements: list[Clause]) -> Clause:
+    """The elements of one comparison become one range again, which is quicker to work with."""
+    first, last = elements[0], elements[-1]
+    if isinstance(first, range) and isinstance(last, range):
+        return range(first.start, last.stop)
+    return Junction(False, elements)
 
 
 def firm_columns(clause: Clause) -> list[int]:
@@ -68,16 +83,25 @@ def firm_columns(clause: Clause) -> list[int]:
 def cheapest(clause: Clause, costs: Floats) -> tuple[Floats, Bools]:
     """For each design, the least cost of meeting the clause, and the columns to meet for it."""
     chosen = np.zeros(costs.shape, bool)
-    if isinstance(clause, range):
-        chosen[:, clause.start : clause.stop] = True
-        return costs[:, clause.start : clause.stop].sum(axis=1), chosen
-    total = np.full(len(costs), np.inf if clause.is_any else 0.0)
-    for part in clause.parts:
-        cost, columns = cheapest(part, costs)
-        if clause.is_any:
-            total, chosen = np.minimum(total, cost), np.where((cost < total)[:, None], columns, chosen)
+
+    def cost(own: Clause) -> Floats:
+        if isinstance(own, range):
+            return costs[:, own.start : own.stop].sum(axis=1)
+        parts = np.array([cost(part) for part in own.parts]).reshape(len(own.parts), len(costs))
+        if own.is_any:
+            picks[id(own)] = parts.argmin(axis=0)
+        return np.asarray(parts.min(axis=0) if own.is_any else parts.sum(axis=0))
+
+    def choose(own: Clause, designs: Bools) -> None:
+        if isinstance(own, range):
+            chosen[designs, own.start : own.stop] = True
         else:
-            total, chosen = total + cost, chosen | columns
+            for at, part in enumerate(own.parts):
+                choose(part, designs & (picks[id(own)] == at) if own.is_any else designs)
+
+    picks: dict[int, Ints] = {}
+    total = cost(clause)
+    choose(clause, np.ones(len(costs), bool))
     return total, chosen
 
 
@@ -191,6 +215,7 @@ class Limits:
             self.clause = Junction(False, [read_clause(expression.tree, self._register) for expression in expressions])
         kinds, self.count = np.array(self._kinds, str), len(self._kinds)
         self.is_equality, self.is_strict = kinds == "==", np.isin(kinds, ("<", ">"))
+        self.is_numeric = kinds != ""
         self.is_linear = np.array(self._linear, bool)
         self.is_firm = np.isin(np.arange(self.count), firm_columns(self.clause))
         self.A, self.constant = self._coefficients()
@@ -263,7 +288,7 @@ class Limits:
         degrees = [self._degree(child) for child in node.children]
         if not any(degrees) or (node.kind == "call" and node.value == "len"):
             return 0
-        if node.kind in ("+", "negate", "index", "list") or node.value in ("sum", "mean", "diff"):
+        if node.kind in ("+", "-", "negate", "index", "list") or node.value in ("sum", "mean", "diff"):
             return max(degrees)
         return sum(degrees) if node.kind == "*" or (node.kind == "/" and not degrees[1]) else 2
 

@@ -18,6 +18,7 @@ _PATIENCE = 3  # Steps that may fall short of the linearised limits before a des
 _MARGINS = (1e-12, 1e-12, 0.0, 0.0)
 _GRID_BITS = 33
 _STRICTER = 1000
+_URGENT = 1e4  # Outweighs any distance in the cube, but not a part that no move can meet.
 _MOST_SLOPES = 2**22  # Values held at once.
 
 
@@ -32,22 +33,29 @@ class Projection:
         snapped = self.space.snap(U := U.clip(0.0, 1.0))
         return U if snapped is U else np.where((self.space.levels == 0) & (np.abs(snapped - U) < 1e-13), U, snapped)
 
-    def __call__(self, U: Floats, only: Bools | None = None) -> tuple[Floats, Bools]:
-        """The points after repair, and which of them are allowed. With `only`, other columns are left to chance."""
+    def __call__(self, U: Floats, only: Bools | None = None, urges: Floats | None = None) -> tuple[Floats, Bools]:
+        """The points after repair, and which of them are allowed. With `only`, other columns are left to chance.
+
+        `urges` go by point and column. In an "or", a part with an urge above 0 is met in place of the nearest.
+        """
         space, limits, U = self.space, self.limits, self.rounded(U)
         rows = space.decode(U)
-        broken = (~allowed(self._texts, space, rows)).nonzero()[0]
+        verdicts = allowed(self._texts, space, rows)
+        broken = np.flatnonzero(~verdicts if urges is None else ~verdicts | urges.any(axis=1))
         wanted = np.ones(limits.count, bool) if only is None else only
         at_once = 1 + _MOST_SLOPES // max(limits.count * limits.quantities.count, 1)
         movable = limits.quantities.count and wanted.any()
-        verdicts = np.ones(len(U), bool)
-        verdicts[broken] = False
         for attempt, margin in enumerate(_MARGINS[: None if only is None else 1] if movable else ()):
             if not len(broken):
                 break
             with np.errstate(all="ignore"):
                 parts = np.array_split(broken, 1 + (len(broken) - 1) // at_once)
-                outcomes = [_Repair(limits, rows[part], wanted, margin, attempt > 0).run() for part in parts]
+                outcomes = [
+                    _Repair(
+                        limits, rows[part], wanted, margin, attempt > 0, None if urges is None else urges[part]
+                    ).run()
+                    for part in parts
+                ]
             moved, hopeful = map(np.concatenate, zip(*outcomes, strict=True))
             moved = space.encode(moved)
             U[broken] = self.rounded(np.where(moved == space.encode(rows[broken]), U[broken], moved))
@@ -62,8 +70,10 @@ class Projection:
 class _Repair:
     """Newton's method on quantities that are free between their steps, which are then fixed to steps one by one."""
 
-    def __init__(self, limits: Limits, rows: Floats, wanted: Bools, margin: float, is_retry: bool) -> None:
-        self._limits, self._rows, self._wanted = limits, rows, wanted
+    def __init__(
+        self, limits: Limits, rows: Floats, wanted: Bools, margin: float, is_retry: bool, urges: Floats | None
+    ) -> None:
+        self._limits, self._rows, self._wanted, self._urges = limits, rows, wanted, urges
         self._named, self._X = limits.space.operands(rows, limits.names), limits.quantities.of(rows)
         self._free = np.ones(self._X.shape, bool)
         self._margins = np.where(limits.is_strict, _STRICTER * _MARGINS[0], margin)
@@ -78,6 +88,11 @@ class _Repair:
         """The new rows, and which came so near that another attempt may help."""
         quantities, X = self._limits.quantities, self._X
         points = np.arange(len(X))
+        wanted, firm = self._wanted, self._wanted & self._limits.is_firm
+        if firm.any() and (firm != wanted).any():  # Which part of an "or" is nearest shows once the other rules hold.
+            self._wanted = firm
+            self._settle(points)
+            self._wanted = wanted
         points = points[hopeful := self._settle(points)]
         for _ in range(quantities.is_discrete.sum()):
             below, above = quantities.around(X[points])
@@ -116,7 +131,7 @@ class _Repair:
             gaps = limits.gaps(X, named)
             slopes = limits.A[None] if is_flat else limits.slopes(X, named, gaps)
             scales = quantities.scales(X) * self._free[at]
-            chosen = self._wanted & np.isfinite(gaps) & self._branches(gaps + self._shifts[at], slopes, scales)
+            chosen = self._wanted & np.isfinite(gaps) & self._branches(at, gaps + self._shifts[at], slopes, scales)
             sizes = _times(np.abs(slopes), quantities.sizes(X))
             most = np.where(chosen, -(gaps + self._shifts[at] + self._margins * sizes), np.inf)
             least = np.where(chosen & limits.is_equality, most, -np.inf)
@@ -137,13 +152,16 @@ class _Repair:
                 break
         return arrived
 
-    def _branches(self, gaps: Floats, slopes: Floats, scales: Floats) -> Bools:
+    def _branches(self, points: Ints, gaps: Floats, slopes: Floats, scales: Floats) -> Bools:
         """In each "or", the part that is nearest to being met."""
         if self._limits.is_firm.all():
             return self._limits.is_firm
         excess = np.where(self._limits.is_equality & np.isfinite(gaps), np.abs(gaps), gaps)
         distances = np.where(excess <= 0, 0.0, excess / np.sqrt(_times(slopes**2, scales**2)))
-        return cheapest(self._limits.clause, np.nan_to_num(distances, nan=1e9, posinf=1e9))[1]
+        distances = np.nan_to_num(distances, nan=1e9, posinf=1e9)
+        if self._urges is not None:
+            distances = np.where(self._urges[points] > 0, -_URGENT * self._urges[points], distances)
+        return cheapest(self._limits.clause, distances)[1]
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

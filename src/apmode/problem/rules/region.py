@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from apmode.arrays import Bools, Floats
+from apmode.arrays import Bools, Floats, Ints
 from apmode.errors import InputError
 from apmode.problem.rules.limits import Limits
 from apmode.problem.rules.polytope import Polytope
@@ -40,12 +40,20 @@ class Region:
         return self._repair(distinct)[places.ravel()]
 
     def spread(self, count: int, rng: np.random.Generator) -> Floats:
-        """Points that stand for the whole region, each for an equal part of it."""
-        pool = self._draw(max(count, _POOL), rng)
-        if 2 * count > len(pool):
-            return pool[:count]
-        pool = rng.permutation(np.unique(pool, axis=0))
-        return pool[np.resize(_representatives(pool, self._space.unordered, min(count, len(pool))), count)]
+        """Points that stand for the whole region, each for an equal part of it. A small branch gets more than that."""
+        pool = even = self._draw(max(count, _POOL), rng)
+        if len(rare := self._sampler.rare_branches(even, rng)):
+            pool = np.vstack([even, rare])
+        if 2 * count > len(even):
+            return (rng.permutation(pool) if len(rare) else pool)[:count]
+        pool, places, copies = np.unique(pool, axis=0, return_inverse=True, return_counts=True)
+        # One more axis sets the small branches apart, or a point beside one would stand for it.
+        marked = np.column_stack([pool, np.isin(np.arange(len(pool)), places.ravel()[len(even) :])])
+        order = rng.permutation(len(pool))
+        # A branch may hold few designs, which are drawn again and again. They keep the weight of all those draws.
+        weights = copies[order] if self._space.conditions or not self._sampler.limits.is_firm.all() else None
+        unordered = np.append(self._space.unordered, False)
+        return pool[order[np.resize(_representatives(marked[order], weights, unordered, min(count, len(pool))), count)]]
 
     def centre(self) -> Floats:
         """One point: the box's centre if that is allowed, and otherwise one well inside the region."""
@@ -131,12 +139,12 @@ def _distances(U: Floats, V: Floats, unordered: Bools) -> Floats:
     return np.sqrt(squares)
 
 
-def _representatives(pool: Floats, unordered: Bools, count: int) -> list[int]:
+def _representatives(pool: Floats, weights: Ints | None, unordered: Bools, count: int) -> list[int]:
     """Greedily lessens the energy distance to the pool. The points keep apart, and yet do not flee to the edges."""
     ranges = np.ptp(pool, axis=0)
     scaled = pool / np.where(ranges > 1e-9, ranges, 1.0)
     distances = _distances(scaled, scaled, unordered)
-    attraction, repulsion, chosen = distances.mean(axis=1), np.zeros(len(pool)), list[int]()
+    attraction, repulsion, chosen = np.average(distances, axis=1, weights=weights), np.zeros(len(pool)), list[int]()
     for number in range(1, count + 1):
         chosen.append(int((attraction - repulsion / number).argmin()))
         repulsion += distances[chosen[-1]]

@@ -18,6 +18,7 @@ _BATCH = 256
 _BLIND_DRAWS = 60_000  # For functions, which give no hint of where they hold.
 _WALK = 40
 _GENERATIONS, _PATIENCE = 400, 10
+_RARE = 0.15  # A branch with a smaller share of even draws might be missing from a first generation.
 MOST_VALUES = 4_000_000
 
 
@@ -33,6 +34,26 @@ class Sampler:
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """The allowed ones among `count` even draws."""
         return _kept(*self.project(self._proposals(count, rng), self.unmissable))
+
+    def rare_branches(self, even: Floats, rng: np.random.Generator) -> Floats:
+        """Allowed points in those parts of an "or", and on those sides of a `when`, that the `even` draws neglect."""
+        limits, space, found = self.limits, self.space, [even[:0]]
+        if not limits.is_firm.all():
+            is_thin = limits.is_equality & (limits.unit == 0)
+            rare = ~limits.is_firm & limits.is_numeric & (is_thin | (self._meets(even).mean(axis=0) < _RARE))
+            if rare.any():
+                shape = len(even), limits.count
+                urges = rng.random(shape) * (rare & (rng.random(shape) < rng.random((len(even), 1))))
+                U = _kept(*self.project(self._proposals(len(even), rng), urges=urges))
+                needs_them = cheapest(limits.clause, 1.0 * (rare | ~self._meets(U)))[0] > 0
+                found.append(U[needs_them][: len(even) * 2 // 3])
+        if not limits.names.isdisjoint(space.conditions):  # A tight rule on a variable favours designs without it.
+            before = space.absent(space.decode(even))
+            if scarce := [name for name, is_absent in before.items() if is_absent.mean() > 1 - _RARE]:
+                U = _kept(*self.project(self._proposals(len(even), rng)))
+                absent = space.absent(space.decode(U))
+                found.append(U[~np.all([absent[name] for name in scarce], axis=0)])
+        return np.vstack(found)
 
     def find(self, rng: np.random.Generator) -> Floats | None:
         """Some allowed points, wherever they lie. No point if none was found, and None if there is proof of none."""
@@ -111,6 +132,11 @@ class Sampler:
             if idle == _PATIENCE:
                 break
         return _kept(*self.project(U))
+
+    def _meets(self, U: Floats) -> Bools:
+        """By point and column. An equality is met to within rounding."""
+        blur = 1e-8 * (np.abs(self.limits.A) @ self.limits.quantities.span + ~self.limits.is_linear)
+        return self._excess(U) <= blur * self.limits.is_equality
 
     def _excess(self, U: Floats) -> Floats:
         limits, rows = self.limits, self.space.decode(U)
