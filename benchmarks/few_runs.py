@@ -22,8 +22,9 @@ OURS, GP_SAMPLER, BOTORCH, TPE, NSGA2 = "apmode", "Optuna GPSampler", "BoTorch q
 def run_apmode(benchmark, budget, population, seed):
     import apmode
 
-    bounds = np.column_stack((benchmark.low, benchmark.high))
-    apmode.optimize(benchmark, bounds, budget=budget, seed=seed, n_constraints=benchmark.n_constraints, vectorized=True)
+    make = {"r": apmode.Real, "i": apmode.Integer, "c": lambda low, high: apmode.Choice(list(range(low, high + 1)))}
+    space = [make[kind](low, high) for kind, low, high in benchmark.variables]
+    apmode.optimize(benchmark, space, budget=budget, seed=seed, n_constraints=benchmark.n_constraints, vectorized=True)
 
 
 OPTIMISERS = {
@@ -68,9 +69,13 @@ def fresh_run(optimiser, name, budget, seed):
     return Run(benchmark, time.process_time() - started)
 
 
-def cached(label, make):
+def cache_file(label, folder):
+    return folder / f"{label.replace(':', '-').replace(' ', '-')}.npz"
+
+
+def cached(label, make, folder=HERE / ".cache" / "few"):
     """The arrays that `make` returns by name, made once. An interrupted call leaves no half-written file."""
-    path = HERE / ".cache" / "few" / f"{label.replace(':', '-').replace(' ', '-')}.npz"
+    path = cache_file(label, folder)
     if not path.exists():
         arrays, draft = make(), path.with_suffix(f".{os.getpid()}.npz")
         path.parent.mkdir(parents=True, exist_ok=True)

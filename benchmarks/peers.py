@@ -100,9 +100,13 @@ def run_cma(benchmark, budget, population, seed):
 
 
 def run_optuna(benchmark, budget, population, seed, sampler=None):
+    def suggest(trial, name, kind, low, high):
+        if kind == "c":
+            return trial.suggest_categorical(name, range(low, high + 1))
+        return (trial.suggest_int if kind == "i" else trial.suggest_float)(name, low, high)
+
     def evaluate(trial):
-        bounds = enumerate(zip(benchmark.low, benchmark.high, strict=True))
-        y = benchmark([trial.suggest_float(f"x{at}", low, high) for at, (low, high) in bounds])[0]
+        y = benchmark([suggest(trial, f"x{at}", *variable) for at, variable in enumerate(benchmark.variables)])[0]
         return np.split(y, [benchmark.n_objectives])
 
     drive_optuna(evaluate, benchmark.n_objectives, budget, seed, sampler)
@@ -114,6 +118,8 @@ def drive_optuna(evaluate, n_objectives, budget, seed, sampler=None):
 
     def objective(trial):
         objectives, limits = evaluate(trial)
+        if np.isnan(objectives).any():  # Optuna records this as a failed trial.
+            return list(objectives)
         for at, excess in enumerate(limits):
             trial.set_constraint(f"g{at}", float(excess))
         return list(objectives)

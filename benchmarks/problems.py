@@ -27,6 +27,7 @@ class Benchmark:
     n_constraints: int = 0
     seen: list = field(default_factory=list)
     has_switches: bool = False  # Every variable is then off below 0.5, and on from there.
+    kinds: str = ""  # A letter for each variable: real, integer, or a choice by its position. Empty if all are real.
 
     def __call__(self, X):
         Y = np.asarray(self.function(np.atleast_2d(X).astype(float)), float)
@@ -36,6 +37,12 @@ class Benchmark:
     @property
     def n_seen(self):
         return sum(map(len, self.seen))
+
+    @property
+    def variables(self):
+        """The kind and the bounds of each."""
+        ends = zip(self.kinds or "r" * len(self.low), self.low.tolist(), self.high.tolist(), strict=True)
+        return [(kind, low, high) if kind == "r" else (kind, int(low), int(high)) for kind, low, high in ends]
 
     def front(self, budget):
         """The feasible non-dominated objectives among the first `budget` evaluations."""
