@@ -4,14 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from apmode.arrays import Bools, Floats, Ints
+from apmode.arrays import Floats, Ints
 from apmode.compiled.random import Stream, generator
+from apmode.data.ledger import Ledger
 from apmode.data.population import Population
 from apmode.errors import InputError, check_keywords
+from apmode.problem.cube import Cube
+from apmode.problem.goals import Goals
 
 NO_TAG = -1
 
@@ -31,73 +34,50 @@ class Offspring(NamedTuple):
         return Offspring._make(map(np.concatenate, zip(first, *rest, strict=True))) if rest else first
 
 
-class Evidence(Protocol):
-    """What the run has seen, for algorithms that learn from more than their population."""
-
-    @property
-    def n_finished(self) -> int: ...
-
-    def pending(self) -> Floats:
-        """The designs that await their results."""
-
-    def finished_ids(self, skip: int = 0) -> Ints:
-        """In order, without the first `skip`."""
-
-    def population(self, ids: Ints) -> Population: ...
-
-    def excess(self, ids: Ints) -> Floats:
-        """How far each design is beyond each limit; NaN where unknown."""
-
-    def outputs(self, ids: Ints) -> Floats:
-        """For models to fit: the minimised objectives, then the excesses; NaN where unknown."""
-
-    def positions(self, ids: Ints) -> Floats:
-        """Where the outputs were measured. Unlike a population's U, a given design's may lie outside the cube."""
-
-    def is_new(self, U: Floats) -> Bools:
-        """Which designs have not been proposed before, and break no rule."""
-
-
 @dataclass(frozen=True)
 class Context:
-    """The run around an algorithm. `levels` counts each axis's values (0: a continuum); `snap` rounds to them.
+    """The run around an algorithm, which sees designs as points of the unit cube.
 
-    `snap` also moves a point that breaks a rule to one nearby that does not, so algorithms need not know of rules.
+    `snap` rounds points to the variables' levels. It also moves a point that breaks a rule to one nearby that does
+    not, so algorithms need not know of rules.
 
     `population` is the first generation's size, and the size throughout if the user fixed it. `wanted` is how many
     designs the caller is waiting for, if it has said so.
-
-    Each of the `orders` is a stretch of axes that holds a permutation: for each item, its place.
     """
 
     rng: Stream
     population: int
     is_population_fixed: bool
     budget: int
-    levels: Ints
-    unordered: Bools
-    orders: list[slice]
     snap: Callable[[Floats], Floats]
-    has_constraints: bool
-    evidence: Evidence
+    ledger: Ledger
+    noisy: bool = False
     is_snap_slow: bool = False
     wanted: int = 0
 
+    @cached_property
+    def cube(self) -> Cube:
+        return self.ledger.problem.space.cube
+
     @property
+    def goals(self) -> Goals:
+        return self.ledger.problem.goals
+
+    @cached_property
+    def has_constraints(self) -> bool:
+        return bool(self.ledger.problem.constraints)
+
+    @cached_property
     def dimension(self) -> int:
-        return len(self.levels)
+        return len(self.cube.levels)
 
     @cached_property
     def real_axes(self) -> Ints:
-        return (self.levels == 0).nonzero()[0]
+        return (self.cube.levels == 0).nonzero()[0]
 
     @cached_property
     def no_offspring(self) -> Offspring:
         return Offspring(np.empty((0, self.dimension)), np.empty(0, np.int64))
-
-    @cached_property
-    def has_choices(self) -> bool:
-        return bool(self.unordered.any())
 
 
 @dataclass(frozen=True)
@@ -167,6 +147,11 @@ class Algorithm(ABC):
 
     def to_data(self) -> dict[str, Any]:
         return {"name": self.name, **asdict(self)}
+
+    @classmethod
+    def from_data(cls, settings: dict[str, Any]) -> "Algorithm":
+        """From `to_data`, without the name."""
+        return cls(**settings)
 
     def _require_population(self, population: int, least: int, why: str) -> None:
         if population < least:

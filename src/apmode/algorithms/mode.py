@@ -63,7 +63,7 @@ class MODE(variation.MutatingAlgorithm):
 
     def survive(self, state: MODEState, children: Population, tags: Ints, context: Context) -> MODEState:
         has_parent = tags != NO_TAG
-        parents = context.evidence.population(np.where(has_parent, tags, children.ids))
+        parents = context.ledger.population(np.where(has_parent, tags, children.ids))
         replaced = np.isin(state.population.ids, tags[_dominates(children, parents)])
         stays = np.concatenate((~replaced, ~_dominates(parents, children)))
         pool = state.population.join(children)

@@ -1,7 +1,7 @@
 """Algorithms by name, and their settings and state as data."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any, cast
 
 from apmode.algorithms.ap_mode import APMODE
@@ -10,7 +10,6 @@ from apmode.algorithms.de import DE
 from apmode.algorithms.mode import MODE
 from apmode.algorithms.nsga2 import NSGA2
 from apmode.algorithms.plus.algorithm import APMODEPlus
-from apmode.algorithms.plus.noise import NoisyPlus
 from apmode.arrays import Ints
 from apmode.data.population import Population
 from apmode.errors import InputError, unknown
@@ -32,22 +31,19 @@ def from_data(data: Mapping[str, Any]) -> Algorithm:
     """The inverse of `Algorithm.to_data`."""
     if data["name"] not in ALGORITHMS:
         raise InputError(unknown("algorithm", data["name"], ALGORITHMS))
-    return ALGORITHMS[data["name"]](**{key: value for key, value in data.items() if key != "name"})
-
-
-def for_run(data: Mapping[str, Any], noisy: bool) -> Algorithm:
-    """The default has a form for noise. The published algorithms stay as published."""
-    algorithm = from_data(data)
-    return NoisyPlus(**asdict(algorithm)) if noisy and isinstance(algorithm, APMODEPlus) else algorithm
+    return ALGORITHMS[data["name"]].from_data({key: value for key, value in data.items() if key != "name"})
 
 
 def state_to_data(state: State) -> dict[str, Any]:
-    """A flat dict of arrays and JSON's types. A population is saved as its ids: the run keeps the designs."""
+    """A flat dict of arrays and JSON's types, by the names of the fields, such as "proposers.cmaes.sigma".
+
+    A population is saved as its ids: the run keeps the designs.
+    """
 
     def parts(name: str, value: object) -> Iterator[tuple[str, object]]:
         if isinstance(value, tuple) and not isinstance(value, Population):
-            for at, part in enumerate(value):
-                yield from parts(f"{name}.{at}", part)
+            for field, part in cast(Any, value)._asdict().items():
+                yield from parts(f"{name}.{field}", part)
         else:
             yield name, value.ids if isinstance(value, Population) else value
 
@@ -61,9 +57,7 @@ def state_from_data(algorithm: Algorithm, data: Mapping[str, Any], recall: Calla
         if kind is Population:
             return recall(data[name])
         if isinstance(kind, type) and issubclass(kind, tuple):
-            return cast(Any, kind)(
-                *(read(f"{name}.{at}", part) for at, part in enumerate(kind.__annotations__.values()))
-            )
+            return kind(*(read(f"{name}.{field}", part) for field, part in kind.__annotations__.items()))
         return data[name]
 
     return algorithm.state_type(**{field.name: read(field.name, field.type) for field in fields(algorithm.state_type)})

@@ -2,17 +2,16 @@
 
 import numpy as np
 
+from apmode.acquisition import batch
 from apmode.analysis.front import evenly, normalised
 from apmode.arrays import Floats, Ints, Singles
-from apmode.pareto import greedy, outliers
+from apmode.pareto import outliers
 
 REFERENCE = 1.1
 MOST_CANDIDATES = 20_000
 _POLISH_UP_TO = 300_000  # Candidates times k.
 _POLISH_PASSES = 3
-_NOWHERE = (
-    1 + greedy.REACH
-)  # A rival at the reference point covers nothing, and gives the first pick a front to add to.
+_NOWHERE = REFERENCE  # A rival at the reference point covers nothing, and gives the first pick a front to add to.
 
 
 def representatives(front: Floats, k: int) -> Ints:
@@ -39,7 +38,7 @@ def _spread(front: Floats, k: int) -> Ints:
     if m == 3 or k < len(anchors):
         anchors = anchors[:0] if m <= 3 else total.argmin(keepdims=True)
     candidates = np.setdiff1d(evenly(len(Z), max(MOST_CANDIDATES, 2 * k)), anchors)
-    points = np.ascontiguousarray(Z.T * ((1 + greedy.REACH) / REFERENCE), np.float32)
+    points = np.ascontiguousarray(Z.T, np.float32)
 
     picked = _best_additions(points, candidates, anchors, k - len(anchors))
     if m <= 3 and len(candidates) * k <= _POLISH_UP_TO:
@@ -49,10 +48,10 @@ def _spread(front: Floats, k: int) -> Ints:
 
 
 def _best_additions(points: Singles, candidates: Ints, held: Ints, count: int) -> Ints:
-    options, rivals = (
-        points.take(candidates, axis=1),
-        np.column_stack((points[:, held], np.full(len(points), _NOWHERE))),
-    )
-    penalties, each = np.where(np.isin(candidates, held), greedy.HOPELESS, 0.0), np.arange(len(candidates))
-    reach, no_places = np.array([greedy.REACH], float), np.empty((len(candidates), 0))
-    return candidates[greedy.pick(options[None], penalties, rivals.copy(), reach, no_places, penalties, each, 1, count)]
+    options = points.take(candidates, axis=1)
+    rivals = np.column_stack((points[:, held], np.full(len(points), _NOWHERE, np.float32)))
+    penalties = np.where(np.isin(candidates, held), batch.HOPELESS, 0.0)
+    offsets = np.array([REFERENCE - 1])
+    return candidates[
+        batch.pick(options[None], penalties, rivals.copy(), offsets, np.arange(len(candidates)), 1, count)
+    ]

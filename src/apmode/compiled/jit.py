@@ -49,10 +49,6 @@ def part(function: Function) -> Function:
     return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
-vector_kernel = kernel
-vector_part = part
-
-
 def _interpreted(function: Function) -> Function:
     """For NUMBA_DISABLE_JIT. As in machine code, integers wrap silently and single numbers come back as Python's."""
 

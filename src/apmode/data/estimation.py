@@ -3,11 +3,12 @@
 import numpy as np
 
 from apmode.arrays import Floats, Ints
+from apmode.models.processes import Output
 from apmode.models.smoothing import Draws, Smoother, distinct
 from apmode.models.threads import one_thread
 from apmode.problem.problem import Problem
 
-N_TUNED = 256
+N_FITTED = 256  # Draws, in the fit of the hyperparameters.
 
 
 def estimate(problem: Problem, rows: Floats, Y: Floats) -> tuple[Floats, Floats, Ints]:
@@ -19,7 +20,8 @@ def estimate(problem: Problem, rows: Floats, Y: Floats) -> tuple[Floats, Floats,
     if len(Y) == 1:
         errors[:, noisy] = np.nan  # One draw says nothing of its noise.
     elif noisy and X.size:
+        outputs = [Output(Y[:, at], problem.goals.signs[at], problem.goals.limits[at]) for at in noisy]
         with one_thread(), np.errstate(all="ignore"):
-            smoother = Smoother(Draws(X, space.features.groups, Y[:, noisy], designs), N_TUNED)
+            smoother = Smoother(Draws(X, space.features.groups, designs), outputs, N_FITTED)
         values[:, noisy], errors[:, noisy] = smoother.values[designs], smoother.errors[designs]
     return values, errors, first[designs]

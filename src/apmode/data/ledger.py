@@ -180,15 +180,21 @@ class Ledger:
         return (self.outcome[first : self.count] >= FAILED).nonzero()[0][skip - first :] + first
 
     def population(self, ids: Ints) -> Population:
-        Y, problem = self.Y.take(ids, axis=0), self.problem
-        U, F, violation = self.positions(ids), problem.minimised(Y), problem.violation(Y)
+        U = self.positions(ids)
+        if self.failures or self.n_outside:  # A lab may have run a design beyond the bounds.
+            U = U.clip(0, 1)
+        return Population(ids, U, *self.merits(ids))
+
+    def merits(self, ids: Ints) -> tuple[Floats, Floats]:
+        """The minimised objectives and the violation, as a `Population` has them."""
+        Y, goals = self.Y.take(ids, axis=0), self.problem.goals
+        F, violation = goals.objectives(Y), goals.violation(Y)
         if self.failures:
             failed = is_failed(self.status[ids])
-            U[failed] = U[failed].clip(0, 1)  # A lab may have run it beyond the bounds.
             F[failed], violation[failed & ~(violation > 0)] = 0.0, np.inf
         if self.n_outside:
-            U, violation = U.clip(0, 1), np.where(is_outside(self.status[ids]), violation + _BARELY, violation)
-        return Population(ids, U, F, violation)
+            violation = np.where(is_outside(self.status[ids]), violation + _BARELY, violation)
+        return F, violation
 
     def positions(self, ids: Ints) -> Floats:
         space = self.problem.space
@@ -200,18 +206,21 @@ class Ledger:
         return U
 
     def excess(self, ids: Ints) -> Floats:
-        excess = self.problem.excess(self.Y.take(ids, axis=0))
-        if not (finite := np.isfinite(excess)).all():
-            # Nothing can be fitted to an infinite margin, so it counts as the widest finite one.
-            widest = excess.min(axis=0, where=finite, initial=0.0)
-            excess = np.where(finite, excess, np.where(excess < 0, np.where(widest < 0, widest, -1.0), np.nan))
-        return excess
+        """How far each design is beyond each limit; NaN where unknown."""
+        return self.problem.goals.excess(self.outputs(ids))
 
     def outputs(self, ids: Ints) -> Floats:
-        F = self.problem.minimised(self.Y.take(ids, axis=0))
+        """Finite, or NaN where unknown. A failure has no objectives."""
+        Y, goals = self.Y.take(ids, axis=0), self.problem.goals
         if self.failures:
-            F[is_failed(self.status[ids])] = np.nan
-        return np.hstack((F, self.excess(ids))) if self.problem.constraints else F
+            Y[is_failed(self.status[ids]), : goals.n_objectives] = np.nan
+        if (is_infinite := np.isinf(Y)).any():
+            # Nothing can be fitted to an infinite margin, so it counts as the widest finite one.
+            margins = (Y - goals.limits) * goals.signs
+            widest = margins.min(axis=0, where=np.isfinite(margins), initial=0.0)
+            stand_ins = goals.limits + goals.signs * np.where(widest < 0, widest, -1.0)
+            Y = np.where(is_infinite, np.where(margins < 0, stand_ins, np.nan), Y)
+        return Y
 
     def is_new(self, U: Floats) -> Bools:
         rows = self.problem.space.decode(U)

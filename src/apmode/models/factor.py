@@ -3,12 +3,12 @@
 import numpy as np
 
 from apmode.arrays import Floats
-from apmode.compiled.jit import vector_kernel, vector_part
+from apmode.compiled.jit import kernel, part
 
 _TINY = 1e-12
 
 
-@vector_kernel
+@kernel
 def invert_factors(A: Floats) -> Floats:
     """Overwrites A with the lower triangle W, and returns the pivots p, such that A's inverse is W' diag(1 / p) W."""
     n = len(A)
@@ -30,7 +30,7 @@ def invert_factors(A: Floats) -> Floats:
     return pivots
 
 
-@vector_part
+@part
 def _subtract_four(row: Floats, factors: Floats, rows: Floats, k: int, start: int, stop: int) -> None:
     """The multiples of four rows from k on. One at a time, storing would take longer than the arithmetic."""
     a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]

@@ -11,7 +11,7 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from apmode.arrays import Floats, Ints
-from apmode.compiled.jit import vector_kernel as compiled
+from apmode.compiled.jit import kernel as compiled
 
 CONSTANT = 4.0  # The prior variance of the mean.
 
@@ -119,7 +119,7 @@ class ARD(Kernel):
 
     def variance(self, theta: Floats, A: Floats) -> Floats:
         weights = self.weights(theta)
-        return sum((term.variance(weights, v, A) for term, v in self._each_term(theta)), np.full(len(A), CONSTANT))
+        return np.full(len(A), CONSTANT) + sum(term.variance(weights, v, A) for term, v in self._each_term(theta))
 
     def gram(self, theta: Floats, X: Floats) -> tuple[Floats, Chain]:
         weights = self.weights(theta)
@@ -130,7 +130,7 @@ class ARD(Kernel):
             by_group = np.bincount(self._groups, weights * sum(by_weight))
             return np.concatenate((by_group, np.concatenate(by_variance) * np.exp(theta[self._n_groups :])))
 
-        return sum(matrices, CONSTANT), chain  # type: ignore[return-value]
+        return sum(matrices[1:], matrices[0] + CONSTANT), chain
 
     def _each_term(self, theta: Floats) -> list[tuple[Term, Floats]]:
         return [(term, np.exp(theta[own])) for term, own in zip(self._terms, self._variances, strict=True)]
@@ -171,9 +171,8 @@ class Additive(Term):
     usual = (-3.0, -2.0)
 
     def covariance(self, weights: Floats, v: Floats, A: Floats, B: Floats) -> Floats:
-        return _cubic_sums(A, np.ascontiguousarray(B.T), weights, -2 * v[0], -6 * v[1], 4 * v[1]) + self.variance(
-            weights, v, A
-        )
+        cubic = _cubic_sums(A, np.ascontiguousarray(B.T), weights, -2 * v[0], -6 * v[1], 4 * v[1])
+        return cubic + self.variance(weights, v, A)
 
     def variance(self, weights: Floats, v: Floats, A: Floats) -> float:
         return (v[0] + v[1]) * weights.sum()
@@ -211,8 +210,8 @@ class Quadratic(Term):
         def chain(dK: Floats) -> tuple[Floats, Floats]:
             linear, squares = _legendre(X)
             both = np.hstack((linear, squares))
-            slopes, curvatures = np.vecdot(dK @ both, both, axis=0).reshape(2, -1)
-            products = np.vecdot((dK * ((linear * weights) @ linear.T)) @ linear, linear, axis=0)
+            slopes, curvatures = np.vecdot(both.T @ dK, both.T).reshape(2, -1)
+            products = np.vecdot(linear.T @ (dK * ((linear * weights) @ linear.T)), linear.T)
             bowl = squares.sum(axis=1)
             by_variance = [slopes @ weights, curvatures @ weights, products @ weights, bowl @ dK @ bowl / X.shape[1]]
             return v[0] * slopes + v[1] * curvatures + 2 * v[2] * products, np.array(by_variance)
@@ -239,7 +238,7 @@ def _distances(weights: Floats, A: Floats, B: Floats) -> Floats:
 def _squared_gap_sums(P: Floats, X: Floats) -> Floats:
     """(w,): for each column, the sum over all pairs of P, which is symmetric, times their squared gap."""
     X = X - X[-1]
-    return 2 * (P.sum(axis=1) @ (X * X) - np.vecdot(P @ X, X, axis=0))
+    return 2 * (P.sum(axis=1) @ (X * X) - np.vecdot(X.T @ P, X.T))
 
 
 @compiled

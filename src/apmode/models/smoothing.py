@@ -1,29 +1,34 @@
-"""Estimates of true values from noisy draws: a draw is a smooth function, plus the design's own misfit, plus noise.
+"""Estimates of true values from noisy draws: stochastic kriging (Ankenman, Nelson and Staum, 2010).
 
-An estimate is the posterior mean. It follows the smooth model where that fits, and the design's own mean where it does
-not. Unlike a draw, it is not flattered by being chosen as the best.
+A draw is a smooth function, plus the design's own misfit, plus noise. An estimate is the posterior mean. It follows the
+smooth model where that fits, and the design's own mean where it does not. Unlike a draw, it is not flattered by being
+chosen as the best.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from apmode.arrays import Floats, Ints
-from apmode.models import scatter, sparse
-from apmode.models.scatter import Repeats
+from apmode.models import noise
+from apmode.models.gaussian_process import NOISY, GaussianProcess
+from apmode.models.noise import Repeats
+from apmode.models.processes import LINEAR, UNFITTED, Candidates, Fitted, Hyperparameters, Output, default_kernel
+from apmode.models.solvers import Inducing, thinned
 from apmode.pareto import outliers
 
 AGREEING = 3  # An output whose repeats have all agreed, at least so many, has no noise.
 UNEVEN = 10.0  # Where variances differ more, the loud draws blurred the first fit, and it is made again.
+FITTING_WORK = 2_000_000  # Pairs of draws times columns, in the fit of the hyperparameters.
 
 
 class Draws(NamedTuple):
-    """X has a row for each design, in the unit cube, and `groups` says which of its columns are one variable. Y has a
-    row for each draw, NaN where unknown, and `designs` says whose it is."""
+    """X has a row for each design, and `groups` are its columns'. `designs` says whose each of the draws is."""
 
     X: Floats
     groups: Ints
-    Y: Floats
     designs: Ints
 
 
@@ -34,100 +39,95 @@ def distinct(rows: Floats) -> tuple[Ints, Ints]:
     return np.sort(first), first.argsort().argsort()[inverse]
 
 
-class _Output:
-    """One column of draws, standardised. Penalty values are no measurements, and are left out."""
-
-    def __init__(self, draws: Draws, column: int) -> None:
-        y = draws.Y[:, column]
-        known = np.isfinite(y)
-        high, low = outliers.ceilings(np.column_stack((y, -y)))
-        usable = known & (y <= high) & (-y <= low)
-        self.centre = float(np.median(y[usable])) if usable.any() else 0.0
-        widest = np.abs(y[usable] - self.centre).max(initial=0)
-        self.unit = float(widest * np.std((y[usable] - self.centre) / widest)) if widest else 1.0
-        self.y = np.where(usable, (y - self.centre) / self.unit, np.nan)
-        self.repeats = Repeats.of(self.y[usable], draws.designs[usable], len(draws.X))
-        self.means = Repeats.of(y[known], draws.designs[known], len(draws.X)).means
-        self.means[draws.designs[np.isinf(y)]] = y[np.isinf(y)]
-        spoilt = np.bincount(draws.designs[~usable & ~np.isnan(y)], minlength=len(draws.X)) > 0
-        self.modelled = np.flatnonzero((self.repeats.counts > 0) & ~spoilt)
-        agree = self.repeats.freedom >= AGREEING and not self.repeats.squares.any()
-        self.is_exact = agree or not widest or not len(self.modelled)
-
-
 class Smoother:
-    """By design and output: the `values`, their standard `errors`, and `gains`: the share of an error's variance
-    that one more draw would remove. `trusts` weigh a design's own mean against the model.
+    """The estimates of each output at each design.
 
-    `parameters` from an earlier smoother are used as they are, or with `retune` as a start. Tuning sees `n_tuned`
-    draws. Outputs without noise are modelled only if the smoother is to `predict`.
+    Attributes:
+        values: (n, k) The estimates.
+        errors: (n, k) Their standard errors.
+        gains: (n, k) The share of an error's variance that one more draw would remove.
+        trusts: (n, k) The weight of a design's own mean against the smooth model.
+        fitted: Each output's posterior. Outputs without noise have one only if the smoother `predicts`.
+        hyperparameters: They are fitted to at most `n_fitted` draws. With `refit` they start from the `earlier`
+            ones, which are otherwise kept.
     """
 
     def __init__(
         self,
         draws: Draws,
-        n_tuned: int,
-        parameters: Floats | None = None,
+        outputs: Sequence[Output],
+        n_fitted: int,
+        earlier: Hyperparameters = UNFITTED,
         *,
-        retune: bool = True,
+        refit: bool = True,
         predicts: bool = False,
     ) -> None:
-        outputs = [_Output(draws, column) for column in range(draws.Y.shape[1])]
-        self.values = np.column_stack([output.means for output in outputs])
+        columns = [_Column(draws, output) for output in outputs]
+        self.values = np.column_stack([column.means for column in columns])
         self.errors, self.gains, self.trusts = np.zeros((3, *self.values.shape))
-        self._models: dict[int, tuple[_Output, sparse.Basis, sparse.Posterior, float]] = {}
-        self.parameters = np.empty((0, 0))
-        if all(output.is_exact for output in outputs):
+        self.fitted: list[Fitted | None] = [None] * len(outputs)
+        self.hyperparameters = earlier
+        wanted = [len(column.modelled) > 0 and (predicts or not column.is_exact) for column in columns]
+        if all(column.is_exact for column in columns):
             return
-        columns = [
-            at for at, output in enumerate(outputs) if len(output.modelled) and (predicts or not output.is_exact)
+
+        candidates = Candidates(default_kernel(draws.groups), [LINEAR], NOISY, Inducing)
+        rows = np.flatnonzero(np.any([np.isfinite(column.output.y) for column in columns], axis=0))
+        rows = rows[thinned(len(rows), min(n_fitted, max(math.isqrt(FITTING_WORK // draws.X.shape[1]), 32)))]
+        some = [
+            column.output._replace(y=np.where(is_wanted, column.output.y[rows], np.nan))
+            for column, is_wanted in zip(columns, wanted, strict=True)
         ]
-        if retune or parameters is None or len(parameters) != len(columns):
-            Y = np.column_stack([outputs[at].y for at in columns])
-            rows = np.flatnonzero(np.isfinite(Y).any(axis=1))
-            rows = rows[sparse.subset(len(rows), n_tuned)]
-            parameters = sparse.tune(draws.X[draws.designs[rows]], Y[rows], draws.groups, parameters)
-        self.parameters = parameters
-        for column, row in zip(columns, parameters, strict=True):
-            self._fit(column, outputs[column], draws, row)
+        found = candidates.select(draws.X[draws.designs[rows]], some, earlier, 0 if refit else len(rows) + 1)
+        self.hyperparameters = found
+        for at in np.flatnonzero(wanted).tolist():
+            process = candidates.process(columns[at].output, found.transform[at])
+            self._smooth(at, columns[at], draws, process, found.theta[at] if found.n_points[at] else process.prior_mode)
 
-    def predict(self, X: Floats) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation of new designs' true values, by output and row; NaN if unknown."""
-        means, deviations = np.full((2, self.values.shape[1], len(X)), np.nan)
-        for column, (output, basis, posterior, misfit) in self._models.items():
-            values, missed = basis.at(X)
-            mean, variance = posterior.predict(values)
-            means[column] = output.centre + output.unit * mean
-            deviations[column] = output.unit * np.sqrt(variance + missed + misfit)
-        return means, deviations
+    def _smooth(self, at: int, column: "_Column", draws: Draws, process: GaussianProcess, theta: Floats) -> None:
+        rows = column.modelled
+        known = np.isfinite(column.output.y)
+        z = process.transform.forward(column.output.y[known])
+        repeats = Repeats.of(z, draws.designs[known], len(draws.X)).take(rows)
+        solver = Inducing(process.kernel, theta[:-1], draws.X[rows])
 
-    def _fit(self, column: int, output: _Output, draws: Draws, parameters: Floats) -> None:
-        rows = output.modelled
-        X, repeats = draws.X[rows], output.repeats.take(rows)
-        basis, (counts, means, _) = sparse.Basis(X, draws.groups, parameters), repeats
-        values, missed = basis.at(X)
-
-        precisions = 1 / (missed + max(basis.covariance.noise.item(), 1e-7) / counts)
+        variances = solver.missed + max(math.exp(theta[-1]), 1e-7) / repeats.counts
         for _ in range(2):
-            mean, variance = sparse.Posterior.given(values, means, precisions).predict(values)
-            left = np.maximum(1 - variance * precisions, 1e-9)  # Dividing by it leaves each design's own draws out.
-            residuals = (means - mean) / left
-            pure = scatter.pure_noise(X, repeats, residuals)
-            noise, misfit = scatter.split(repeats, residuals, variance / left, *pure)
-            precisions = 1 / (misfit + noise / counts + 1e-8)
-            if noise.max() < UNEVEN * noise.min():
+            residuals, loo_variances = solver.condition(repeats.means, variances).leave_one_out()
+            pure = noise.pure_noise(solver.X, repeats, residuals)
+            per_draw, misfit = noise.split(repeats, residuals, loo_variances, *pure)
+            variances = misfit + per_draw / repeats.counts + 1e-8
+            if per_draw.max() < UNEVEN * per_draw.min():
                 break
-
-        own = noise / counts
-        posterior = sparse.Posterior.given(values, means, precisions)
-        self._models[column] = output, basis, posterior, float(misfit.min())
-        if output.is_exact:
+        self.fitted[at] = Fitted(process.transform, solver.condition(repeats.means, variances), float(misfit.min()))
+        if column.is_exact:
             return
-        mean, variance = posterior.predict(values)
+
+        own = per_draw / repeats.counts  # The variance of the design's own mean.
         trust = misfit / (misfit + own)
-        variance = (1 - trust) ** 2 * (variance + missed * own / (missed + own)) + trust * own
+        mean, variance = solver.fitted()
+        variance = (1 - trust) ** 2 * (variance + solver.missed * own / (solver.missed + own)) + trust * own
         variance = np.minimum(variance, own)
-        self.values[rows, column] = output.centre + output.unit * (mean + trust * (means - mean))
-        self.errors[rows, column] = output.unit * np.sqrt(variance)
-        self.gains[rows, column] = variance / (variance + noise)
-        self.trusts[rows, column] = trust
+        self.values[rows, at] = values = process.transform.backward(mean + trust * (repeats.means - mean))
+        self.errors[rows, at] = process.transform.stretch(values) * np.sqrt(variance)
+        self.gains[rows, at] = variance / (variance + per_draw)
+        self.trusts[rows, at] = trust
+
+
+class _Column:
+    """One output's draws. Penalty values are no measurements: they are reported as they came, and not `modelled`."""
+
+    def __init__(self, draws: Draws, output: Output) -> None:
+        y, designs, n = output.y, draws.designs, len(draws.X)
+        known = np.isfinite(y)
+        high, low = outliers.ceilings(np.column_stack((y, -y)))
+        usable = known & (y <= high) & (-y <= low)
+        self.output = output._replace(y=np.where(usable, y, np.nan))
+        self.means = Repeats.of(y[known], designs[known], n).means
+        self.means[designs[np.isinf(y)]] = y[np.isinf(y)]
+
+        counts = np.bincount(designs[usable], minlength=n)
+        spoilt = np.bincount(designs[~usable & ~np.isnan(y)], minlength=n) > 0
+        self.modelled = np.flatnonzero((counts > 0) & ~spoilt)
+        agree = usable.sum() - np.count_nonzero(counts) >= AGREEING and (y == self.means[designs])[usable].all()
+        self.is_exact = bool(agree or not len(self.modelled) or y[usable].min() == y[usable].max())

@@ -77,7 +77,7 @@ class Exact(Solver):
         return shared @ self.alpha, np.maximum(variance, 1e-10)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        precisions = np.vecdot(self._R, self._R, axis=0)
+        precisions = np.vecdot(self._R.T, self._R.T)
         return self.alpha / precisions, np.maximum(1 / precisions - self._noise, 0)  # (5.12)
 
 

@@ -1,4 +1,4 @@
-"""Objectives and constraints, and the short texts that state them."""
+"""Objectives and constraints: the short texts that state them, and the step from outputs to them."""
 
 import math
 import re
@@ -42,12 +42,67 @@ class Constraint:
         """The value that is farthest inside."""
         return self.low / 2 + self.high / 2
 
+    @property
+    def limit(self) -> float:
+        """The one finite end, or the middle between two."""
+        return self.high if math.isinf(self.low) else self.low if math.isinf(self.high) else self.safest
+
     def worst(self, values: Floats) -> float:
         """The element that is farthest outside, or nearest to a limit; NaN if any is."""
         least, most = float(np.min(values)), float(np.max(values))
         if math.isinf(self.low) or math.isinf(self.high):
             return most if math.isinf(self.low) else least
         return least if self.low - least > most - self.high else most
+
+
+class Goals:
+    """From outputs to objectives and feasibility. Y is (..., k), so measurements and a model's samples go alike.
+
+    Attributes:
+        outputs: The k names: the objectives', then those of the constraints that are not also objectives.
+        signs: (k,) -1 for an output of which more is better, or safer.
+        limits: (k,) The value at which an output is constrained, or the middle of its range; NaN if it is free.
+        bounded: The columns that have a constraint. Each must lie between its `low` and its `high`.
+    """
+
+    def __init__(self, objectives: Sequence[Objective], constraints: Sequence[Constraint]) -> None:
+        self.outputs = list(dict.fromkeys([goal.name for goal in objectives] + [goal.name for goal in constraints]))
+        self.n_objectives = len(objectives)
+        columns = {name: at for at, name in enumerate(self.outputs)}
+        self.bounded = np.array([columns[constraint.name] for constraint in constraints], np.int64)
+        self.low = np.array([constraint.low for constraint in constraints], float)
+        self.high = np.array([constraint.high for constraint in constraints], float)
+
+        self.signs = np.ones(len(self.outputs))
+        self.signs[self.bounded[np.isinf(self.high)]] = -1
+        self.signs[: len(objectives)] = [-1 if objective.maximise else 1 for objective in objectives]
+        self._maximises = any(objective.maximise for objective in objectives)
+        self.limits = np.full(len(self.outputs), np.nan)
+        self.limits[self.bounded] = [constraint.limit for constraint in constraints]
+
+        ends = np.column_stack((self.low, self.high))
+        which, side = np.isfinite(ends).nonzero()
+        self._limit_columns = self.bounded[which]
+        self._limit_values = ends[which, side]
+        self._limit_signs = 2.0 * side - 1
+
+    def objectives(self, Y: Floats) -> Floats:
+        """(..., m), signed so that less is better."""
+        F = Y[..., : self.n_objectives]
+        return F * self.signs[: self.n_objectives] if self._maximises else F.copy()
+
+    def excess(self, Y: Floats) -> Floats:
+        """(..., c): how far the outputs are beyond each limit. A range has two. Feasible is <= 0."""
+        return (Y.take(self._limit_columns, axis=-1) - self._limit_values) * self._limit_signs
+
+    def violation(self, Y: Floats) -> Floats:
+        """The total excess; 0 where the outputs are feasible."""
+        return np.maximum(self.excess(Y), 0).sum(axis=-1) if len(self.bounded) else np.zeros(Y.shape[:-1])
+
+    def gradients(self, dY: Floats) -> Floats:
+        """(n, m + c, w): those of the objectives and then of the excesses, from the outputs', (n, k, w)."""
+        columns = np.append(np.arange(self.n_objectives), self._limit_columns)
+        return dY.take(columns, axis=1) * np.append(self.signs[: self.n_objectives], self._limit_signs)[:, None]
 
 
 def read_objectives(objectives: Objectives) -> tuple[Objective, ...]:

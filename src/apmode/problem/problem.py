@@ -1,6 +1,5 @@
 """A problem: a space, the rules on its inputs and the goals on its outputs."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -8,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from apmode.arrays import Bools, Floats, Ints
+from apmode.arrays import Bools, Floats
 from apmode.errors import InputError, whole_number
 from apmode.problem.derived import Derived
 from apmode.problem.digits import Digits
-from apmode.problem.goals import Constraint, Objective, Objectives, read_constraints, read_objectives
+from apmode.problem.goals import Constraint, Goals, Objective, Objectives, read_constraints, read_objectives
 from apmode.problem.rounding import Rounding
 from apmode.problem.rules.rule import Rule, Rules, TextRule, allowed, read_rules
 from apmode.problem.space import Space, Variables
@@ -138,9 +137,13 @@ class Problem:
         return replace(self, objectives=read_objectives(["min"] * count))
 
     @cached_property
+    def goals(self) -> Goals:
+        return Goals(self.objectives, self.constraints)
+
+    @property
     def outputs(self) -> list[str]:
         """The objectives' names, then those of the constraints that are not also objectives."""
-        return list(dict.fromkeys([goal.name for goal in self.objectives] + [goal.name for goal in self.constraints]))
+        return self.goals.outputs
 
     @cached_property
     def reported(self) -> list[str]:
@@ -151,39 +154,19 @@ class Problem:
     def derives_goals(self) -> bool:
         return any(name in self.derived.formulas for name in self.outputs)
 
-    @cached_property
+    @property
     def signs(self) -> Floats:
         """-1 for each maximised objective, 1 for each minimised."""
-        return np.array([-1.0 if objective.maximise else 1.0 for objective in self.objectives])
+        return self.goals.signs[: len(self.objectives)]
 
     def minimised(self, Y: Floats) -> Floats:
-        """The objectives, signed so that less is better."""
-        F = Y[:, : len(self.objectives)]
-        return F * self.signs if self._maximises else F.copy()
+        return self.goals.objectives(Y)
 
     def excess(self, Y: Floats) -> Floats:
-        """How far the outputs are beyond each limit: one column per limit, feasible when <= 0."""
-        columns, signs, limits = self._limits
-        return (Y.take(columns, axis=1) - limits) * signs
+        return self.goals.excess(Y)
 
     def violation(self, Y: Floats) -> Floats:
-        """The total excess of each row; 0 where it is feasible."""
-        return np.maximum(self.excess(Y), 0).sum(axis=1) if self.constraints else np.zeros(len(Y))
-
-    @cached_property
-    def _maximises(self) -> bool:
-        return any(objective.maximise for objective in self.objectives)
-
-    @cached_property
-    def _limits(self) -> tuple[Ints, Floats, Floats]:
-        limits = [
-            (self.outputs.index(constraint.name), sign, limit)
-            for constraint in self.constraints
-            for sign, limit in ((-1, constraint.low), (1, constraint.high))
-            if math.isfinite(limit)
-        ]
-        columns, signs, values = np.array(limits, float).reshape(-1, 3).T
-        return columns.astype(np.int64), signs, values
+        return self.goals.violation(Y)
 
     def to_data(self) -> dict[str, Any]:
         """The problem in JSON's types."""

@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from apmode.algorithms import registry
-from apmode.algorithms.plus import plan
+from apmode.algorithms.plus.constants import Constants
+from apmode.algorithms.plus.schedule import planned_size
 from apmode.errors import whole_number
 from apmode.project.problem_file import ProblemFile
 from apmode.run.optimizer import Optimizer
@@ -43,7 +44,7 @@ def schedule(file: ProblemFile, optimizer: Optimizer) -> Schedule:
         if done + size >= total:
             break
         done, rounds = done + size, rounds + math.ceil(size / workers)
-        size = plan.generation_after(done) if grows else size
+        size = planned_size(done, Constants()) if grows else size
     whole, rest = divmod(total - done, size)
     return Schedule(total, workers, rounds + whole * math.ceil(size / workers) + math.ceil(rest / workers))
 

@@ -29,21 +29,21 @@ class Search:
 
     def __init__(self, ledger: Ledger, settings: Settings) -> None:
         space = ledger.problem.space
-        self.algorithm = registry.for_run(settings.algorithm, settings.noisy)
+        self.algorithm = registry.from_data(settings.algorithm)
         population = settings.population or self.algorithm.default_population(space.dimension, settings.budget)
         self.algorithm.check_population(population)
         self._region, self._rounding = ledger.problem.region, ledger.problem.rounding
         snap = self._region.snap if self._region else space.snap
         if self._rounding and self._rounding.is_coarse and not self._region:
             snap = self._snap_to_digits
-        shape = space.levels, space.unordered, space.cube.orders, snap, bool(ledger.problem.constraints)
         self.context = Context(
             new_stream(settings.seed),
             population,
             bool(settings.population),
             settings.budget,
-            *shape,
+            snap,
             ledger,
+            settings.noisy,
             bool(self._region and self._region.is_slow),
         )
         ledger.reserve(min(settings.budget + population, MOST_RESERVED // space.width))

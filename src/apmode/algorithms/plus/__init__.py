@@ -1,1 +1,1 @@
-"""AP-MODE+: one small file for each ingredient. algorithm.py puts them together."""
+"""AP-MODE+, the default algorithm. Start at algorithm.py; docs/architecture.md has the picture."""

@@ -1,22 +1,17 @@
-"""AP-MODE+, the default algorithm. docs/ap-mode-plus.md says what is the paper's, and what each addition is worth."""
+"""AP-MODE+: its state, and its two steps. docs/ap-mode-plus.md says what is the paper's, and what the rest is worth."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring
-from apmode.algorithms.plus import (
-    archive,
-    credit,
-    filling,
-    guidance,
-    neighbourhoods,
-    plan,
-    progress,
-    strategy,
-    survival,
-)
-from apmode.algorithms.plus.state import PlusState
+from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring, State
+from apmode.algorithms.plus import mating, operator_selection, schedule, survival
+from apmode.algorithms.plus.constants import Constants
+from apmode.algorithms.plus.noise import Estimates, Noise
+from apmode.algorithms.plus.progress import Progress
+from apmode.algorithms.plus.proposer import Generation, Outcome
+from apmode.algorithms.plus.schedule import Proposers
 from apmode.arrays import Floats, Ints
 from apmode.compiled.random import draw_uniform, generator
 from apmode.data.population import Population
@@ -24,98 +19,174 @@ from apmode.errors import InputError
 from apmode.pareto import outliers
 
 LARGEST_POPULATION = 20_000  # Ranking is quadratic: at this size a generation takes about a second.
-SMALLEST_LOT = 0.25  # Of a generation.
-RECLUSTER_EVERY = 50  # Generations, without screening; with it, every one.
+FEWEST_MEMBERS = 4  # Each mates with three others.
+
+
+@dataclass(frozen=True)
+class PlusState(State):
+    """What AP-MODE+ remembers between generations.
+
+    Attributes:
+        ranks: Each member's non-dominated front, from 0.
+        frame: (2, m) The first front's ideal point and range.
+        ceilings: (m,) Objectives above these are penalty values, and set no scale.
+        exemplars: (clusters, w) The features of each cluster's exemplar.
+        n_guided: How many of the last offspring a model chose.
+    """
+
+    ranks: Ints
+    frame: Floats
+    ceilings: Floats
+    proposers: Proposers = field(default_factory=Proposers)
+    progress: Progress = field(default_factory=Progress)
+    noise: Noise = field(default_factory=Noise)
+    exemplars: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    n_guided: int = 0
+    generation: int = 0
+
+    def notes(self) -> dict[str, float]:
+        front_size = self.ranks.tolist().count(0)
+        beta = mating.beta(front_size, len(self.ranks))
+        return {"front_size": front_size, "beta": beta, "clusters": len(self.exemplars), "screened": self.n_guided}
 
 
 @dataclass(frozen=True, kw_only=True)
 class APMODEPlus(Algorithm):
-    """AP-MODE with adaptive operators, survival by hypervolume, and a model per cluster that screens children.
+    """The default, "ap-mode-plus": AP-MODE with adaptive operators, survival by hypervolume, and models of the outputs
+    that screen its children.
 
-    By default the models screen fewer generations as results pile up. `screening` forces them on or off.
+    Args:
+        screening: Forces the models on or off. By default they screen fewer generations as results pile up.
+        constants: For ablations. Its fields are documented in the source, and may change in any release.
+
+    >>> import apmode
+    >>> never = apmode.APMODEPlus(screening=False)
+    >>> apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=50, algorithm=never).n_evaluations
+    50
     """
 
     name = "ap-mode-plus"
     state_type = PlusState
 
     screening: bool | None = None
+    constants: Constants = field(default=Constants(), repr=False)
 
     def start(self, founders: Population, context: Context) -> PlusState:
-        return self.survive(PlusState.before(founders), founders, np.full(founders.size, NO_TAG), context)
+        nobody = founders.take(founders.ids[:0])
+        m = founders.F.shape[1]
+        state = PlusState(nobody, nobody.ids, frame=np.zeros((2, m)), ceilings=np.full(m, np.inf))
+        return self.survive(state, founders, np.full(founders.size, NO_TAG), context)
 
     def breed(self, state: PlusState, context: Context) -> tuple[PlusState, Offspring]:
-        size, screens = plan.generation(context), self._screens(context)
-        state = _surveyed(state, screens, context)
-        breeder, pace = state.breeder(context), state.progress.pace
-
-        n_sampled = _in_lots(plan.strategy_share(state.n_objectives, pace, state.visit.promise, context), size, context)
-        visit, sampled = strategy.sample(state.visit, breeder, state.frame, n_sampled)
-        size -= n_sampled
-        n_filling = 0 if screens else round(size * plan.filling_share(len(state.filling.front), pace, context))
-        gaps, filled = filling.children(state.filling, n_filling, context)
-        size -= len(filled.U)
-        tuning, screened = guidance.offspring(state, breeder, size if screens else 0)
-        plain = breeder.children(size - len(screened.U), credit.shares(state.tally[credit.PLAIN]))
-        state = state.but(filling=gaps, visit=visit, tuning=tuning, screened=len(screened.U))
-        return state, screened.join(sampled, filled, plain)
+        constants = self.constants
+        size = schedule.generation_size(context, constants)
+        estimates = state.noise.estimate(state.population, context, constants)
+        if estimates:
+            state = self._reselect(state, estimates, context)
+        generation = self._survey(state, size - (estimates.count_repeats(size) if estimates else 0), estimates, context)
+        proposers, offspring, counts = state.proposers.divide(generation)
+        state = replace(state, proposers=proposers, exemplars=generation.exemplars, n_guided=counts.get("guided", 0))
+        return state, estimates.fill_with_repeats(offspring, size) if estimates else offspring
 
     def survive(self, state: PlusState, children: Population, tags: Ints, context: Context) -> PlusState:
-        pool = state.population.join(children)
-        if state.screened or state.generation % RECLUSTER_EVERY == 0:
-            state = state.but(ceilings=outliers.ceilings(pool.F[pool.violation < np.inf]))
-        kept, ranks, frame = survival.select(pool, plan.population(context), state.ceilings, context)
-        return state.but(
-            population=pool.take(kept),
-            ranks=ranks,
-            frame=frame,
-            tally=credit.update(state.tally, pool, tags, kept, frame),
-            visit=strategy.learn(state.visit, children, tags, context),
-            generation=state.generation + 1,
+        constants = self.constants
+        pool = state.noise.pool(state.population, children, constants)
+        ceilings = state.ceilings
+        if state.n_guided or state.generation % constants.recluster_every == 0:
+            ceilings = outliers.ceilings(pool.F[pool.violation < np.inf])
+        size = schedule.population_size(context, constants)
+        kept, ranks, frame = survival.select(pool, size, ceilings, context, constants)
+        members = pool.take(kept)
+        credit = operator_selection.credit(pool, children.size, kept, frame)
+        return PlusState(
+            members,
+            ranks,
+            frame,
+            ceilings,
+            state.proposers.learn(Outcome(context, constants, children, credit, size), tags),
+            state.progress.follow(members, ranks, frame[1], context.ledger.n_finished),
+            state.noise.remember(members),
+            state.exemplars,
+            state.n_guided,
+            state.generation + 1,
         )
 
-    def _screens(self, context: Context) -> bool:
-        return draw_uniform(context.rng) < plan.screening_share(context) if self.screening is None else self.screening
+    def _reselect(self, state: PlusState, estimates: Estimates, context: Context) -> PlusState:
+        """Chooses the population afresh by estimates, so that luck keeps no design in it and none out."""
+        pool = estimates.contenders(FEWEST_MEMBERS)
+        ceilings = outliers.ceilings(pool.F[pool.violation < np.inf])
+        size = schedule.population_size(context, self.constants)
+        kept, ranks, frame = survival.select(pool, size, ceilings, context, self.constants)
+        members = pool.take(kept)
+        noise = estimates.noise.remember(members)
+        return replace(state, population=members, ranks=ranks, frame=frame, ceilings=ceilings, noise=noise)
 
-    def fewest_founders(self, context: Context) -> int:
-        return context.population if context.is_population_fixed else plan.SMALLEST_GENERATION
+    def _survey(self, state: PlusState, size: int, estimates: Estimates | None, context: Context) -> Generation:
+        constants = self.constants
+        members = state.noise.believed(state.population)
+        is_exact = state.noise.is_negligible(members, state.ranks, constants)
+        if not is_exact:
+            is_guided = estimates is not None and self.screening is not False
+        elif self.screening is None:
+            is_guided = draw_uniform(context.rng) < schedule.guided_chance(context, constants)
+        else:
+            is_guided = self.screening
+        exemplars = state.exemplars
+        if is_guided or not len(exemplars) or state.generation % constants.recluster_every == 1:
+            exemplars = mating.find_exemplars(members.U, context, constants)
+        return Generation(
+            context,
+            constants,
+            size,
+            mating.Mating.of(members, state.ranks, exemplars, context, constants),
+            exemplars,
+            state.frame,
+            state.progress.pace,
+            is_guided,
+            state.proposers.variation.tally.merit if is_guided else 0.0,
+            estimates,
+            is_exact,
+        )
 
     def sample(self, count: int, context: Context) -> Floats:
         """A Latin hypercube: each variable's range is covered evenly."""
-        draw, shape = generator(context.rng), (count, context.dimension)
+        draw = generator(context.rng)
+        shape = count, context.dimension
         return (draw.random(shape).argsort(axis=0) + draw.random(shape)) / count
 
+    def fewest_founders(self, context: Context) -> int:
+        return context.population if context.is_population_fixed else self.constants.smallest_generation
+
     def default_population(self, dimension: int, budget: int) -> int:
-        return plan.FOUNDERS
+        return self.constants.initial_design
 
     def check_population(self, population: int) -> None:
-        self._require_population(population, 4, "each member mates with three others")
+        self._require_population(population, FEWEST_MEMBERS, "each member mates with three others")
         if population > LARGEST_POPULATION:
             raise InputError(
                 f"'ap-mode-plus' takes a population of at most {LARGEST_POPULATION:,}, not {population:,}. "
                 "Leave it out: the front comes from all evaluations, and is not limited by the population."
             )
 
+    def to_data(self) -> dict[str, Any]:
+        """Only the constants that were replaced, so that a stored run resumes with a later release's."""
+        usual = vars(type(self)().constants)
+        own = asdict(self.constants).items()
+        changed = {
+            name: list(value) if isinstance(value, tuple) else value for name, value in own if value != usual[name]
+        }
+        return {"name": self.name, "screening": self.screening} | ({"constants": changed} if changed else {})
+
+    @classmethod
+    def from_data(cls, settings: dict[str, Any]) -> "APMODEPlus":
+        usual = cls().constants
+        known = {name: value for name, value in settings.get("constants", {}).items() if hasattr(usual, name)}
+        changed: Any = {name: tuple(value) if isinstance(value, list) else value for name, value in known.items()}
+        return replace(
+            cls(**{name: settings[name] for name in settings if name != "constants"}),
+            constants=replace(usual, **changed),
+        )
+
     def __post_init__(self) -> None:
         if self.screening not in (None, True, False):
             raise InputError(f"screening must be True, False or None (automatic), not {self.screening!r}.")
-
-
-def _surveyed(state: PlusState, screens: bool, context: Context) -> PlusState:
-    """With what this generation needs to know brought up to date: the clusters, the front and its pace."""
-    population, results = state.population, context.evidence.n_finished
-    if screens or state.generation % RECLUSTER_EVERY == 1:
-        state = state.but(exemplars=neighbourhoods.find_exemplars(population.U, context))
-    if screens:
-        state = state.but(archive=archive.update(state.archive, population, state.frame, context))
-    if results >= progress.due(state.progress):
-        state = state.but(progress=progress.follow(state.progress, population, state.ranks, state.frame[1], results))
-    if plan.renews_filling(state.filling.n_seen, state.n_objectives, context):
-        state = state.but(filling=filling.renew(state.filling, population.ids, state.progress.pace, context))
-    return state
-
-
-def _in_lots(share: float, size: int, context: Context) -> int:
-    """A small share is given now and then, since a few samples cost as much time as many."""
-    if 0 < share < SMALLEST_LOT:
-        share = SMALLEST_LOT * (draw_uniform(context.rng) * SMALLEST_LOT < share)
-    return round(share * size)

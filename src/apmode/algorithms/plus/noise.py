@@ -1,126 +1,162 @@
-"""AP-MODE+ under noise: it searches on estimates, and repeats designs where that settles something (docs/noise.md)."""
+"""What noise adds to the search: estimates in place of draws, and repeats where they settle something (docs/noise.md).
 
-from dataclasses import dataclass, field
+Without noise there are no estimates, and everything here leaves its arguments as they are.
+"""
+
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from apmode.algorithms.base import NO_TAG, Context, Offspring
-from apmode.algorithms.plus import credit, neighbourhoods, plan, screening, survival
-from apmode.algorithms.plus.algorithm import APMODEPlus
-from apmode.algorithms.plus.estimates import Estimates
-from apmode.algorithms.plus.state import PlusState
-from apmode.algorithms.plus.training import TrainingSet
+from apmode.algorithms.plus.archive import front_rows
+from apmode.algorithms.plus.constants import Constants
 from apmode.arrays import Floats, Ints
 from apmode.compiled.random import generator
+from apmode.data.observations import Observations
 from apmode.data.population import Population
+from apmode.models.processes import UNFITTED, Hyperparameters, Processes, outputs_of
+from apmode.models.smoothing import Draws, Smoother, distinct
 from apmode.models.threads import one_thread
-from apmode.pareto import outliers
 
-ALWAYS_UP_TO, REFIT_AFTER = 2000, 1.04  # Every generation is estimated afresh; later, only after this growth.
-RETUNE_AFTER = 1.25
-LEAST_REPEATED, MOST_REPEATED = 0.04, 0.4
-FIRST_REPEATS_UP_TO = 32  # Results. Until then each generation holds a repeat, to learn how large the noise is.
-SCREENED = 0.7  # Of the new designs. The plain ones scatter more widely, and so show the model its slopes.
-NEGLIGIBLE = 0.002  # Noise below this share of the front's span is ignored.
-HANDICAP = 2.0  # Times the usual luck, for a draw that competes with estimates.
-LEAST_SPAN = 8.0  # Times the usual luck. A narrower front may have collapsed, so screening looks beyond it.
-FEWEST_MEMBERS = 4  # Each mates with three others. In a tiny space some are copies.
+_N_FITTED = 112  # Draws, in the fit of the hyperparameters.
+_ESTIMATE_AFTER, _REFIT_AFTER = 1.04, 1.25  # The growth of the results.
+_CONTENDERS = 300
+_OPTIMISM = 1.5  # Multiplies the errors in Thompson sampling.
 
 
-@dataclass(frozen=True)
-class NoisyState(PlusState):
-    """`beliefs` are the members' estimated objectives and violation; `luck` is how far a draw usually lies from them.
+class Noise(NamedTuple):
+    """What the search remembers of the noise. All is empty until the first estimate.
 
-    The estimates are of the first `n_estimated` results, with `parameters` from the first `n_tuned`.
+    Attributes:
+        size: (m,) How far a draw usually lies from its estimate.
+        F: The members' estimated objectives. A store keeps a population as ids, which bring back the draws.
+        violation: And their estimated violation.
+        n_estimated: The results at the last estimate.
+        n_fitted: And at the last fit of the hyperparameters.
     """
 
-    beliefs: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    luck: Floats = field(default_factory=lambda: np.zeros(1))
-    parameters: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    size: Floats = np.empty(0)
+    F: Floats = np.empty((0, 0))
+    violation: Floats = np.empty(0)
+    hyperparameters: Hyperparameters = UNFITTED
     n_estimated: int = 0
-    n_tuned: int = 0
+    n_fitted: int = 0
 
-    def believed(self) -> "NoisyState":
-        """A store keeps a population as ids, which bring back the draws."""
-        F, violation = self.beliefs[:, :-1].copy(), self.beliefs[:, -1].copy()
-        return self.but(population=self.population._replace(F=F, violation=violation))
-
-    def believing(self, members: Population) -> "NoisyState":
-        return self.but(population=members, beliefs=np.column_stack((members.F, members.violation)))
-
-
-@dataclass(frozen=True, kw_only=True)
-class NoisyPlus(APMODEPlus):
-    state_type = NoisyState
-
-    def start(self, founders: Population, context: Context) -> NoisyState:
-        state = NoisyState(**vars(PlusState.before(founders)))
-        return self.survive(state.believing(state.population), founders, np.full(founders.size, NO_TAG), context)
-
-    def breed(self, state: PlusState, context: Context) -> tuple[PlusState, Offspring]:
-        assert isinstance(state, NoisyState)
-        state, results = state.believed(), context.evidence.n_finished
-        if results > ALWAYS_UP_TO and results < REFIT_AFTER * state.n_estimated:
-            return self._breed_between_estimates(state, context)
+    def estimate(self, members: Population, context: Context, constants: Constants) -> "Estimates | None":
+        """None without noise, and between the estimates of a long run."""
+        results = context.ledger.n_finished
+        if not context.noisy or constants.always_estimated_up_to < results < _ESTIMATE_AFTER * self.n_estimated:
+            return None
         with one_thread(), np.errstate(all="ignore"):
-            retune = results >= RETUNE_AFTER * state.n_tuned
-            estimates = Estimates(state.population.ids, state.parameters, retune, context)
-            contenders = estimates.contenders(state.population.ids)
-            state = _reselect(state, estimates, contenders, context).but(n_tuned=results if retune else state.n_tuned)
-            size = plan.generation(context)
-            n_new = size - _n_repeats(size, estimates.gain(contenders), context)
-            state, (U, tags) = self._breed_new(state, estimates, n_new, context)
-            is_new = context.evidence.is_new(context.snap(U)).nonzero()[0][:n_new]
-            repeats = estimates.repeats(contenders, size - len(is_new))
-        return state, Offspring(U[is_new], tags[is_new]).join(Offspring(repeats, np.full(len(repeats), NO_TAG)))
+            return Estimates(self, members.ids, context, constants)
 
-    def survive(self, state: PlusState, children: Population, tags: Ints, context: Context) -> NoisyState:
-        assert isinstance(state, NoisyState)
-        doubted = children._replace(F=children.F + HANDICAP * state.luck)
-        after = super().survive(state.believed(), doubted, tags, context)
-        return state.but(**vars(after)).believing(after.population)
+    def believed(self, members: Population) -> Population:
+        return members._replace(F=self.F, violation=self.violation) if self.n_estimated else members
 
-    def _breed_new(
-        self, state: NoisyState, estimates: Estimates, count: int, context: Context
-    ) -> tuple[PlusState, Offspring]:
-        if _is_quiet(state) and not estimates.smoother.errors[:, len(state.luck) :].any():
-            return super().breed(state, context)
-        state = state.but(exemplars=neighbourhoods.find_exemplars(state.population.U, context))
-        breeder = state.breeder(context)
-        offspring = breeder.children(0, credit.shares(state.tally[credit.PLAIN]))
-        if self.screening is not False:
-            front = estimates.designs.F[estimates.front()]
-            frame = np.array([state.frame[0], np.maximum(state.frame[1], LEAST_SPAN * state.luck)])
-            judge = screening.Judge(estimates, TrainingSet.gather(state.population, context), breeder, front, frame)
-            shares = credit.shares(state.tally[credit.SCREENED])
-            U, operators = screening.screen(breeder, judge, max(round(SCREENED * count), 1), shares)
-            offspring = Offspring(U, credit.as_screened(operators))
-        plain = breeder.children(count, credit.shares(state.tally[credit.PLAIN]))
-        return state.but(screened=len(offspring.U)), offspring.join(plain)
+    def remember(self, members: Population) -> Self:
+        return self._replace(F=members.F, violation=members.violation) if self.n_estimated else self
 
-    def _breed_between_estimates(self, state: NoisyState, context: Context) -> tuple[PlusState, Offspring]:
-        if _is_quiet(state):
-            return super().breed(state, context)
-        shares = credit.shares(state.tally[credit.PLAIN])
-        return state.but(screened=0), state.breeder(context).children(plan.generation(context), shares)
+    def pool(self, members: Population, children: Population, constants: Constants) -> Population:
+        """The members and then the children, whose draws may be lucky and must beat the estimates by a margin."""
+        if self.n_estimated:
+            children = children._replace(F=children.F + constants.draw_handicap * self.size)
+        return self.believed(members).join(children)
+
+    def is_negligible(self, members: Population, ranks: Ints, constants: Constants) -> bool:
+        """Whether the noise is too small to matter beside the front's range."""
+        if not self.n_estimated:
+            return True
+        F = members.F[ranks == 0]
+        ranges = np.ptp(F if len(F) > 1 else members.F, axis=0)
+        return bool((self.size <= constants.negligible_noise * ranges).all())
 
 
-def _reselect(state: NoisyState, estimates: Estimates, contenders: Ints, context: Context) -> NoisyState:
-    """Chooses the population afresh, so that luck keeps no design in it and none out."""
-    pool = estimates.designs.take(np.resize(contenders, max(len(contenders), FEWEST_MEMBERS)))
-    ceilings = outliers.ceilings(pool.F[pool.violation < np.inf])
-    kept, ranks, frame = survival.select(pool, plan.population(context), ceilings, context)
-    learnt = {"luck": estimates.luck, "parameters": estimates.smoother.parameters}
-    state = state.but(ranks=ranks, frame=frame, ceilings=ceilings, n_estimated=context.evidence.n_finished, **learnt)
-    return state.believing(pool.take(kept))
+class Estimates:
+    """What the draws say of the designs.
+
+    Attributes:
+        observations: The draws.
+        model: The surrogate that the estimates come from, or None if no output has noise.
+        has_noisy_limits: Whether some constraint has noise.
+        noise: What to remember until the next estimate.
+    """
+
+    def __init__(self, earlier: Noise, members: Ints, context: Context, constants: Constants) -> None:
+        self._context = context
+        self._constants = constants
+        ledger, goals = context.ledger, context.goals
+        results = ledger.n_finished
+        self.observations = ids, U, Y, failed = Observations.latest(ledger, constants.smoothing_window, members)
+        order = failed.argsort(kind="stable")  # A design that failed only at times is known by a draw that did not.
+        first, owners = distinct(U[order])
+        draws = Draws(context.cube.features(U[order[first]]), context.cube.features.groups, owners)
+        outputs = outputs_of(Y[order], failed[order], goals.signs, goals.limits)
+        refit = results >= _REFIT_AFTER * earlier.n_fitted
+        smoother = Smoother(draws, outputs, _N_FITTED, earlier.hyperparameters, refit=refit, predicts=True)
+        self.model = Processes(smoother.fitted) if any(smoother.fitted) else None
+        self._values, self._errors = smoother.values[:, :-1], smoother.errors[:, :-1]
+        self._gains = smoother.gains[:, :-1].max(axis=1)
+        self._own_gains = (smoother.gains * smoother.trusts)[:, :-1].max(axis=1)
+        self.has_noisy_limits = bool(self._errors[:, goals.n_objectives :].any())
+
+        self._failed = failed[order[first]]
+        drawn = ledger.population(ids[order[first]])
+        outside = np.where(goals.violation(Y[order[first]]) == 0, drawn.violation, 0)  # Outside designs have one.
+        self._designs = drawn._replace(
+            F=np.where(self._failed[:, None], drawn.F, goals.objectives(self._values)),
+            violation=np.where(self._failed, drawn.violation, goals.violation(self._values) + outside),
+        )
+        self._contenders = self._find_contenders(members)
+
+        luck = np.abs(Y[order] - self._values[owners])[~failed[order], : goals.n_objectives]
+        size = luck[len(luck) // 2 :].mean(axis=0) if len(luck) else np.zeros(goals.n_objectives)
+        n_fitted = results if refit else earlier.n_fitted
+        self.noise = Noise(size, hyperparameters=smoother.hyperparameters, n_estimated=results, n_fitted=n_fitted)
+
+    def front(self) -> Floats:
+        F = self._designs.F
+        return F[front_rows(F, (self._designs.violation == 0).nonzero()[0])]
+
+    def contenders(self, fewest: int) -> Population:
+        """The designs that may belong in the population, with their estimates. In a tiny space some are copies."""
+        return self._designs.take(np.resize(self._contenders, max(len(self._contenders), fewest)))
+
+    def count_repeats(self, size: int) -> int:
+        """By the share of the contenders' error variance that a repeat would remove, and a new design would not."""
+        if self._context.ledger.n_finished <= self._constants.first_repeats_up_to:
+            return 1
+        share = np.clip(self._own_gains[self._contenders].mean(), *self._constants.repeat_shares)
+        return min(int(size * share + generator(self._context.rng).random()), size - 1)
+
+    def fill_with_repeats(self, offspring: Offspring, size: int) -> Offspring:
+        """The offspring that are new, and then repeats by Thompson sampling (Thompson, 1933): each is on the front of
+        one possible truth, and is more likely the less it is known."""
+        context, goals = self._context, self._context.goals
+        is_new = context.ledger.is_new(context.snap(offspring.U)) if len(offspring.U) else np.zeros(0, bool)
+        rows = self._contenders
+        if not self._failed[rows].all():
+            rows = rows[~self._failed[rows]]
+        values, errors, gains = self._values[rows], self._errors[rows], self._gains[rows] + 1e-9
+        draw = generator(context.rng)
+        chosen = []
+        for _ in range(size - is_new.sum()):
+            with np.errstate(all="ignore"):
+                truth = np.nan_to_num(values + _OPTIMISM * errors * draw.standard_normal(values.shape))
+                best = _least_violating_front(goals.objectives(truth), goals.violation(truth))
+            chosen.append(at := draw.choice(best, p=gains[best] / gains[best].sum()))
+            gains[at] /= 1 + gains[at]
+        repeats = Offspring(self._designs.U[rows[chosen]], np.full(len(chosen), NO_TAG))
+        return Offspring(offspring.U[is_new], offspring.tags[is_new]).join(repeats)
+
+    def _find_contenders(self, members: Ints) -> Ints:
+        """The members, the latest designs, the front, and those that only their error may keep off it."""
+        ids, _, F, violation = self._designs
+        hopeful = F - 2 * self._errors[:, : F.shape[1]]
+        fronts = _least_violating_front(F, violation), _least_violating_front(hopeful, violation)
+        best = [rows[:: len(rows) // _CONTENDERS + 1] for rows in fronts]
+        latest = ids.argsort()[-_CONTENDERS // 3 :]
+        return np.unique(np.concatenate((np.isin(ids, members).nonzero()[0], *best, latest)))
 
 
-def _n_repeats(size: int, gain: float, context: Context) -> int:
-    if context.evidence.n_finished <= FIRST_REPEATS_UP_TO:
-        return 1
-    return min(int(size * min(max(gain, LEAST_REPEATED), MOST_REPEATED) + generator(context.rng).random()), size - 1)
-
-
-def _is_quiet(state: NoisyState) -> bool:
-    F = state.population.F[state.ranks == 0]
-    return bool((state.luck <= NEGLIGIBLE * np.ptp(F if len(F) > 1 else state.population.F, axis=0)).all())
+def _least_violating_front(F: Floats, violation: Floats) -> Ints:
+    return front_rows(F, (violation == violation.min()).nonzero()[0])

@@ -1,4 +1,4 @@
-"""How AP-MODE+ makes children: seven operators, of which the first is the paper's."""
+"""Six operators of differential evolution and its kin, of which the first is the paper's."""
 
 import math
 
@@ -10,8 +10,8 @@ from apmode.arrays import Bools, Floats, Ints
 from apmode.compiled.jit import kernel, part
 from apmode.compiled.random import Stream, below, uniform
 
-DIFFERENCE, FEW_VARIABLES, HALF_THE_VARIABLES, CROSSOVER, TOWARD_MATE, JUMP, REDRAW = range(7)
-N_OPERATORS = 7
+DIFFERENCE, FEW_VARIABLES, HALF_THE_VARIABLES, CROSSOVER, TOWARD_MATE, REDRAW = range(6)
+N_OPERATORS = 6
 
 
 @kernel
@@ -55,7 +55,7 @@ def vary(
     operators, before = np.empty(len(parents), np.int64), np.empty(U.shape[1], np.float64)
     for c in range(len(parents)):
         operator, left = int(np.int64(0)), uniform(rng) - shares[0]  # A literal 0 would compile `_apply` twice.
-        while left > 0 and operator < N_OPERATORS - 1:
+        while left > 0 and operator < len(shares) - 1:
             operator += 1
             left -= shares[operator]
         i = parents[c]
@@ -76,7 +76,7 @@ def vary(
                 if not unordered[j]:
                     x[j] += (uniform(rng) - 0.5) / levels[j]  # Rounding at random keeps small steps from vanishing.
                 else:  # Arithmetic on a choice means nothing: it only says that this variable should vary.
-                    r = 0.0 if operator >= JUMP else uniform(rng)
+                    r = 0.0 if operator >= REDRAW else uniform(rng)
                     x[j] = uniform(rng) if r < 0.2 else U[a, j] if r < 0.7 else before[j]
             x[j] = clip(x[j])
         operators[c] = operator
@@ -111,9 +111,6 @@ def _apply(rng: Stream, operator: int, x: Floats, U: Floats, a: int, b: int, e: 
         pull, factor = uniform(rng), 0.5 * uniform(rng)
         for j in range(d):
             x[j] += pull * (U[a, j] - x[j]) + factor * (U[b, j] - U[e, j])
-    elif operator == JUMP:  # In one variable, by a length that is spread over two decades.
-        j, length, mutation = below(rng, d), 0.5 * math.exp(-5 * uniform(rng)), 0.0
-        x[j] += length if uniform(rng) < 0.5 else -length
     else:  # Overshooting the range gives the bounds, where active limits put many designs, a chance of their own.
         mutation, again = 0.0, True
         while again:

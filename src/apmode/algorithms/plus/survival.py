@@ -1,53 +1,65 @@
-"""Survival by fronts, and within the last front by each member's share of the hypervolume."""
+"""Survival by fronts, and within the last front by hypervolume contribution (Beume, Naujoks and Emmerich, 2007)."""
 
 import numpy as np
 
 from apmode.algorithms.base import Context
-from apmode.algorithms.plus import constraints
+from apmode.algorithms.plus.constants import Constants
 from apmode.arrays import Floats, Ints
 from apmode.data.lookup import penalise_copies
 from apmode.data.population import Population
 from apmode.pareto import contribution, greedy, scaling
 from apmode.pareto.ranking import pareto_ranks, split_fronts
 
-HELPER_SHARE = 0.25
-EXACT_UP_TO = 64  # A larger population in three objectives is thinned by the epsilon margin, at a fifth of the cost.
 
-
-def select(pool: Population, size: int, ceilings: Floats, context: Context) -> tuple[Ints, Ints, Floats]:
-    """The survivors, their ranks, and the frame that scales the objectives."""
-    size, violation = min(size, pool.size), penalise_copies(pool.ids, pool.violation)
+def select(
+    pool: Population, size: int, ceilings: Floats, context: Context, constants: Constants
+) -> tuple[Ints, Ints, Floats]:
+    """The survivors, their ranks, and the front's ideal point and range."""
+    size = min(size, pool.size)
+    violation = penalise_copies(pool.ids, pool.violation)
     if not context.has_constraints:
-        return _best(pool.F, violation, size, ceilings)
-    violation = constraints.unit_free_violation(context.evidence.excess(pool.ids), violation)
-    helpers = _helpers(pool.F, violation, size, ceilings)
+        return _best(pool.F, violation, size, ceilings, constants)
+    violation = unit_free_violation(context.ledger.excess(pool.ids), violation)
+    helpers = _helpers(pool.F, violation, size, ceilings, constants)
     others = np.delete(np.arange(pool.size), helpers)
-    kept, ranks, frame = _best(pool.F[others], violation[others], size - len(helpers), ceilings)
+    kept, ranks, frame = _best(pool.F[others], violation[others], size - len(helpers), ceilings, constants)
     return np.append(others[kept], helpers), np.append(ranks, np.ones_like(helpers)), frame
 
 
-def _best(F: Floats, violation: Floats, size: int, ceilings: Floats) -> tuple[Ints, Ints, Floats]:
+def typical_excess(excess: Floats) -> Floats:
+    """A typical size for each limit's excess, from the designs that did not fail."""
+    sizes = np.abs(excess[np.isfinite(excess).all(axis=1)])
+    typical = sizes.sum(axis=0) / max(len(sizes), 1)
+    return np.where(typical > 0, typical, 1.0)
+
+
+def unit_free_violation(excess: Floats, violation: Floats) -> Floats:
+    """The violation with each constraint in its own unit, so that one in pascals does not drown one in metres."""
+    total = np.maximum((np.maximum(excess, 0) / typical_excess(excess)).sum(axis=1), np.finfo(float).tiny)
+    return np.where((violation > 0) & (violation < np.inf), total, violation)
+
+
+def _best(F: Floats, violation: Floats, size: int, ceilings: Floats, constants: Constants) -> tuple[Ints, Ints, Floats]:
     ranks = pareto_ranks(F, violation)
     frame = scaling.frame(F, ranks, violation, ceilings)
     members, n_whole = split_fronts(ranks, size)
-    last, measure = members[n_whole:], contribution.VOLUME if size <= EXACT_UP_TO else contribution.MARGIN
-    members[n_whole:size] = last[cut(F.take(last, axis=0), frame, size - n_whole, measure)]
-    return (kept := members[:size]), ranks[kept], frame
+    last = members[n_whole:]
+    measure = contribution.VOLUME if size <= constants.exact_survival_up_to else contribution.MARGIN
+    members[n_whole:size] = last[greedy.thin(scaling.scaled(F.take(last, axis=0), frame), size - n_whole, measure)]
+    kept = members[:size]
+    return kept, ranks[kept], frame
 
 
-def _helpers(F: Floats, violation: Floats, size: int, ceilings: Floats) -> Ints:
+def _helpers(F: Floats, violation: Floats, size: int, ceilings: Floats, constants: Constants) -> Ints:
     """Infeasible designs that would extend or beat the front. They mate as if they were in the second one.
 
     Without them, a population that has reached one island of a broken feasible region never leaves it.
     """
-    room, measured = int(size * HELPER_SHARE), (violation < np.inf) & F.any(axis=1)
+    room = int(size * constants.helper_share)
+    measured = (violation < np.inf) & F.any(axis=1)
     if F.shape[1] == 1 or not room:
         return np.empty(0, np.int64)
     would_leave = measured & (violation > np.sort(violation)[size - room - 1])
     ranks = pareto_ranks(np.column_stack((F, violation)), np.where(measured, 0, np.inf))
     found = (would_leave & (ranks == 0)).nonzero()[0]
-    return found if len(found) <= room else found[_best(F[found], np.zeros(len(found)), room, ceilings)[0]]
-
-
-def cut(F: Floats, frame: Floats, keep: int, measure: int) -> Ints:
-    return greedy.thin(scaling.scaled(F, frame), keep, measure)
+    return found if len(found) <= room else found[_best(F[found], np.zeros(len(found)), room, ceilings, constants)[0]]

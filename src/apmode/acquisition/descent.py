@@ -1,22 +1,90 @@
-"""Fliege and Svaiter's step down several slopes at once, with Barzilai and Borwein's lengths.
+"""Moves candidates down the local models' gradients, in every objective at once and within the limits.
 
-Outputs are the objectives, then the excess over each limit. `slopes` and `headings` go by design, output and axis.
+Random steps seldom point that way once a design is near the front, least of all in many variables. The direction is
+Fliege and Svaiter's (2000), and the step's length is Barzilai and Borwein's (1988).
+
+Shapes: there are n designs, r real axes, and g goals: the objectives, then the excess over each limit.
 """
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from apmode.arrays import Floats
+from apmode.arrays import Floats, Ints
 from apmode.compiled.jit import kernel, part
+from apmode.models.radial_basis import LocalModels
+from apmode.problem.goals import Goals
 
+FIRST_STEP = 0.1  # Of the radius. It is there to measure the curvature.
+RIDGE = 0.01  # Of each variance, so that a step can leave the span of the model's points.
 TINY = 1e-300
 PLACE, IS_FREE, SLOPE, HEADING = range(4)  # The rows of a design's trail.
 _PASSES = 3
 
 
+class Terrain(NamedTuple):
+    """The goals' `values`, (n, g), and their `slopes`, (n, g, r). `headings` are the slopes times a covariance: the
+    directions in which the goals rise fastest, as distance is measured by the spread of the evaluations nearby."""
+
+    values: Floats
+    slopes: Floats
+    headings: Floats
+
+
+def descend_models(
+    models: LocalModels, goals: Goals, X: Floats, columns: Ints, radii: Floats, clearances: Floats, steps: int
+) -> Floats:
+    """(n, r): the `columns` of the features X, moved downhill.
+
+    `radii`, (n,), bound each step, in the spreads of the model's points. The steps stay `clearances` inside the limits.
+    """
+    order, groups = models.by_centre(X)
+    X = X.take(order, axis=0)
+    offsets = [model.offsets.take(columns, axis=1) for model, _ in groups]
+    variances = np.empty((len(X), len(columns)))
+    for (_, rows), own in zip(groups, offsets, strict=True):
+        variances[rows] = np.vecdot(own.T, own.T)
+
+    def survey(reals: Floats) -> Terrain:
+        X[:, columns] = reals
+        Y, gradients = map(np.concatenate, zip(*(model.gradients(X[rows]) for model, rows in groups), strict=True))
+        values = np.hstack((goals.objectives(Y), goals.excess(Y) + clearances))
+        slopes = goals.gradients(gradients.take(columns, axis=2))
+        is_inside = ((reals > 0) & (reals < 1))[:, None]
+        inner = slopes * is_inside
+        headings = np.empty(slopes.shape)
+        for (_, rows), own in zip(groups, offsets, strict=True):
+            np.matmul(inner[rows].reshape(-1, len(columns)) @ own.T, own, out=headings[rows].reshape(-1, len(columns)))
+        alone = slopes * variances[:, None]
+        return Terrain(values, slopes, np.where(is_inside, headings + RIDGE * alone, alone))
+
+    spreads = np.sqrt(variances.sum(axis=1) / len(offsets[0]))
+    moved = np.empty(variances.shape)
+    moved[order] = descend(survey, X.take(columns, axis=1), spreads * radii[order], goals.n_objectives, steps)
+    return moved
+
+
+def descend(survey: Callable[[Floats], Terrain], U: Floats, radii: Floats, n_objectives: int, steps: int) -> Floats:
+    """U, (n, r), after some steps. No step exceeds its design's radius."""
+    terrain = survey(U)
+    U = U.copy()
+    units = _lengths(terrain.slopes) + TINY
+    weights = (np.arange(units.shape[1]) < n_objectives) / units
+    rates = FIRST_STEP * units.shape[1] * radii / (_lengths(terrain.headings / units[..., None]).sum(axis=1) + TINY)
+    trails = np.zeros((len(U), 4, U.shape[1]))
+    for done in range(steps):
+        _step(U, *(survey(U) if done else terrain), n_objectives, units, radii, weights, rates, trails)
+    return U
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.vecdot(vectors, vectors))
+
+
 @kernel
-def step(
+def _step(
     U: Floats,
     values: Floats,
     slopes: Floats,

@@ -1,8 +1,10 @@
-"""Splits the scatter about a smooth model into noise, which averages out, and misfit, which is each design's own."""
+"""The size of the noise: splits the scatter about a smooth model into noise, which averages out over repeats, and
+misfit, which is each design's own (a nugget). Both may change with the output's level."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from apmode.arrays import Floats, Ints
 
@@ -45,8 +47,7 @@ def pure_noise(X: Floats, repeats: Repeats, residuals: Floats) -> tuple[float, f
     squares, freedom = repeats.squares.sum(), repeats.freedom
     if freedom < FEWEST_REPEATS and len(X) > 4 * CLOSE_PAIRS:
         X, means, residuals = X[-_SEARCHED:], repeats.means[-_SEARCHED:], residuals[-_SEARCHED:]
-        lengths = (X * X).sum(axis=1)
-        distances = np.where(np.tri(len(X), k=-1), lengths[:, None] + lengths - 2 * X @ X.T, np.inf)
+        distances = np.where(np.tri(len(X), k=-1), cdist(X, X, "sqeuclidean"), np.inf)
         later = distances.min(axis=1).argsort(kind="stable")[:CLOSE_PAIRS]
         earlier = distances[later].argmin(axis=1)
         squares += min(((y[later] - y[earlier]) ** 2).sum() for y in (means, residuals)) / 2
@@ -54,10 +55,12 @@ def pure_noise(X: Floats, repeats: Repeats, residuals: Floats) -> tuple[float, f
     return squares / max(freedom, 1), freedom
 
 
-def split(repeats: Repeats, residuals: Floats, doubts: Floats, pure: float, freedom: float) -> tuple[Floats, Floats]:
+def split(
+    repeats: Repeats, residuals: Floats, loo_variances: Floats, pure: float, freedom: float
+) -> tuple[Floats, Floats]:
     """Each design's variances of noise and of misfit.
 
-    `residuals` are the means less what the other designs predict, and `doubts` are those predictions' variances.
+    `residuals` are the means less their leave-one-out predictions, whose variances are `loo_variances`.
     """
     noise, misfit = np.empty((2, len(residuals)))
     order = (repeats.means - residuals).argsort(kind="stable")
@@ -66,17 +69,19 @@ def split(repeats: Repeats, residuals: Floats, doubts: Floats, pure: float, free
         borrowed = min(freedom - own.freedom, BORROWED)
         squares = own.squares.sum() + borrowed * min(pure, float(np.mean(residuals[band] ** 2 * own.counts)))
         level, misfit[band] = _likeliest(
-            own.counts, residuals[band] ** 2, doubts[band], squares, own.freedom + borrowed
+            own.counts, residuals[band] ** 2, loo_variances[band], squares, own.freedom + borrowed
         )
         noise[band] = (own.squares + BORROWED * level) / (own.counts - 1 + BORROWED)
     return np.maximum(noise, LEAST), misfit
 
 
-def _likeliest(counts: Floats, errors: Floats, doubts: Floats, squares: float, freedom: float) -> tuple[float, float]:
+def _likeliest(
+    counts: Floats, errors: Floats, loo_variances: Floats, squares: float, freedom: float
+) -> tuple[float, float]:
     """The variances that best explain the squared errors and the repeats: noise alone, unless misfit is evident."""
 
     def cost(noise: Floats, misfit: Floats | float) -> Floats:
-        total = doubts + misfit + noise / counts
+        total = loo_variances + misfit + noise / counts
         return ((np.log(total) + errors / total).sum(axis=1) + (freedom * np.log(noise) + squares / noise)[:, 0]) / 2
 
     pure = max(squares / max(freedom, 1), LEAST)

@@ -6,7 +6,7 @@ The boxes, one per column, tile the plane of the last two objectives, and each r
 import numpy as np
 
 from apmode.arrays import Singles
-from apmode.compiled.jit import part, vector_part
+from apmode.compiled.jit import part
 from apmode.compiled.vector import greater, lesser, positive_sum
 from apmode.pareto.contribution import FAR
 
@@ -80,7 +80,7 @@ def cut(boxes: Singles, count: int, point: Singles) -> int:
     return end
 
 
-@vector_part
+@part
 def gain(point: Singles, boxes: Singles, count: int, reference: Singles, sums: Singles) -> np.float32:
     """The free volume between the point and the reference."""
     x, y, z, right, back, top = point[0], point[1], point[2], reference[0], reference[1], reference[2]

@@ -1,0 +1,106 @@
+"""The acquisition function: expected hypervolume improvement (EHVI; Emmerich, Giannakoglou and Naujoks, 2006).
+
+It is estimated from samples of the outputs, which go through the goals, and multiplied by the chance of being feasible
+(Gardner et al., 2014). With one objective it is the expected improvement. All is done in logarithms, so that
+candidates can be ranked where the improvement is too small to sample.
+
+Shapes: U is (n, d), candidates in the unit cube. There are s samples, k outputs and m objectives.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from apmode.acquisition import batch
+from apmode.arrays import Bools, Floats, Ints, Singles
+from apmode.models.surrogate import Posterior, Surrogate, log_chance_below
+from apmode.pareto import scaling
+from apmode.problem.features import Features
+from apmode.problem.goals import Goals
+
+_FAILING = 1e7 * batch.HOPELESS  # The penalty of a sure failure. It goes after every infeasible candidate.
+_UNUSABLE = 1e18  # And that of a design that is known already, or whose prediction overflows.
+
+
+def antithetic_normals(count: int, k: int, draw: np.random.Generator) -> Floats:
+    """(count, k) normal numbers in mirrored pairs. As far as their number allows, the columns are uncorrelated and
+    have the variance 1 exactly, so that a few samples already show every trade-off between the outputs."""
+    half = draw.standard_normal((count // 2, k))
+    first = min(k, len(half))
+    half[:, :first] = np.linalg.qr(half[:, :first])[0] * np.sqrt(len(half))
+    return np.vstack((half, -half))
+
+
+class Standing(NamedTuple):
+    """Where the search stands.
+
+    Attributes:
+        front: (f, m) The minimised objectives to improve on.
+        frame: (2, m) Their ideal point and range.
+        floors: (m,) Values below which no improvement is expected, or minus infinity.
+        units: (c,) A typical size of the excess over each limit.
+        pending: (p, d) The designs that await their results.
+        is_new: Which designs are worth evaluating at all.
+    """
+
+    front: Floats
+    frame: Floats
+    floors: Floats
+    units: Floats
+    pending: Floats
+    is_new: Callable[[Floats], Bools]
+
+
+class EHVI:
+    """`normal`, (s, k), are the standard normal numbers behind the samples. Pending designs are believed at their mean.
+
+    `offsets` say how far beyond the front, in its ranges, the reference point lies for a batch's first pick, for its
+    second, and so on. The last one holds for the rest. A far point favours extending the front over filling it.
+    """
+
+    def __init__(
+        self, model: Surrogate, features: Features, goals: Goals, standing: Standing, normal: Floats, offsets: Floats
+    ) -> None:
+        self._model = model
+        self._features = features
+        self._goals = goals
+        self._standing = standing
+        self._normal = normal
+        self._offsets = offsets
+        self._front = scaling.scaled(standing.front, standing.frame)
+        if len(standing.pending) and len(standing.front):
+            samples, penalties = self._assess(standing.pending)
+            believed = samples.mean(axis=0)[:, penalties < batch.LIKELY]
+            self._front = np.ascontiguousarray(np.hstack((self._front, believed)))
+
+    def pick(self, U: Floats, count: int, families: Ints, limit: int) -> Ints:
+        """The rows of the best batch of at most `count`, with no more than `limit` from any of the `families`."""
+        samples, penalties = self._assess(U)
+        penalties = np.where(self._standing.is_new(U), penalties, _UNUSABLE)
+        return batch.pick(samples, penalties, self._front, self._offsets, families, limit, count)
+
+    def _assess(self, U: Floats) -> tuple[Singles, Floats]:
+        """Scaled samples of the objectives, (s, m, n), and minus the logarithm of each design's chance to count."""
+        posterior = self._model.posterior(self._features(U))
+        F = self._goals.objectives(posterior.sample(self._normal))
+        penalties = np.minimum(posterior.failure, _FAILING) + self._infeasibility(posterior)
+        penalties = np.where(np.isfinite(F.sum(axis=(0, 2)) + penalties), penalties, _UNUSABLE)
+        # A model overshoots where an objective has reached its floor, and would promise gains there for ever.
+        rows = np.fmax(F, self._standing.floors, order="C").reshape(-1, F.shape[2])
+        samples = scaling.scaled(rows, self._standing.frame).reshape(-1, *F.shape[:2])
+        return np.ascontiguousarray(samples.swapaxes(0, 1)), np.minimum(penalties, _UNUSABLE)
+
+    def _infeasibility(self, posterior: Posterior) -> Floats | float:
+        goals = self._goals
+        if not len(goals.bounded):
+            return 0.0
+        if posterior.std is None or posterior.transform is None:  # Then infeasible candidates go last, by how far.
+            violation = (np.maximum(goals.excess(posterior.mean), 0) / self._standing.units).sum(axis=1)
+            return np.where(violation > 0, batch.HOPELESS * (1 + np.minimum(violation, 1e6)), 0)
+        transform = posterior.transform.take(goals.bounded)
+        mean = posterior.mean[:, goals.bounded]
+        std = posterior.std[:, goals.bounded]
+        below_high = log_chance_below((transform.forward(goals.high) - mean) / std)
+        above_low = log_chance_below((mean - transform.forward(goals.low)) / std)
+        return np.minimum(-(below_high + above_low).sum(axis=1), _FAILING)

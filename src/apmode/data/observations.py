@@ -1,0 +1,42 @@
+"""What models learn from: designs with their outputs, any of which may be missing."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from apmode.arrays import Bools, Floats, Ints
+from apmode.data.ledger import Ledger
+from apmode.pareto import outliers
+
+
+class Observations(NamedTuple):
+    """Some of a run's results. This is the one place where penalty values become failures.
+
+    Attributes:
+        ids: (n,) The rows of the ledger, which also has each one's source, cost and raw outputs.
+        U: (n, d) Where the outputs were measured. A given design may lie outside the unit cube.
+        Y: (n, k) The outputs in the user's units, NaN where missing. A failure keeps the constraints that it has.
+        failed: (n,) Whether the design gave no usable result.
+    """
+
+    ids: Ints
+    U: Floats
+    Y: Floats
+    failed: Bools
+
+    @classmethod
+    def of(cls, ledger: Ledger, ids: Ints) -> Self:
+        goals = ledger.problem.goals
+        Y = ledger.outputs(ids)
+        F = goals.objectives(Y)
+        is_penalty = (outliers.ceilings(F)[:, None] < F.T.copy()).any(axis=0)  # NumPy is slow along short rows.
+        failed = np.asarray(~np.isfinite(Y.T.copy()).all(axis=0) | is_penalty)
+        Y[failed, : goals.n_objectives] = np.nan
+        return cls(ids, ledger.positions(ids), Y, failed)
+
+    @classmethod
+    def latest(cls, ledger: Ledger, count: int, also: Ints) -> Self:
+        """The last `count` results, after those of `also` that are older."""
+        recent = ledger.finished_ids(max(ledger.n_finished - count, 0))
+        older = sorted(set(also[also < recent[0]].tolist()))
+        return cls.of(ledger, np.concatenate((np.array(older, np.int64), recent)))
