@@ -11,7 +11,7 @@ BIN := $(VENV)/$(SCRIPTS)
 PYTEST := -m pytest -n auto --maxprocesses 4
 
 # What leans most on the libraries: the kernels, the search, results, files, the adapters and the promises.
-FLOOR_TESTS := $(addprefix tests/,kernels surrogates algorithms/test_contract.py algorithms/test_selection.py \
+FLOOR_TESTS := $(addprefix tests/,compiled models acquisition algorithms/test_contract.py algorithms/test_part_and_select.py \
 	algorithms/test_clustering.py analysis report pareto io integrations releases cli/test_commands.py \
 	problem/test_space.py problem/test_units.py problem/test_returned_values.py problem/test_regions.py \
 	project/test_kinds_of_variables.py data/test_store.py evaluation/test_changing_workers.py)

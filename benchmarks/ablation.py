@@ -1,6 +1,6 @@
 """What each part of AP-MODE+ is worth: the default against itself with that part taken out.
 
-    python -m benchmarks.ablation [--seeds 3] [--only strategy filling] [--suite tuning] [--budget 2000] [--each]
+    python -m benchmarks.ablation [--seeds 3] [--only CMA-ES filling] [--suite tuning] [--budget 2000] [--each]
 
 For each variant it prints the chance that a run of the default beats one of the variant, ties counting half, at a
 budget at which the part acts, averaged over the problems that it applies to. 0.5 means no worth.
@@ -9,29 +9,16 @@ budget at which the part acts, averaged over the problems that it applies to. 0.
 import argparse
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 from scipy import stats
 
-from apmode.algorithms.plus import (
-    breeding,
-    credit,
-    local_models,
-    neighbourhoods,
-    plan,
-    processes,
-    repair,
-    strategy,
-    survival,
-)
-from apmode.algorithms.plus.state import PlusState
-from apmode.algorithms.selection import partition
-from apmode.models import covariance, gaussian_process, likelihood
-from apmode.pareto import scaling
+import apmode
+from apmode.algorithms.plus.constants import Constants
+from apmode.algorithms.plus.operators import N_OPERATORS
 from benchmarks import problems, quality
 
 TIE = 1e-6  # Long runs differ in the fifth digit.
@@ -45,88 +32,45 @@ TRAPS = ["pymoo:zdt4", "pymoo:dtlz1:11x2@moved", "pymoo:dtlz3:12x3"]
 CONSTRAINED = ["pymoo:osy", "pymoo:welded_beam", "pymoo:carside"]
 ISLANDS = [f"pymoo:mw{number}" for number in (1, 2, 3, 5, 6, 7, 9, 12)]
 SCALES = dict.fromkeys(ISLANDS, ([0, 0], [1, 1])) | SCALES
-OPERATORS = [
-    "the published step",
-    "few variables",
-    "half the variables",
-    "crossover",
-    "toward a mate",
-    "jump",
-    "redraw",
-]
-ADAPTIVE_SHARES, SAMPLE = credit.shares, strategy.sample
-TREND = np.isin(covariance.TERMS, ("linear", "squares", "products", "bowl"))
+NEVER = 10**12  # Results.
 
 
 class Variant(NamedTuple):
-    """Each change is an owner, the name of its attribute, and what stands in for that."""
+    """`changes` are the constants that it replaces."""
 
     budget: int
     problems: list[str]
-    changes: list[tuple]
+    changes: dict
     applies: Callable = lambda benchmark: True
 
 
-def shares_without(operator, shares):
-    kept = shares * (np.arange(len(OPERATORS)) != operator)
-    return kept / kept.sum()
-
-
-def without_operator(at):
-    return [(credit, "shares", lambda tally: shares_without(at, ADAPTIVE_SHARES(tally)))]
-
-
-def part_and_select(F, frame, keep, measure):
-    return partition(scaling.unit_range(F, np.arange(len(F))), keep)[0]
-
-
-def one_cluster(U, context):
-    return neighbourhoods.features(U, context).mean(axis=0, keepdims=True)
-
-
-def only_near_visits(visit, *rest):
-    return SAMPLE(visit._replace(lead=1.0), *rest)
-
-
-def only_processes(context):
-    """They always screen up to this many results, and then nothing does."""
-    return float(plan.process_share(context.evidence.n_finished, context.dimension) >= 1)
-
-
-def never(*_):
-    return 0
+def is_constrained(benchmark):
+    return benchmark.n_constraints
 
 
 VARIANTS = {
-    "Gaussian processes": Variant(40, SMALL, [(plan, "process_share", never)]),
-    "their trend terms": Variant(40, SMALL, [(likelihood, "VARIANCES", likelihood.VARIANCES - 100 * TREND)]),
-    "their warps": Variant(40, SMALL, [(gaussian_process, "WARP_HANDICAP", np.inf)]),
-    "their spacing": Variant(40, SMALL, [(processes, "SPACING", 0.0), (processes, "NOVELTY", 0.0)]),
-    "local models": Variant(300, MIDDLING, [(plan, "screening_share", only_processes)]),
-    "descent": Variant(300, MIDDLING, [(local_models.LocalModels, "descend", lambda *_: None)]),
-    "infeasible helpers": Variant(2000, ISLANDS, [(survival, "HELPER_SHARE", 0)], lambda case: case.n_constraints),
-    "repair": Variant(300, CONSTRAINED, [(repair, "STEPS", 0)], lambda benchmark: benchmark.n_constraints),
-    "clustering (mates and models)": Variant(2000, MIDDLING, [(neighbourhoods, "find_exemplars", one_cluster)]),
-    "mating within clusters": Variant(2000, MIDDLING, [(PlusState, "beta", 0.0)]),
-    "survival by hypervolume": Variant(2000, MIDDLING, [(survival, "cut", part_and_select)]),
-    "ends as parents": Variant(2000, MIDDLING, [(breeding, "END_SHARE", 0.0)]),
-    "adaptive shares": Variant(
-        2000, MIDDLING, [(credit, "shares", lambda _: np.ones(len(OPERATORS)) / len(OPERATORS))]
-    ),
-    **{f"operator: {name}": Variant(2000, MIDDLING, without_operator(at)) for at, name in enumerate(OPERATORS)},
-    "the evolution strategy": Variant(10_000, CORRELATED, [(plan, "strategy_share", never)]),
-    "its wide restarts": Variant(20_000, RUGGED, [(strategy, "sample", only_near_visits)]),
-    "its waiting for a slow pace": Variant(10_000, TRAPS, [(plan, "SLOW_PACE", 1e9)]),
-    "its fading": Variant(30_000, SMOOTH[:4], [(strategy, "FADING", 1.0)]),
-    "filling": Variant(10_000, SMOOTH, [(plan, "filling_share", never)], lambda case: case.n_objectives == 2),
+    "Gaussian processes": Variant(40, SMALL, {"processes_up_to": 0}),
+    "their warps": Variant(40, SMALL, {"warps": False}),
+    "models of either kind": Variant(300, MIDDLING, {"always_guided_up_to": 0}),
+    "descent": Variant(300, MIDDLING, {"descent_steps": 0}),
+    "infeasible helpers": Variant(2000, ISLANDS, {"helper_share": 0}, is_constrained),
+    "repair": Variant(300, CONSTRAINED, {"repair_steps": 0}, is_constrained),
+    "clustering (mates and models)": Variant(2000, MIDDLING, {"most_clustered": 1}),
+    "mating within clusters": Variant(2000, MIDDLING, {"cluster_mating": False}),
+    "ends as parents": Variant(2000, MIDDLING, {"end_parent_share": 0.0}),
+    "adaptive shares": Variant(2000, MIDDLING, {"operator_floor": 1 / N_OPERATORS}),
+    "CMA-ES": Variant(10_000, CORRELATED, {"cmaes_from": (NEVER,) * 3}),
+    "its wide restarts": Variant(20_000, RUGGED, {"wide_restarts": False}),
+    "its waiting for a slow pace": Variant(10_000, TRAPS, {"cmaes_slow_pace": 1e9}),
+    "its decay": Variant(30_000, SMOOTH[:4], {"restart_decay": 1.0}),
+    "gap filling": Variant(10_000, SMOOTH, {"filling_from": NEVER}, lambda case: case.n_objectives == 2),
 }
 
 
 def score(variant, budget, name, seed):
-    with ExitStack() as patches:
-        for change in VARIANTS[variant].changes if variant else []:
-            patches.enter_context(patch.object(*change))
-        return problems.score(quality.our_run(name, budget, seed).front(budget), *SCALES[name])
+    constants = replace(Constants(), **VARIANTS[variant].changes if variant else {})
+    run = quality.our_run(name, budget, seed, apmode.APMODEPlus(constants=constants))
+    return problems.score(run.front(budget), *SCALES[name])
 
 
 def chance_to_win(ours, theirs):

@@ -1,6 +1,7 @@
 import os
 import shutil
 import signal
+from dataclasses import dataclass, replace
 
 import pytest
 from hypothesis import settings
@@ -36,9 +37,26 @@ def program():
 
 
 @pytest.fixture
-def brief_processes(monkeypatch):
+def default_constants(monkeypatch):
+    """Replaces some constants of the default search for one test, also where the test cannot pass an algorithm."""
+    from apmode.algorithms import registry
+
+    def register(**changes):
+        usual = registry.ALGORITHMS[registry.DEFAULT]
+
+        @dataclass(frozen=True, kw_only=True)
+        class Changed(usual):
+            constants: object = replace(usual().constants, **changes)
+
+        monkeypatch.setitem(registry.ALGORITHMS, registry.DEFAULT, Changed)
+
+    return register
+
+
+@pytest.fixture
+def brief_processes(default_constants):
     """The Gaussian processes hand over after two generations. For tests that are not about their slow search."""
-    monkeypatch.setattr("apmode.algorithms.plus.plan.PROCESSES_UP_TO", 14)
+    default_constants(processes_up_to=14)
 
 
 @pytest.fixture(autouse=True)

@@ -8,6 +8,9 @@ from types import ModuleType
 # An entry for a package also holds for the modules in it that have no entry of their own.
 NEW_PLACES = {
     "apmode.algorithms.mutation": "apmode.algorithms.variation",
+    "apmode.algorithms.plus.filling": "apmode.moved",
+    "apmode.algorithms.plus.state": "apmode.moved",
+    "apmode.algorithms.plus.strategy": "apmode.moved",
     "apmode.analysis.explaining.what_if": "apmode.analysis.explaining.prediction",
     "apmode.evaluation.models.source_function": "apmode.evaluation.models.function",
     "apmode.evaluation.program": "apmode.evaluation.models.program",
@@ -26,8 +29,17 @@ NEW_PLACES = {
     "apmode.search.ledger": "apmode.data.ledger",
     "apmode.study.scoring": "apmode.study.outcome",
     "apmode.surrogates": "apmode.models",
-    "apmode.surrogates.gaussian_process": "apmode.models.tuning",
 }
+
+
+class Gone:
+    """Stands in for a part of an earlier release's search in a pickled optimizer, which founds its state anew."""
+
+    def __new__(cls, *fields: object) -> "Gone":
+        return super().__new__(cls)
+
+
+Filling = PlusState = Visit = Gone
 
 
 def new_place(name: str) -> str | None:

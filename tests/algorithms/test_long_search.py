@@ -1,4 +1,4 @@
-"""AP-MODE+ far enough into a run that the evolution strategy and filling act."""
+"""AP-MODE+ far enough into a run that CMA-ES and gap filling act."""
 
 import io
 import json
@@ -12,30 +12,24 @@ import pytest
 from support import UNIT, Spy, bowl
 
 import apmode
-from apmode.algorithms.plus import filling, plan, strategy
+from apmode.algorithms.plus.schedule import Proposers
 
 QUICK = {"algorithm": apmode.APMODEPlus(screening=False), "seed": 1}
 
 
 @pytest.fixture
-def made(monkeypatch):
-    """Starts both sources early, and counts their offspring."""
-    monkeypatch.setattr(plan, "STRATEGY", [(10, most) for _, most in plan.STRATEGY])
-    monkeypatch.setattr(plan, "FILLING_FROM", 100)
-    monkeypatch.setattr(plan, "SCREENING_UP_TO", 100)
-    counts = Counter()
+def made(monkeypatch, default_constants):
+    """Starts CMA-ES and gap filling early, and counts each proposer's offspring."""
+    default_constants(cmaes_from=(10, 10, 10), filling_from=100, always_guided_up_to=100)
+    counts, divide = Counter(), Proposers.divide
 
-    def counted(name, source):
-        def wrapper(*arguments):
-            state, offspring = source(*arguments)
-            assert np.isfinite(offspring.U).all()
-            counts[name] += len(offspring.U)
-            return state, offspring
+    def counted(proposers, generation):
+        after, offspring, made = divide(proposers, generation)
+        assert np.isfinite(offspring.U).all()
+        counts.update(made)
+        return after, offspring, made
 
-        return wrapper
-
-    monkeypatch.setattr(strategy, "sample", counted("sampled", strategy.sample))
-    monkeypatch.setattr(filling, "children", counted("filled", filling.children))
+    monkeypatch.setattr(Proposers, Proposers.divide.__name__, counted)
     return counts
 
 
@@ -64,19 +58,19 @@ def test_a_restart_leaves_a_local_optimum():
     result = apmode.optimize(
         lambda **x: {"f": two_bowls(np.array([[*x.values()]]))[0]}, dict.fromkeys(names, (0, 1)), **options
     )
-    assert result.F[0, 0] < 0.01  # Without wide visits it stays at 1.
+    assert result.F[0, 0] < 0.01  # Without wide restarts it stays at 1.
 
 
 @pytest.mark.usefixtures("brief_processes")
 def test_a_run_is_the_start_of_a_longer_one(made):
     short, long = (apmode.optimize(bowl, UNIT * 2, budget=budget, seed=1).evaluations.X for budget in (333, 450))
-    assert np.array_equal(short, long[:333]) and made["sampled"] and made["filled"]
+    assert np.array_equal(short, long[:333]) and made["cmaes"] and made["gap_filling"]
 
 
 @pytest.mark.parametrize("model", [bowl, lambda x: sum(bowl(x))], ids=["two objectives", "one"])
-def test_a_run_resumed_during_a_visit_equals_an_unbroken_one(model, made, tmp_path):
+def test_a_run_resumed_within_a_restart_equals_an_unbroken_one(model, made, tmp_path):
     whole, spy = apmode.optimize(model, UNIT * 3, budget=900, **QUICK), Spy(model)
-    assert made["sampled"] > 100
+    assert made["cmaes"] > 100
     for budget in (20, 205, 431, 440, 777, 900):
         apmode.optimize(spy, UNIT * 3, budget=budget, store=tmp_path / "run.db", **QUICK)
         with closing(sqlite3.connect(tmp_path / "run.db")) as db:
@@ -94,7 +88,7 @@ def test_results_may_come_late_and_out_of_order(made):
         running += optimizer.ask(40 - len(running))
         trial = running.pop(shuffler.randrange(len(running)))
         optimizer.tell(trial.id, bowl(trial.x))
-    assert optimizer.result().hypervolume(1) > 0.495 and made["sampled"] and made["filled"]
+    assert optimizer.result().hypervolume(1) > 0.495 and made["cmaes"] and made["gap_filling"]
 
 
 def named(a, b, c, **others):
@@ -121,7 +115,7 @@ KINDS = {
 def test_each_kind_of_problem_reaches_its_front(kind, made):
     function, variables, options = KINDS[kind]
     result = apmode.optimize(function, variables, budget=2000, **options, **QUICK)
-    assert result.hypervolume(1) > 0.49 and made["sampled"] and made["filled"]
+    assert result.hypervolume(1) > 0.49 and made["cmaes"] and made["gap_filling"]
 
 
 @pytest.mark.parametrize(("unit", "penalty"), [(1, 1.7e308), (1e-300, 1e30)])
@@ -131,7 +125,7 @@ def test_a_penalty_value_does_not_overflow(m, unit, penalty, made):
         return np.array(bowl(x)[:m]) * unit if x[1] < 0.3 else [penalty] * m
 
     result = apmode.optimize(walled, UNIT * 2, budget=1000, **QUICK)
-    assert 0.25 < np.median(result.X[:, 1]) < 0.3 and made["sampled"]
+    assert 0.25 < np.median(result.X[:, 1]) < 0.3 and made["cmaes"]
 
 
 def test_sixty_badly_scaled_variables():
@@ -144,7 +138,7 @@ def test_sixty_badly_scaled_variables():
 @pytest.mark.parametrize("outputs", [[1.0], [0.0, 0.0]])
 def test_constant_outputs(outputs, made):
     result = apmode.optimize(lambda x: outputs, UNIT * 2, budget=1500, **QUICK)
-    assert len(np.unique(result.evaluations.X, axis=0)) == 1500 and made["sampled"]
+    assert len(np.unique(result.evaluations.X, axis=0)) == 1500 and made["cmaes"]
 
 
 @pytest.mark.parametrize("size", [2, 3, 5])
@@ -156,4 +150,4 @@ def test_a_space_too_small_to_mate_in_ends(size, made):
 def test_slight_noise(made):
     draw = np.random.default_rng(0)
     result = apmode.optimize(lambda x: bowl(x) + draw.normal(0, 1e-4, 2), UNIT * 2, budget=400, noisy=True, **QUICK)
-    assert np.median(np.abs(result.X[:, 1] - 0.3)) < 0.03 and made["sampled"]
+    assert np.median(np.abs(result.X[:, 1] - 0.3)) < 0.03 and made["cmaes"]

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import apmode
-from apmode.algorithms.plus import order_operators as orders
+from apmode.algorithms.plus import orders
 from apmode.compiled.random import new_stream
+from apmode.problem.problem import Problem
 
 
 def children_of(operator, n, count=200):
@@ -14,7 +15,9 @@ def children_of(operator, n, count=200):
     U = (pair.argsort(axis=1) + 0.5) / n
     parents = np.zeros(count, np.int64)
     children = U[parents]
-    orders.vary_order(new_stream(1), U, np.zeros(2, np.int64), 0.5, parents, children, np.full(count, operator))
+    cube = Problem.define([apmode.Permutation(n)]).space.cube
+    same, shares = np.zeros(2, np.int64), np.eye(orders.N_OPERATORS)[operator]
+    orders.vary(new_stream(1), cube, 0.0, U, same, same, 0.5, parents, children, shares)
     assert np.allclose(np.sort(children) * n, np.arange(n) + 0.5)
     return *pair, children.argsort(axis=1)
 

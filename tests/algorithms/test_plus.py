@@ -8,8 +8,6 @@ from pymoo.problems import get_problem
 from support import UNIT, bowl
 
 import apmode
-from apmode.algorithms.plus import plan
-from apmode.models.radial_basis import RadialBasis
 from apmode.pareto.indicators import hypervolume
 from apmode.study import dtlz, zdt
 
@@ -42,8 +40,8 @@ def test_the_papers_setting(number, reference, least):
 @pytest.mark.parametrize(
     ("screening", "early", "late"), [(None, 1, pytest.approx(0.3, abs=0.25)), (False, 0, 0), (True, 1, 1)]
 )
-def test_screening_thins_out_as_results_pile_up_unless_forced(screening, early, late, monkeypatch):
-    monkeypatch.setattr(plan, "SCREENING_UP_TO", 100)
+def test_screening_thins_out_as_results_pile_up_unless_forced(screening, early, late, default_constants):
+    default_constants(always_guided_up_to=100)
     result = run(zdt(1, 4), budget=500, algorithm=apmode.APMODEPlus(screening=screening))
     screens = [generation["screened"] > 0 for generation in result.history]
     assert (np.mean(screens[2:20]), np.mean(screens[-25:])) == (early, late)
@@ -58,18 +56,7 @@ def test_screening_stands_back_where_the_models_predict_nothing():
         np.mean([screened_share(apmode.optimize(function, UNIT * 12, budget=300, seed=seed)) for seed in range(n)])
         for function, n in ((bowl, 3), (noise, 12))  # On noise the share varies by 0.1 from seed to seed.
     )
-    assert smooth > 0.8 * plan.most_screened(300) and rugged < 0.8 * smooth
-
-
-def test_the_model_learns_smooth_heavy_tailed_and_rugged_outputs():
-    def outputs(X):
-        return np.column_stack(
-            (((X - 0.3) ** 2).sum(axis=1), np.exp(8 * X[:, 0]), np.sin(20 * X[:, 1]) + np.sin(17 * X[:, 2]))
-        )
-
-    X, unseen = np.split(np.random.default_rng(0).random((230, 6)), [130])
-    errors = np.abs(RadialBasis(X, outputs(X)).predict(unseen) - outputs(unseen))
-    assert (np.median(errors, axis=0) < 0.25 * outputs(unseen).std(axis=0)).all()
+    assert smooth > 0.64 and rugged < 0.8 * smooth  # Models get at most 80% by now.
 
 
 @pytest.mark.usefixtures("brief_processes")

@@ -17,8 +17,10 @@ from apmode.arrays import Floats
 from apmode.models.kernels import Kernel
 from apmode.models.solvers import Exact, Solver, inverse_cholesky
 from apmode.models.transforms import Transform
+from apmode.moved import Gone
 
 _FARTHEST = 16.0  # From the prior's mode. It keeps a line search from overflowing.
+Tuning = Gone  # In optimizers pickled by 0.2.0.
 
 
 class NoisePrior(NamedTuple):

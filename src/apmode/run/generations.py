@@ -53,6 +53,17 @@ class Search:
         self.offspring: Ints = np.empty((3, 0), np.int64)
         self.history: list[dict[str, float]] = []
 
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        # Today's, or one from 0.1.0, which only a sampler holds and then drops.
+        if "generation_size" not in pickled or hasattr(pickled["context"], "ledger"):
+            vars(self).update(pickled)
+            return
+        Search.__init__(self, pickled["ledger"], pickled["settings"])  # From 0.2.0, whose context had other fields.
+        self.context.rng[:] = pickled["context"].rng
+        vars(self).update({name: pickled[name] for name in ("generation_size", "state", "offspring", "history")})
+        if self.state is not None and not isinstance(self.state, State):
+            self._found_anew(self.state.population.ids)
+
     def enlist(self, rows: Floats, tags: Ints | int = NO_TAG) -> Ints:
         """Adds designs to the offspring, and to the ledger's queue where they are new. They are rounded first."""
         if self._rounding:
@@ -123,9 +134,7 @@ class Search:
             try:
                 self.state = registry.state_from_data(self.algorithm, state, self.ledger.population)
             except KeyError:  # An earlier release remembered other things. Its population founds today's state.
-                self.offspring = self.offspring.copy()
-                self.offspring[1] = NO_TAG
-                self.state = self.algorithm.start(self.ledger.population(state["population"]), self.context)
+                self._found_anew(state["population"])
 
     def absorb_finished(self) -> None:
         offspring, waiting = self.offspring, self.offspring[:, :0]
@@ -143,6 +152,11 @@ class Search:
         self.offspring = waiting
         position = {"generation": len(self.history), "evaluations": self.ledger.n_evaluations}
         self.history.append(position | self.state.notes())
+
+    def _found_anew(self, members: Ints) -> None:
+        self.offspring = self.offspring.copy()
+        self.offspring[1] = NO_TAG
+        self.state = self.algorithm.start(self.ledger.population(members), self.context)
 
     def _retry_crashes(self) -> None:
         """A retry is an evaluation of its own, so that it counts against the budget."""

@@ -17,6 +17,7 @@ from apmode.data.population import Population
 from apmode.models.processes import UNFITTED, Hyperparameters, Processes, outputs_of
 from apmode.models.smoothing import Draws, Smoother, distinct
 from apmode.models.threads import one_thread
+from apmode.moved import Gone
 
 _N_FITTED = 112  # Draws, in the fit of the hyperparameters.
 _ESTIMATE_AFTER, _REFIT_AFTER = 1.04, 1.25  # The growth of the results.
@@ -160,3 +161,6 @@ class Estimates:
 
 def _least_violating_front(F: Floats, violation: Floats) -> Ints:
     return front_rows(F, (violation == violation.min()).nonzero()[0])
+
+
+NoisyPlus = NoisyState = Gone  # In optimizers pickled by 0.2.0.

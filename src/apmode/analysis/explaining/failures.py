@@ -83,7 +83,7 @@ def _rule(record: Record, ids: Ints, sample: Ints) -> Rule | None:
         used = [test.feature for region in regions for test in region.tests]
         flagged = covered(regions, features.values(record.rows[tested], used))
     else:
-        tested, truth, flagged = sample, failed, _cross_validated(values, failed, features.n_plain)
+        tested, truth, flagged = sample, failed, _cross_validated(values, failed, features.n_plain, len(regions))
     if truth[flagged].sum() < FEWEST_CAUGHT or flagged.all():
         return None
     if truth[flagged].mean() - truth[~flagged].mean() < LEAST_CONTRAST:
@@ -95,11 +95,12 @@ def _rule(record: Record, ids: Ints, sample: Ints) -> Rule | None:
     return Rule(features, regions, tested, flagged)
 
 
-def _cross_validated(values: Floats, failed: Bools, n_plain: int) -> Bools:
-    """The whole has shown that there is something to find, so a part of it need not be as sure."""
+def _cross_validated(values: Floats, failed: Bools, n_plain: int, n_regions: int) -> Bools:
+    """The whole has shown that there are so many regions, so a part of it need not be as sure of them."""
     folds, flagged = np.where(failed, failed.cumsum(), (~failed).cumsum()) % FOLDS, np.empty(len(failed), bool)
     for held in folds == np.arange(FOLDS)[:, None]:
-        flagged[held] = covered(find_regions(values[~held], failed[~held], n_plain, surprise=1), values[held])
+        regions = find_regions(values[~held], failed[~held], n_plain, surprise=1)[:n_regions]
+        flagged[held] = covered(regions, values[held])
     return flagged
 
 

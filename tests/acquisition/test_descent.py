@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from apmode.algorithms.plus.descent import Terrain, descend
-from apmode.models.radial_basis import CUBIC, Form, RadialBasis
+from apmode.acquisition.descent import Terrain, descend
 
 STARTS = np.random.default_rng(0).random((20, 6))
 
@@ -15,18 +14,7 @@ def descended(outputs, n_objectives):
         slopes = np.array([approx_fprime(u, outputs, 1e-8) for u in U])
         return Terrain(np.array([outputs(u) for u in U]), slopes, slopes)
 
-    return descend(survey, STARTS, np.ones(len(STARTS)), n_objectives)
-
-
-@pytest.mark.parametrize("warped", [False, True])
-def test_the_models_slopes_are_those_of_its_predictions(warped):
-    X = np.random.default_rng(1).random((60, 6))
-    Y = np.column_stack((np.exp(X[:, 0] * X[:, 1]), np.sin(3 * X).sum(axis=1)))
-    model = RadialBasis(X, Y, Form(np.full(2, CUBIC), np.full(2, warped)))
-    differences = [approx_fprime(x, lambda x: model.predict(x[None])[0], 1e-6) for x in STARTS]
-    values, slopes = model.slopes(STARTS)
-    assert values == pytest.approx(model.predict(STARTS))
-    assert slopes == pytest.approx(np.array(differences), abs=1e-3)
+    return descend(survey, STARTS, np.ones(len(STARTS)), n_objectives, steps=5)
 
 
 def test_two_bowls_lead_to_the_line_between_their_centres():
@@ -38,7 +26,8 @@ def test_two_bowls_lead_to_the_line_between_their_centres():
 def test_a_flat_or_overflowing_model_moves_nothing(slope):
     slopes = np.full((len(STARTS), 3, 6), float(slope))
     with np.errstate(all="ignore"):
-        ends = descend(lambda _: Terrain(np.ones((len(STARTS), 3)), slopes, slopes), STARTS, np.ones(len(STARTS)), 2)
+        terrain = Terrain(np.ones((len(STARTS), 3)), slopes, slopes)
+        ends = descend(lambda _: terrain, STARTS, np.ones(len(STARTS)), 2, steps=5)
     assert ends.tolist() == STARTS.tolist()
 
 
