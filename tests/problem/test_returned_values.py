@@ -156,7 +156,7 @@ def test_what_algorithms_see_of_failures():
     ledger, nan = session_of(optimizer).ledger, np.nan
     assert ledger.population(ids).violation.tolist() == [0, 2, np.inf, np.inf, np.inf]
     assert ledger.population(ids).F[:, 0].tolist() == [-3, 0, 0, 0, 0]
-    expected = [[-3, -2, -4], [nan, 2, -4], [nan, -1, -1], [nan, nan, 5], [nan, nan, nan]]
+    expected = [[3, -2, -4], [nan, 2, -4], [nan, -1, -1], [nan, nan, 5], [nan, nan, nan]]
     np.testing.assert_array_equal(ledger.outputs(ids), expected)
 
 

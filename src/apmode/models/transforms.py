@@ -37,7 +37,8 @@ class Transform(NamedTuple):
     @classmethod
     def linear(cls, y: Floats) -> Self:
         ordered = np.sort(y, axis=0)
-        return cls.standardising(y, ordered[len(y) // 2], _STRAIGHT * _span(ordered))
+        median = ordered[(len(y) - 1) // 2] / 2 + ordered[len(y) // 2] / 2  # Exactly mirrored for -y.
+        return cls.standardising(y, median, _STRAIGHT * _span(ordered))
 
     @classmethod
     def from_best(cls, y: Floats, sign: Any = 1.0) -> Self:

@@ -187,6 +187,7 @@ def _acquisition(guide: Guide, data: Observations, front: Floats, generation: Ge
         normal = constants.sample_spread * antithetic_normals(
             constants.samples, len(goals.outputs), generator(context.rng)
         )
+    normal = normal * goals.signs  # So that maximising gives the same run as minimising the negative.
     return EHVI(guide.model, context.cube.features, goals, standing, normal, np.array(guide.offsets))
 
 
