@@ -62,7 +62,7 @@ def test_a_run_goes_on_after_its_best_design_is_withdrawn(cli, tmp_path, run):
     lab = Lab(cli, tmp_path, run=run)
     rows = measured(lab.ask())
     lab.tell([rows[0] | {"a": -510, "b": -510}, *rows[1:]])
-    second = measured(lab.ask())
+    second = measured(lab.ask("--count", 4))
     assert lab.withdraw(0, second[0]["id"])[0] == 0
     assert lab.ask("--pending") and lab.tell(second[1:])[0] == 0
     while rows := lab.ask():

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from apmode.arrays import Floats
 from apmode.models.kernels import Kernel
@@ -56,6 +55,8 @@ class GaussianProcess:
 
     def fit(self, X: Floats, y: Floats, start: Floats | None = None, iterations: int = 30) -> Fit:
         """The maximum a posteriori (MAP) hyperparameters, by L-BFGS. Each iteration costs O(n² w + n³)."""
+        from scipy.optimize import minimize  # It is slow to import, and a first `ask` fits nothing.
+
         z = self.transform.forward(y)
         mode = self.prior_mode
         theta = mode if start is None else start
