@@ -1,3 +1,4 @@
+import math
 import pickle
 from pathlib import Path
 
@@ -158,3 +159,21 @@ def test_rules_still_hold_once_the_space_is_used_up():
     study = optuna.create_study(sampler=APMODESampler(seed=1, search_space=space, rules=[lambda n: n % 4 == 0]))
     study.optimize(lambda trial: trial.suggest_int("n", 0, 9), n_trials=10)
     assert {trial.value for trial in study.trials} == {0, 4, 8}
+
+
+def test_another_study_of_the_same_name_starts_afresh():
+    sampler = APMODESampler(seed=2)
+    for target in (-4, 3):
+        study = optuna.create_study(study_name="same", sampler=sampler)
+        study.optimize(lambda trial, target=target: (trial.suggest_float("x", -5, 5) - target) ** 2, n_trials=24)
+        assert study.best_params["x"] == pytest.approx(target, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "settings"), [(0, 2**63 - 1, {}), (-(2**62), 2**62, {"step": 4}), (1, 2**64, {"log": True})]
+)
+def test_a_very_wide_integer_is_searched(low, high, settings):
+    study = optuna.create_study(direction="maximize", sampler=APMODESampler(seed=1))
+    study.optimize(lambda trial: math.log(trial.suggest_int("n", low, high, **settings) - low + 1), n_trials=24)
+    assert all(low <= trial.params["n"] <= high for trial in study.trials)
+    assert study.best_params["n"] > 0.999 * high

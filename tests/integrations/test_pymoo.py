@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from pymoo.constraints.as_obj import ConstraintsAsObjective
 from pymoo.constraints.as_penalty import ConstraintsAsPenalty
+from pymoo.constraints.eps import AdaptiveEpsilonConstraintHandling
 from pymoo.core import variable
+from pymoo.core.population import Population
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.termination import TerminateIfAll, TerminateIfAny
 from pymoo.optimize import minimize
@@ -161,3 +163,38 @@ def test_the_model_sees_only_what_the_rules_allow():
     problem = Model(lambda x: seen.append(x) or x[0], n_var=3, xl=0, xu=1)
     minimize(problem, APMODEAlgorithm(rules=["x0 + x1 + x2 == 1", lambda x: x[1] < 0.5]), ("n_eval", 30), seed=1)
     assert np.sum(seen, axis=1) == pytest.approx(np.ones(30)) and np.max(seen, axis=0)[1] < 0.5
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda asked: asked.set("X", asked.get("X").round(1)),
+        lambda asked: asked.set("X", asked.get("X") * 1.2),
+        lambda asked: Population.new(X=asked.get("X")[::-1]),
+        lambda asked: Population.new(X=asked.get("X") ** 2),
+        lambda asked: asked[1:],
+        lambda asked: Population.merge(asked, Population.new(X=asked.get("X")[:2] / 2)),
+    ],
+    ids=["rounded", "beyond the bounds", "rebuilt", "replaced", "one dropped", "two added"],
+)
+def test_tell_records_what_the_script_evaluated(change):
+    problem, evaluated = get_problem("zdt1", n_var=3), []
+    algorithm = APMODEAlgorithm(pop_size=6).setup(problem, termination=("n_gen", 50), seed=1)
+    for _ in range(3):
+        population = algorithm.ask()
+        assert len(population)
+        population = algorithm.evaluator.eval(problem, population if (new := change(population)) is None else new)
+        evaluated += population.get("X").tolist()
+        algorithm.tell(infills=population)
+    result = algorithm.optimizer.result()
+    assert sorted(result.record.rows[result.record.finished].tolist()) == sorted(evaluated)
+    assert pytest.approx(problem.evaluate(result.X)) == result.F and result.X.max() <= 1
+    assert algorithm.result().X.tolist() == result.X.tolist()
+
+
+@pytest.mark.parametrize("termination", [("n_gen", 3), ("n_eval", 30)])
+def test_a_constraint_wrapper_runs(termination):
+    problem = get_problem("bnh")
+    res = minimize(problem, AdaptiveEpsilonConstraintHandling(APMODEAlgorithm(pop_size=10)), termination, seed=1)
+    assert res.algorithm.optimizer.n_evaluations == 30
+    assert pytest.approx(problem.evaluate(res.X)[0]) == res.F and (res.G <= 0).all()

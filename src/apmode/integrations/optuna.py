@@ -7,6 +7,7 @@
 import math
 import threading
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -120,6 +121,7 @@ class APMODESampler(BaseSampler):
             session = self._session
             if not session or not session.fits(study, search_space, finished):
                 session = self._session = StudySession(study, search_space, finished, self._rng, self._options)
+            session.latest = trial.number, _start_of(study, trial.number)
             params = session.ask(trial.number, finished)
         return params or {
             name: self.sample_independent(study, trial, name, kind) for name, kind in search_space.items()
@@ -153,6 +155,10 @@ class StudySession:
 
     A choice is searched by its position, and the names are x0, x1, ...; but rules speak of the study's own.
     """
+
+    latest: tuple[int, datetime | None] | None = (
+        None  # A trial's number and start. They tell studies of one name apart.
+    )
 
     def __init__(
         self,
@@ -190,6 +196,8 @@ class StudySession:
         self._fail(failed)
 
     def fits(self, study: Study, space: dict[str, BaseDistribution], finished: list[FrozenTrial]) -> bool:
+        if self.latest is None or _start_of(study, self.latest[0]) != self.latest[1]:
+            return False
         names = {name for trial in finished if trial.number not in self._seen for name in trial.constraints}
         is_same = study.study_name == self._study_name and space == self._space and names <= set(self._constraints)
         return is_same and (self._has_rules or infer_conditions(space, finished) == self._conditions)
@@ -211,7 +219,7 @@ class StudySession:
     def _params(self, row: Floats) -> dict[str, Any]:
         absent = self._problem.space.absent(row[None])
         values = zip(self._space.items(), self._problem.space.names, row.tolist(), strict=True)
-        return {name: kind.to_external_repr(x) for (name, kind), own, x in values if not absent.get(own, [False])[0]}
+        return {name: _external(kind, x) for (name, kind), own, x in values if not absent.get(own, [False])[0]}
 
     def _table(self, rows: list[_Row]) -> Floats:
         return self._problem.space.canonical(np.array(rows, float).reshape(len(rows), len(self._space)))
@@ -262,7 +270,13 @@ class StudySession:
         for at, (name, distribution) in enumerate(self._space.items()):
             kind = _variable(distribution)
             try:
-                if name in trial.params:
+                if (
+                    asked is not None
+                    and _is_wide(distribution)
+                    and trial.params.get(name) == _external(distribution, asked[at])
+                ):
+                    row.append(float(asked[at]))
+                elif name in trial.params:
                     row.append(kind.to_number(distribution.to_internal_repr(trial.params[name])))
                 else:
                     row.append(float(kind.decode(self._rng.random(1))[0] if asked is None else asked[at]))
@@ -281,8 +295,32 @@ def named_variables(space: Mapping[str, BaseDistribution]) -> dict[str, Scalar]:
 def _variable(distribution: Any, when: str | None = None) -> Scalar:
     if isinstance(distribution, CategoricalDistribution):
         return Choice(range(len(distribution.choices)), when=when)
+    if _is_wide(distribution):
+        return Real(float(distribution.low), float(distribution.high), log=distribution.log, when=when)
     kind: Any = Integer if isinstance(distribution, IntDistribution) else Real
     return kind(distribution.low, distribution.high, log=distribution.log, step=distribution.step, when=when)
+
+
+def _is_wide(kind: Any) -> bool:
+    """Whether floats cannot tell all its steps apart. It is then searched as a continuum."""
+    return (
+        bool(getattr(kind, "step", None))
+        and max(-kind.low, kind.high, kind.high - kind.low) / min(kind.step, 1) >= 2**53
+    )
+
+
+def _external(kind: Any, x: float) -> Any:
+    """The parameter for a column's value. Optuna checks it as a float, which must not round to beyond a bound."""
+    if not _is_wide(kind):
+        return kind.to_external_repr(x)
+    inside = min(max(x, math.nextafter(kind.low, math.inf)), math.nextafter(kind.high, -math.inf))
+    value = kind.low + (kind.to_external_repr(inside) - kind.low) // kind.step * kind.step
+    return min(max(value, kind.low), kind.high)
+
+
+def _start_of(study: Study, number: int) -> datetime | None:
+    trials = study.get_trials(deepcopy=False)
+    return next((trial.datetime_start for trial in reversed(trials) if trial.number == number), None)
 
 
 _Session = StudySession  # Its name in samplers pickled by 0.1.0.

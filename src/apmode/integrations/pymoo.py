@@ -1,5 +1,6 @@
 """An algorithm for `pymoo.optimize.minimize`."""
 
+import itertools
 import math
 import sys
 from dataclasses import replace
@@ -9,10 +10,17 @@ import numpy as np
 
 from apmode.algorithms import registry
 from apmode.algorithms.base import Algorithm as Settings
+from apmode.arrays import Floats
+from apmode.data.status import ASKED, DONE, FAILED, GIVEN, Status
 from apmode.errors import require_extra, suggests_keywords
+from apmode.lab.settings import misfit
+from apmode.problem.design_reading import read_design
+from apmode.problem.outputs.returned import read_one
 from apmode.problem.pymoo_problem import PymooFunction
 from apmode.problem.rules.rule import Rules, read_rules
+from apmode.run.batch import Batch
 from apmode.run.optimizer import Optimizer, session_of
+from apmode.run.revision import Entry
 
 require_extra("pymoo", "pymoo", "apmode.integrations.pymoo")
 
@@ -81,23 +89,60 @@ class APMODEAlgorithm(Algorithm):  # type: ignore[misc]
             self.display.output or (MultiObjectiveOutput if problem.n_obj > 1 else SingleObjectiveOutput)()
         )
 
+    def _initialize(self) -> None:
+        super()._initialize()
+        if not hasattr(self, "optimizer"):  # pymoo's constraint wrappers replace `_setup` without calling it.
+            APMODEAlgorithm._setup(self, self.problem)
+
     def _infill(self) -> Any:
-        # Read each time, since users replace the termination to go on.
-        session_of(self.optimizer).budget = math.ceil(min(_limit(self.termination, "n_max_evals"), sys.maxsize))
-        batch = self.optimizer.ask()
-        X = batch.designs if batch.space.named else self._function.typed(batch.X)
-        return Population.new(X=X, apmode_id=batch.ids)
+        # Read each time, since users replace the termination to go on. What a script drops, pymoo does not count.
+        budget = _limit(self.termination, "n_max_evals") + (n_open := len(self.optimizer.pending))
+        session_of(self.optimizer).budget = math.ceil(min(budget, sys.maxsize))
+        batch = self.optimizer.ask(self.pop_size if n_open else None)
+        return Population.new(X=self._as_pymoo(batch), apmode_id=batch.ids)
 
     def _advance(self, infills: Any = None, **_: Any) -> None:
         if len(infills):
-            ids = infills.get("apmode_id")
-            self.optimizer.tell(ids, np.column_stack([infills.get(part) for part in self._function.parts]))
-            self._individuals.update(zip(ids.tolist(), infills, strict=True))
+            ids, X = infills.get("apmode_id").tolist(), infills.get("X")
+            Y = np.column_stack([infills.get(part) for part in self._function.parts])
+            pending = self.optimizer.pending
+            if ids == pending.ids.tolist() and np.array_equal(X, self._as_pymoo(pending)):
+                self.optimizer.tell(ids, Y)
+            else:
+                ids = self._tell_as_evaluated(ids, X, Y)
+            self._individuals.update(zip(ids, infills, strict=True))
         else:  # Every possible design has been evaluated.
             self.termination.terminate()
+        # There is no population until the first generation has been told in full.
         self.pop = self._population(self.optimizer.result().population.ids)
+        self.pop = self.pop if len(self.pop) else Population.create(*self._individuals.values())
 
     _initialize_infill, _initialize_advance = _infill, _advance
+
+    def _as_pymoo(self, batch: Batch) -> Any:
+        return batch.designs if batch.space.named else self._function.typed(batch.X)
+
+    def _tell_as_evaluated(self, labels: list[int | None], X: Any, Y: Floats) -> list[int]:
+        """For a script that repairs, copies, drops or adds designs. Returns their ids.
+
+        Each takes the place of the open design that it is labelled as, or else equals, or else of any that is left.
+        """
+        session, pending = session_of(self.optimizer), self.optimizer.pending
+        problem, free = session.ledger.problem, dict(zip(pending.ids.tolist(), pending.rows, strict=True))
+        rows = [read_design(problem.space, x, f"Individual {at}", as_measured=True) for at, x in enumerate(X)]
+        ids = [label if label is not None and free.pop(label, None) is not None else -1 for label in labels]
+        for is_exact, at in itertools.product((True, False), range(len(ids))):
+            if ids[at] < 0:
+                ids[at] = next((id for id, row in free.items() if not is_exact or (row == rows[at]).all()), -1)
+                free.pop(ids[at], None)
+        entries, new_ids = {}, itertools.count(session.ledger.count)
+        for id, row, outputs in zip(ids, rows, Y, strict=True):
+            told = read_one(problem, outputs, row, proven=True)
+            is_outside = not told.failures and bool(misfit(problem, row))
+            status = Status(GIVEN if id < 0 else ASKED, FAILED if told.failures else DONE, is_outside)
+            entries[next(new_ids) if id < 0 else id] = Entry(status, row, told)
+        session.revise(entries)
+        return list(entries)
 
     def _set_optimum(self) -> None:
         """The population's best while running, since pymoo's terminations compare all pairs; at the end, the front."""

@@ -127,7 +127,7 @@ class _Range(BaseVariable):
         return float(low + (given - low) % period)
 
     def _nearest_level(self, x: Floats) -> Floats:
-        level = np.rint((x - self.low) / self.step)
+        level = np.rint((x - self.low) / (self.step or 1))
         return level % self.levels if self.periodic else level
 
     def _snap(self, x: Floats) -> Floats:
