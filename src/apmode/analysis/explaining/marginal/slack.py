@@ -79,7 +79,9 @@ class Comparisons:
         part = self._text[node.start : node.end]
         if len(self.graded) == 1 or node.kind not in part or part.count("(") != part.count(")"):
             return self._text
-        return part if self._columns[at].start in firm_columns(self._clause) else f"{part} (in {self._text})"
+        if self._columns[at].start in firm_columns(self._clause):
+            return part
+        return self._text if node.kind == "==" else f"{part} (in {self._text})"  # Not every design keeps to that part.
 
     def gaps(self, at: int, rows: Floats) -> Floats:
         """By element: at most 0 where the comparison holds, and -inf where the rule does not depend on it."""
