@@ -34,7 +34,8 @@ def test_docstring_examples(source):
 
 def test_the_package_its_metadata_and_the_changelog_name_one_version():
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
-    newest = re.findall(r"^## (.+)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)[0]
+    headings = re.findall(r"^## (.+)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)
+    newest = headings[1] if headings[0] == "Unreleased" else headings[0]
     assert apmode.__version__ == declared == newest
 
 
