@@ -1,12 +1,14 @@
 """Rules with tolerances, alternatives, and variables that do not always apply."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 
 import apmode
 from apmode import Choice, Integer, Permutation, Real
+from apmode.errors import ApmodeWarning
 from apmode.problem.problem import Problem
 
 SHARES = {"x": Real(0, 1, size=5)}, ["sum(x) == 1", "x == 0 or x >= 0.1"]
@@ -41,10 +43,30 @@ def test_a_negative_term_is_no_tolerance(rule):
     assert allows({"a": (0, 9), "b": (0, 9)}, rule, [[4.5, 5], [4.6, 5]]) == [True, False]
 
 
-@pytest.mark.parametrize("rule", ["a <= 5 +- 1", "a<=5+-1", "a == 2 * (2 ± 1)", "a ± 1 == 5 ± 1", "a == 5 +- -1"])
+@pytest.mark.parametrize("rule", ["a <= 5 ± 1", "a<=5+/-1", "a == 2 * (2 ± 1)", "a ± 1 == 5 ± 1", "a == 5 ± -1"])
 def test_a_tolerance_without_a_meaning_is_refused(rule):
     with pytest.raises(apmode.InputError, match="tolerance"):
         Problem.define({"a": (0, 9)}, rules=[rule])
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        *("a + b <= 5 +- 1", "a<=5+-1", "a +- 1 > b", "1 < a < 5 +- 1 * b", "b == 3 +- 1 < a", "a - b >= +-1"),
+        *("a == 2 * (3 +- 1)", "a +- 1 == 5 +- 2", "a == 5 +- -1", "a == 7 +- 1 +- 2", "max(a +- 1, b) == 3"),
+    ],
+)
+def test_plus_minus_that_cannot_be_a_tolerance_is_arithmetic_and_says_so(rule):
+    rows = list(itertools.product(range(9), repeat=2))
+    with pytest.warns(ApmodeWarning, match=re.escape(f"is read as {rule.replace('+-', '-')!r}")):
+        verdicts = allows({"a": (0, 9), "b": (0, 9)}, rule, rows)
+    assert verdicts == [eval(rule, {"a": a, "b": b}) for a, b in rows]
+
+
+def test_one_rule_may_hold_a_tolerance_and_a_subtraction():
+    with pytest.warns(ApmodeWarning, match=re.escape("read as 'a == 5 +- 1 and b <= 5 - 1'")):
+        verdicts = allows({"a": (0, 9), "b": (0, 9)}, "a == 5 +- 1 and b <= 5 +- 1", [[6, 4], [6, 4.5], [6.5, 4]])
+    assert verdicts == [True, False, False]
 
 
 def test_starts_fill_a_tolerance():

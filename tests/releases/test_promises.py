@@ -222,3 +222,15 @@ def test_every_name_argument_and_flag_is_still_there(release):
     today = runpy.run_path(str(HERE / "surface.py"))["surface"]()
     for name, arguments in release.json("surface.json").items():
         assert today[name] == today[name] | arguments, name
+
+
+@pytest.mark.filterwarnings("ignore:Rule 1.* is read as")
+@pytest.mark.parametrize(("name", "least", "most"), [("equality", 99.5, 100.5), ("inequality", 0, 99.5)])
+def test_a_store_whose_rule_has_plus_minus_opens_and_resumes(name, least, most, tmp_path):
+    script = runpy.run_path(str(SECOND.folder / "plus_minus.py"))
+    store, spy = SECOND.copy_of(f"plus-minus-{name}", tmp_path), Spy(script["model"])
+    before = apmode.load(store).evaluations.X
+    after = script["run"](name, store, 28, spy).evaluations.X
+    assert (len(spy.calls), after[:16].tolist()) == (12, before.tolist())
+    assert least - 1e-9 <= after.sum(axis=1).min() <= after.sum(axis=1).max() <= most + 1e-9
+    assert (after.sum(axis=1).max() > 99.501) == (name == "equality")  # New designs use the tolerance.

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from apmode.arrays import Bools
-from apmode.errors import InputError, unknown
+from apmode.errors import InputError, caution, unknown
 from apmode.expressions.evaluation import Evaluation, Values
-from apmode.expressions.parsing import parse, plain
+from apmode.expressions.parsing import false_tolerances, parse, plain
 from apmode.expressions.tree import Mistake, Node
 
 ROUNDING = 1e-12  # So that three steps of 0.1 add up to 0.3.
@@ -34,6 +34,12 @@ class Expression:
             _check(tree, known)
         except Mistake as mistake:
             raise mistake.shown_in(text, label) from None
+        if places := false_tolerances(text):
+            meaning = "".join(letter for at, letter in enumerate(text) if at not in places)
+            caution(
+                f"{label}: {text!r} is read as {meaning!r}. Write - alone to subtract. "
+                "A tolerance belongs at the end of an equality, as in a + b == 1 +- 0.01."
+            )
         return cls(text, label, tree)
 
     @property

@@ -3,7 +3,9 @@
 import ast
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from typing import TypeGuard
 
 from apmode.errors import unknown
 from apmode.expressions.evaluation import CONSTANTS, FUNCTIONS
@@ -48,20 +50,29 @@ def names_in(text: str) -> list[str]:
 def parse(text: str, known: Collection[str]) -> Node:
     if len(text) > LONGEST:
         raise Mistake(f"it is longer than the limit of {LONGEST:,} characters. Split it.", LONGEST, LONGEST)
+    return _Reader(text, known).read(_structure(_mask_tolerances(_TOKEN.sub(_mask, text))), 0)
+
+
+def false_tolerances(text: str) -> list[int]:
+    """Where a "+-" looks like a tolerance, but cannot be one and so subtracts. The text must be one that parses."""
     masked = _TOKEN.sub(_mask, text)
+    shown = _mask_tolerances(masked)
+    return [sign.start() for sign in _PLUS_MINUS.finditer(masked) if _mask_sign(sign)[0] != shown[sign.start()]]
+
+
+def _structure(masked: str) -> ast.expr:
     try:
         with warnings.catch_warnings(action="ignore"):
-            body = ast.parse(_PLUS_MINUS.sub(_mask_tolerance, masked), mode="eval").body
+            return ast.parse(masked, mode="eval").body
     except SyntaxError as error:
         if "nested" in error.msg:
             raise Mistake(_TOO_DEEP, 0, 1) from None
         if single := re.search(r"(?<![<>=!])=(?!=)", masked):
             raise Mistake("write a comparison with ==, <= or >=.", *single.span()) from None
-        at = error.offset - 1 if error.offset else len(text)
+        at = error.offset - 1 if error.offset else len(masked)
         raise Mistake("it cannot be read. Check the brackets, and write each * out.", at, at + 1) from None
     except (RecursionError, MemoryError):
         raise Mistake(_TOO_DEEP, 0, 1) from None
-    return _Reader(text, known).read(body, 0)
 
 
 def _mask(token: re.Match[str]) -> str:
@@ -74,7 +85,33 @@ def _mask(token: re.Match[str]) -> str:
     return word if token["number"] or word in _GRAMMAR_WORDS else "n" * len(word)
 
 
-def _mask_tolerance(sign: re.Match[str]) -> str:
+def _mask_tolerances(masked: str) -> str:
+    """A "+-" is also arithmetic, and stays so wherever a tolerance would have no meaning."""
+    places = set[int]()
+    if "+-" in masked:
+        with suppress(Mistake):
+            places.update(_places_for_tolerances(_structure(_PLUS_MINUS.sub(_mask_sign, masked))))
+    return _PLUS_MINUS.sub(lambda sign: _mask_sign(sign) if sign["sure"] or sign.start() in places else sign[0], masked)
+
+
+def _places_for_tolerances(body: ast.expr) -> Iterator[int]:
+    """Between a value and a margin without a sign, on just one side of an equality."""
+    for comparison in (node for node in ast.walk(body) if isinstance(node, ast.Compare)):
+        sides = [comparison.left, *comparison.comparators]
+        for at, side in enumerate(sides):
+            if not _is_band(side) or _is_band(side.left) or isinstance(side.right, ast.UnaryOp):
+                continue
+            before = max(at - 1, 0)
+            is_equality = all(isinstance(link, ast.Eq | ast.NotEq) for link in comparison.ops[before : at + 1])
+            if is_equality and sum(map(_is_band, sides[before : at + 2])) == 1:
+                yield from range(side.left.end_col_offset or 0, side.right.col_offset)
+
+
+def _is_band(node: ast.expr) -> TypeGuard[ast.BinOp]:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr)
+
+
+def _mask_sign(sign: re.Match[str]) -> str:
     """Python is shown a "|", which binds more loosely than arithmetic and more tightly than a comparison."""
     context = sign.string if sign["spaced"] is not None else sign.string[: sign.start()]
     return "|".ljust(len(sign[0])) if sign["sure"] or re.search("[<>=]", context) else sign[0]
@@ -128,9 +165,7 @@ class _Reader:
         raise Mistake("this is not part of the language: it has arithmetic, comparisons and functions.", start, end)
 
     def _is_tolerance(self, node: ast.BinOp) -> bool:
-        return (
-            isinstance(node.op, ast.BitOr) and "|" not in self._text[node.left.end_col_offset : node.right.col_offset]
-        )
+        return _is_band(node) and "|" not in self._text[node.left.end_col_offset : node.right.col_offset]
 
     def _side(self, node: ast.expr, depth: int) -> Node:
         """One side of a comparison. A value with a tolerance is a "±", which `_link` takes apart."""
