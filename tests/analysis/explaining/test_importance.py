@@ -1,6 +1,7 @@
 """Shares against total Sobol indices that are known in closed form."""
 
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from support import ROOT, UNIT, Spy, result_of
 import apmode
 from apmode import Choice, Integer, Permutation, Real
 from apmode.analysis.explaining import importance
+from apmode.analysis.explaining.emulators import THOROUGHNESS, Thoroughness
+from apmode.errors import ApmodeWarning
 
 CUBE = np.random.default_rng(0).random((40, 3))
 
@@ -171,3 +174,22 @@ def test_stores_of_the_first_release_are_explained(name, tmp_path):
     assert all(set(own) == set(problem.space.names) for own in found.values() if own)
     assert name != "ap-mode-plus" or all(found.values())
     assert str(result.predict(problem.space.designs(problem.central_row())[0]))
+
+
+@pytest.mark.parametrize("work", [0, 3])  # Without work only a trend is fitted, as in a long run.
+@pytest.mark.parametrize("seed", range(3))
+def test_shares_are_right_or_withheld_where_the_search_neglected_options(seed, work):
+    """Each option has a slope of its own, which only a few designs away from a crowd at one bound show."""
+    draw, shifts, slopes = np.random.default_rng(seed), np.array([0, 1.5, 0.6]), np.array([1, 3, -1])
+    options = np.repeat([1, 0, 2, 1, 0], [4, 4, 3, 60, 15])
+    X = np.column_stack((draw.random((86, 3)), options))
+    X[:, 1] = np.where(np.arange(86) < 11, 2 * X[:, 1] - 1, -1)
+    y = 3 * X[:, 0] + slopes[options] * X[:, 1] + shifts[options]
+    variables = {"x0": (0, 1), "x1": (-1, 1), "x2": (0, 1), "x3": Choice([0, 1, 2])}
+    token = THOROUGHNESS.set(Thoroughness(work=work))
+    try:
+        with warnings.catch_warnings(action="ignore", category=ApmodeWarning):
+            found = result_of(X, y[:, None], "a", variables=variables).importance()["a"]
+    finally:
+        THOROUGHNESS.reset(token)
+    assert found in ({}, shares_of(9 / 12, np.mean(slopes**2) / 3, 0, shifts.var() + slopes.var() / 3))

@@ -144,6 +144,13 @@ class Trials:
             np.mean((self.as_judged(means + half, transform) - self.as_judged(means - half, transform)) ** 2) / 4
         )
 
+    def error_over_range(self, trial: Trial) -> float:
+        """The trial's error if each hidden point counts for the part of the range that is nearest to it."""
+        hidden = np.concatenate(list(self.tested.values()))
+        means = [model.predict(self.X[at])[0] for model, at in zip(trial.models, self.tested.values(), strict=True)]
+        misses = self.as_judged(np.concatenate(means), trial.transform) - self.judged.forward(self.y[hidden])
+        return float(np.mean(misses[cdist(self._probes, self.X[hidden]).argmin(axis=1)] ** 2))
+
     def as_judged(self, means: Floats, transform: Transform) -> Floats:
         return self.judged.forward(self.tamed(means, transform))
 

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from apmode.analysis.explaining.cross_validation import N_FOLDS, Effort, Spread, Trial, Trials
 from apmode.arrays import Floats, Ints
-from apmode.models.anova import Change
+from apmode.models.anova import Change, TrendProcess
 
 COVERAGE = 0.9
 # The models take all that they cannot fit for noise. Without noise, their misses also grow by this power of the gap
@@ -57,6 +57,10 @@ class Emulator:
         """At least the share of the probes whose values lie far beyond all that were seen."""
         means, deviations = self._model.predict(probes)
         missed = self._trials.doubt(means, deviations, best.misses, self.transform) + best.disagreement
+        if isinstance(self._model, TrendProcess):
+            # It takes interactions for noise, which is least where the search crowded. The few points elsewhere, such
+            # as those of a neglected option, show what it misses over most of the range.
+            missed = max(missed, self._trials.error_over_range(best))
         whole = missed + float(self._trials.as_judged(means, self.transform).var())
         beyond = np.mean(self._trials.tamed(means, self.transform) != self.transform.backward(means))
         return max(missed / whole if whole else 1.0, float(beyond))
