@@ -4,7 +4,6 @@ misfit, which is each design's own (a nugget). Both may change with the output's
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from apmode.arrays import Floats, Ints
 
@@ -46,6 +45,8 @@ def pure_noise(X: Floats, repeats: Repeats, residuals: Floats) -> tuple[float, f
     """
     squares, freedom = repeats.squares.sum(), repeats.freedom
     if freedom < FEWEST_REPEATS and len(X) > 4 * CLOSE_PAIRS:
+        from scipy.spatial.distance import cdist  # It is slow to import, and every run imports this file.
+
         X, means, residuals = X[-_SEARCHED:], repeats.means[-_SEARCHED:], residuals[-_SEARCHED:]
         distances = np.where(np.tri(len(X), k=-1), cdist(X, X, "sqeuclidean"), np.inf)
         later = distances.min(axis=1).argsort(kind="stable")[:CLOSE_PAIRS]

@@ -180,8 +180,7 @@ def _choose(matrices: dict[int, Floats], Y: Floats, linear: Transform, logarithm
     centred = targets - targets.sum(axis=0) / n
     errors = np.empty((2, 2, k))
     for basis, matrix in matrices.items():
-        inverse = _invert(matrix)
-        guesses = targets - inverse @ centred / inverse.diagonal()[:, None]
+        guesses = targets - _left_out_misses(matrix, centred)
         guesses[:, :k] = logarithmic.forward(linear.backward(guesses[:, :k]))
         errors[basis] = np.abs(guesses.reshape(n, 2, k) - logs[:, None]).sum(axis=0)
     bases, warps = np.divmod(np.where(np.isnan(errors), np.inf, errors).reshape(4, k).argmin(axis=0), 2)
@@ -194,12 +193,14 @@ def _solve(matrix: Floats, targets: Floats) -> Floats:
     return np.ascontiguousarray(lapack.dgesv(matrix.T, targets)[2] if failed else weights)
 
 
-def _invert(matrix: Floats) -> Floats:
-    L, failed = lapack.dpotrf(matrix.T, lower=True)
+def _left_out_misses(matrix: Floats, targets: Floats) -> Floats:
+    """Rippa's formula: the weights over the inverse's diagonal. The inverse is R Rᵀ, and need not be formed."""
+    upper, failed = lapack.dpotrf(matrix.T)
     if failed:
-        return lapack.dgetri(*lapack.dgetrf(matrix.T)[:2])[0]
-    R = lapack.dtrtri(L, lower=True, overwrite_c=True)[0]
-    return R.T @ R
+        inverse = lapack.dgetri(*lapack.dgetrf(matrix.T)[:2])[0]
+        return inverse @ targets / inverse.diagonal()[:, None]
+    R = lapack.dtrtri(upper, overwrite_c=True)[0]
+    return R @ (R.T @ targets) / np.einsum("ij,ij->i", R, R)[:, None]
 
 
 @kernel

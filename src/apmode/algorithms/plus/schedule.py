@@ -4,6 +4,7 @@ No choice follows from a clock, so a seed repeats a run. None follows from the b
 so every run is the start of a longer one.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,27 +32,39 @@ class Proposers(NamedTuple):
     def divide(self, generation: Generation) -> tuple["Proposers", Offspring, dict[str, int]]:
         """Their memories afterwards, their children, and how many each has made."""
         left = generation.size
-        after, parts, counts = [], [], {}
-        for at, (name, proposer) in enumerate(self._by_name().items()):
+        after: list[Proposer] = list(self)
+        parts, counts = [], {}
+        for at, proposer in enumerate(after):
             proposer, count = proposer.claim(generation, left)
             if count:
                 proposer, (U, tags) = proposer.propose(generation, count)
-                parts.append(Offspring(U, np.where(tags < 0, NO_TAG, tags + at * _TAGS) if at else tags))
-                counts[name] = len(U)
+                parts.append(Offspring(U, _coding(at).take(tags) if at else tags))
+                counts[self._fields[at]] = len(U)
                 left -= len(U)
-            after.append(proposer)
+            after[at] = proposer
         return Proposers._make(after), Offspring.none(generation.context).join(*parts), counts
 
     def learn(self, outcome: Outcome, tags: Ints) -> "Proposers":
-        owners, own = np.divmod(tags, _TAGS)
-        present = set(owners.tolist())
-        return Proposers._make(
-            proposer.learn(outcome, np.where(owners == at, own, NO_TAG)) if at in present else proposer
-            for at, proposer in enumerate(self._by_name().values())
-        )
+        present = set((tags // _TAGS).tolist())
+        after: list[Proposer] = list(self)
+        for at, proposer in enumerate(after):
+            if at in present:
+                after[at] = proposer.learn(outcome, _decoding(at, len(self)).take(tags))
+        return Proposers._make(after)
 
-    def _by_name(self) -> dict[str, Proposer]:
-        return self._asdict()
+
+@cache
+def _coding(at: int) -> Ints:
+    """The schedule's tag by a proposer's own. A table is quicker than arithmetic, and its last entry is for NO_TAG."""
+    return np.append(np.arange(_TAGS) + at * _TAGS, NO_TAG)
+
+
+@cache
+def _decoding(at: int, n_proposers: int) -> Ints:
+    """A proposer's own tag by the schedule's, and NO_TAG for the children of others."""
+    own = np.full(n_proposers * _TAGS + 1, NO_TAG)
+    own[_coding(at)[:-1]] = np.arange(_TAGS)
+    return own
 
 
 def population_size(context: Context, constants: Constants) -> int:
