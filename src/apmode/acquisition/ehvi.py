@@ -14,7 +14,8 @@ import numpy as np
 
 from apmode.acquisition import batch
 from apmode.arrays import Bools, Floats, Ints, Singles
-from apmode.models.surrogate import Posterior, Surrogate, log_chance_below
+from apmode.models.distances import distances
+from apmode.models.surrogate import Posterior, Surrogate, log_chance_between
 from apmode.pareto import scaling
 from apmode.problem.features import Features
 from apmode.problem.goals import Goals
@@ -40,6 +41,7 @@ class Standing(NamedTuple):
         frame: (2, m) Their ideal point and range.
         floors: (m,) Values below which no improvement is expected, or minus infinity.
         units: (c,) A typical size of the excess over each limit.
+        margins: For each constraint, the deviations by which a candidate should keep clear of it.
         pending: (p, d) The designs that await their results.
         is_new: Which designs are worth evaluating at all.
     """
@@ -48,6 +50,7 @@ class Standing(NamedTuple):
     frame: Floats
     floors: Floats
     units: Floats
+    margins: Floats
     pending: Floats
     is_new: Callable[[Floats], Bools]
 
@@ -57,10 +60,18 @@ class EHVI:
 
     `offsets` say how far beyond the front, in its ranges, the reference point lies for a batch's first pick, for its
     second, and so on. The last one holds for the rest. A far point favours extending the front over filling it.
+    Where a limit is more likely broken than not, that chance counts `caution` times more.
     """
 
     def __init__(
-        self, model: Surrogate, features: Features, goals: Goals, standing: Standing, normal: Floats, offsets: Floats
+        self,
+        model: Surrogate,
+        features: Features,
+        goals: Goals,
+        standing: Standing,
+        normal: Floats,
+        offsets: Floats,
+        caution: float = 0.0,
     ) -> None:
         self._model = model
         self._features = features
@@ -68,17 +79,34 @@ class EHVI:
         self._standing = standing
         self._normal = normal
         self._offsets = offsets
+        self._caution = caution
         self._front = scaling.scaled(standing.front, standing.frame)
-        if len(standing.pending) and len(standing.front):
-            samples, penalties = self._assess(standing.pending)
-            believed = samples.mean(axis=0)[:, penalties < batch.LIKELY]
-            self._front = np.ascontiguousarray(np.hstack((self._front, believed)))
+        self._accepted = standing.pending[:0]
+        self._believe(standing.pending)
+
+    def accept(self, U: Floats) -> None:
+        """Takes these designs into the batch. The next pick comes after them."""
+        self._offsets = self._offsets[min(len(U), len(self._offsets) - 1) :]
+        self._believe(U)
+        self._accepted = np.vstack((self._accepted, U))
 
     def pick(self, U: Floats, count: int, families: Ints, limit: int) -> Ints:
         """The rows of the best batch of at most `count`, with no more than `limit` from any of the `families`."""
         samples, penalties = self._assess(U)
-        penalties = np.where(self._standing.is_new(U), penalties, _UNUSABLE)
+        is_new = self._standing.is_new(U)
+        if len(self._accepted):
+            is_new &= distances(U, self._accepted).min(axis=1) > 0
+        penalties = np.where(is_new, penalties, _UNUSABLE)
         return batch.pick(samples, penalties, self._front, self._offsets, families, limit, count)
+
+    def _believe(self, U: Floats) -> None:
+        if not len(U):
+            return
+        if len(self._standing.front):
+            samples, penalties = self._assess(U)
+            believed = samples.mean(axis=0)[:, penalties < batch.LIKELY]
+            self._front = np.ascontiguousarray(np.hstack((self._front, believed)))
+        self._model = self._model.believing(self._features(U))
 
     def _assess(self, U: Floats) -> tuple[Singles, Floats]:
         """Scaled samples of the objectives, (s, m, n), and minus the logarithm of each design's chance to count."""
@@ -101,6 +129,8 @@ class EHVI:
         transform = posterior.transform.take(goals.bounded)
         mean = posterior.mean[:, goals.bounded]
         std = posterior.std[:, goals.bounded]
-        below_high = log_chance_below((transform.forward(goals.high) - mean) / std)
-        above_low = log_chance_below((mean - transform.forward(goals.low)) / std)
-        return np.minimum(-(below_high + above_low).sum(axis=1), _FAILING)
+        high = (transform.forward(goals.high) - mean) / std
+        low = (transform.forward(goals.low) - mean) / std
+        margins = self._standing.margins
+        doubts = -log_chance_between(low + margins, high - margins)
+        return np.minimum((doubts + self._caution * np.maximum(doubts - np.log(2), 0)).sum(axis=1), _FAILING)

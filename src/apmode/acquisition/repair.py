@@ -11,6 +11,7 @@ MOST_SLOPES = 4000  # Members times real axes; each costs a prediction.
 _NUDGE = 1e-4
 _OVERSTEP = 1.05  # Aims just inside the limit.
 _LONGEST_STEP = 0.3
+_RIDGE = 1e-3  # Limits may be parallel.
 
 
 class Repair:
@@ -26,10 +27,9 @@ class Repair:
             nudged[:, np.arange(r) + 1, axes] += _NUDGE
             values = excess(nudged.reshape(n * (r + 1), -1)).reshape(n, r + 1, -1)
             self._slopes = ((values[:, 1:] - values[:, :1]) / _NUDGE).transpose(0, 2, 1)  # (n, c, r)
-            self._steepness = np.linalg.norm(self._slopes, axis=2)
 
     def __call__(self, U: Floats, parents: Ints) -> None:
-        """Moves U in place, each step onto the farthest broken limit, by the slopes at the members `parents`."""
+        """Moves U in place, each step onto all broken limits at once, by the slopes at the members `parents`."""
         rows = np.arange(len(U))
         for _ in range(self._steps):
             excess = self._excess(U[rows])
@@ -37,13 +37,21 @@ class Repair:
             rows, excess = rows[is_beyond], excess[is_beyond]
             if not len(rows):
                 return
-            steepness = self._steepness[parents[rows]]
-            worst = (excess / np.where(steepness > 0, steepness, np.inf)).argmax(axis=1)
             place = np.ix_(rows, self._axes)
             x = U[place]
-            slope = self._slopes[parents[rows], worst]
-            slope[((x <= 0) & (slope > 0)) | ((x >= 1) & (slope < 0))] = 0  # The bound is in the way.
-            length = np.linalg.norm(slope, axis=1)
-            length[length == 0] = np.inf
-            distance = np.clip(_OVERSTEP * excess[np.arange(len(rows)), worst] / length, 0, _LONGEST_STEP)
-            U[place] = np.clip(np.nan_to_num(x - (distance / length)[:, None] * slope), 0, 1)
+            slopes = self._slopes[parents[rows]] * (excess > 0)[:, :, None]
+            total = slopes.sum(axis=1)
+            slopes *= ~(((x <= 0) & (total > 0)) | ((x >= 1) & (total < 0)))[:, None]  # The bound is in the way.
+            step = _shortest_steps(slopes, _OVERSTEP * np.maximum(excess, 0))
+            step *= (_LONGEST_STEP / np.maximum(np.linalg.norm(step, axis=1), _LONGEST_STEP))[:, None]
+            U[place] = np.clip(x - np.nan_to_num(step), 0, 1)
+
+
+def _shortest_steps(slopes: Floats, changes: Floats) -> Floats:
+    """(n, r): each solves `slopes`, (n, c, r), times the step = `changes`, (n, c), as nearly as it can."""
+    slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+    lengths = np.sqrt(np.vecdot(slopes, slopes))
+    lengths[lengths == 0] = np.inf
+    slopes /= lengths[:, :, None]
+    products = slopes @ slopes.mT + _RIDGE * np.eye(slopes.shape[1])
+    return (slopes.mT @ np.linalg.solve(products, (changes / lengths)[:, :, None]))[:, :, 0]

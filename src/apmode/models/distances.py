@@ -1,9 +1,21 @@
-"""The nearest neighbour, for sizes at which a matrix of distances or a tree would cost more than the search."""
+"""Euclidean distances between designs. Both arguments are rows."""
 
 import numpy as np
+import scipy
 
 from apmode.arrays import Floats, Ints
 from apmode.compiled.jit import kernel
+
+
+def distances(A: Floats, B: Floats) -> Floats:
+    """(a, b). SciPy loads its slow parts only when they are used, which a first `ask` never does."""
+    return scipy.spatial.distance.cdist(A, B)
+
+
+def distances_to_earlier(A: Floats, first: int = 0) -> Floats:
+    """For each row from `first` on, the distance to the nearest one before it."""
+    gaps = distances(A[first:], A)
+    return np.where(np.tri(*gaps.shape, k=first - 1), gaps, np.inf).min(axis=1, initial=np.inf)
 
 
 @kernel
@@ -24,5 +36,5 @@ def _nearest(columns: Floats, centres: Floats) -> Ints:
 
 
 def nearest(queries: Floats, centres: Floats) -> Ints:
-    """For each query, the position of the nearest centre. Both are rows."""
+    """For each query, the position of the nearest centre, without the cost of a matrix or a tree."""
     return _nearest(np.ascontiguousarray(queries.T), np.ascontiguousarray(centres))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from apmode.arrays import Floats
 from apmode.models.kernels import Kernel
@@ -55,8 +56,6 @@ class GaussianProcess:
 
     def fit(self, X: Floats, y: Floats, start: Floats | None = None, iterations: int = 30) -> Fit:
         """The maximum a posteriori (MAP) hyperparameters, by L-BFGS. Each iteration costs O(n² w + n³)."""
-        from scipy.optimize import minimize  # It is slow to import, and a first `ask` fits nothing.
-
         z = self.transform.forward(y)
         mode = self.prior_mode
         theta = mode if start is None else start
@@ -67,7 +66,7 @@ class GaussianProcess:
 
         if iterations:
             options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-4, "gtol": 0.02}
-            found = minimize(loss, theta, jac=True, method="L-BFGS-B", options=options)
+            found = scipy.optimize.minimize(loss, theta, jac=True, method="L-BFGS-B", options=options)
             theta, least = found.x.clip(mode - _FARTHEST, mode + _FARTHEST), found.fun
         else:
             least = loss(theta)[0]

@@ -73,8 +73,8 @@ class ARD(Kernel):
     Args:
         groups: (w,) The group of each column.
         terms: The kinds of structure. Their variances compete in the likelihood.
-        level: The mode of the weights' mean logarithm.
-        level_spread: The deviation of that mean.
+        level: The mode of the weights' logarithms, for all groups or for each.
+        level_spread: The deviation of their mean.
         weight_spread: The deviation of each weight's logarithm from the mean. Few data leave them nearly equal.
         variance_spread: The deviation of the variances' logarithms.
     """
@@ -83,7 +83,7 @@ class ARD(Kernel):
         self,
         groups: Ints,
         terms: Sequence[Term],
-        level: float = 0.0,
+        level: Floats | float = 0.0,
         level_spread: float = 1.5,
         weight_spread: float = 1.0,
         variance_spread: float = 4.0,

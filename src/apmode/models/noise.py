@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apmode.arrays import Floats, Ints
+from apmode.models.distances import distances
 
 BAND, MOST_BANDS = 150, 6  # Designs of like values share their variances, since noise often grows with the value.
 BORROWED = 12  # Degrees of freedom that a band takes from all repeats, and a design from its band.
@@ -45,12 +46,10 @@ def pure_noise(X: Floats, repeats: Repeats, residuals: Floats) -> tuple[float, f
     """
     squares, freedom = repeats.squares.sum(), repeats.freedom
     if freedom < FEWEST_REPEATS and len(X) > 4 * CLOSE_PAIRS:
-        from scipy.spatial.distance import cdist  # It is slow to import, and every run imports this file.
-
         X, means, residuals = X[-_SEARCHED:], repeats.means[-_SEARCHED:], residuals[-_SEARCHED:]
-        distances = np.where(np.tri(len(X), k=-1), cdist(X, X, "sqeuclidean"), np.inf)
-        later = distances.min(axis=1).argsort(kind="stable")[:CLOSE_PAIRS]
-        earlier = distances[later].argmin(axis=1)
+        gaps = np.where(np.tri(len(X), k=-1), distances(X, X), np.inf)
+        later = gaps.min(axis=1).argsort(kind="stable")[:CLOSE_PAIRS]
+        earlier = gaps[later].argmin(axis=1)
         squares += min(((y[later] - y[earlier]) ** 2).sum() for y in (means, residuals)) / 2
         freedom += CLOSE_PAIRS
     return squares / max(freedom, 1), freedom

@@ -1,5 +1,11 @@
-"""A Gaussian process for each output, with the kernel and the transform that the evidence favours."""
+"""A Gaussian process for each output, with the kernel and the transform that the evidence favours.
 
+A search picks the designs that its model overrates, so the model's errors there exceed those that it expects. Each
+output's deviations are therefore multiplied by a factor that tracks its errors on new results: adaptive conformal
+inference (Gibbs and Candès, 2021).
+"""
+
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,16 +14,29 @@ import numpy as np
 from apmode.arrays import Bools, Floats, Ints
 from apmode.models.gaussian_process import NUGGET, GaussianProcess, NoisePrior
 from apmode.models.kernels import ARD, Additive, Kernel, Matern, Quadratic
-from apmode.models.solvers import Exact, Solver
+from apmode.models.solvers import Exact, Solver, thinned
 from apmode.models.surrogate import Posterior, log_chance_below
 from apmode.models.transforms import Transform
+from apmode.problem.features import Features
 
-FIRST_ITERATIONS, LATER_ITERATIONS = 20, 5
-WARP_HANDICAP = 2.0  # In log evidence. A warp is shaped by the data, which flatters it.
-LINEAR, FROM_BEST, ABOUT_CENTRE = range(3)
+LINEAR, FROM_BEST, ABOUT_CENTRE, LOGARITHMIC = TRANSFORMS = range(4)
+_TRIAL_ITERATIONS, _FULL_ITERATIONS = 3, 12
+_UNSEEN = -12.0  # The logarithm of a weight that hides its columns.
+
+_COVERAGE, _QUANTILE = 0.9, 1.645
+_FIRST_INFLATION, _MOST_INFLATION = 1.3, 4.0
+_INFLATION_RATE = 0.15  # Of its logarithm, for each miss.
 
 
-def default_kernel(groups: Ints) -> Kernel:
+def plain_kernels(features: Features) -> list[Kernel]:
+    """Matérn with length scales near 1, as in Optuna. Where options are numbers, one sees labels, and one an order."""
+    level = math.log(features.groups.max() + 1)
+    views = [_UNSEEN * features.is_rank] + [-4.0 * features.is_ranked_label] * bool(features.is_rank.any())
+    return [ARD(features.groups, [Matern()], level + view, 1.0, 1.0, 1.5) for view in views]
+
+
+def structured_kernel(groups: Ints) -> Kernel:
+    """It also knows sums and quadratics. That suits formulas, and makes it too sure of a real simulator."""
     return ARD(groups, [Matern(), Additive(), Quadratic()])
 
 
@@ -34,62 +53,36 @@ class Output(NamedTuple):
             return Transform.linear(y)
         if kind == FROM_BEST:
             return Transform.from_best(y, self.sign)
+        if kind == LOGARITHMIC:
+            return Transform.logarithmic(y)
         return Transform.about(y, np.median(y) if np.isnan(self.limit) else self.limit)
+
+    def admits(self, kind: int) -> bool:
+        if kind != LOGARITHMIC:
+            return True
+        y = self.y[np.isfinite(self.y)]
+        return bool((y > 0).all() or (y < 0).all())
 
 
 class Hyperparameters(NamedTuple):
     """What the last fit found, for the next to start from. Each array has a row for each output.
 
-    `n_points` is how many values the output had then, and 0 before its first fit.
+    Attributes:
+        theta: (k, kernels, p) For each kernel, padded with zeros.
+        kernel: The one that the evidence favoured.
+        transform: Likewise.
+        n_points: How many values the output had at that choice, and 0 before the first.
+        inflation: Multiplies the posterior's deviation.
     """
 
     theta: Floats
+    kernel: Ints
     transform: Ints
     n_points: Ints
+    inflation: Floats
 
 
-UNFITTED = Hyperparameters(np.empty((0, 0)), np.empty(0, np.int64), np.empty(0, np.int64))
-
-
-class Candidates(NamedTuple):
-    """The processes among which the evidence chooses."""
-
-    kernel: Kernel
-    transforms: Sequence[int] = (LINEAR, FROM_BEST, ABOUT_CENTRE)
-    noise: NoisePrior = NUGGET
-    solver: type[Solver] = Exact
-
-    def process(self, output: Output, transform: int) -> GaussianProcess:
-        return GaussianProcess(self.kernel, output.transform(transform), self.noise, self.solver)
-
-    def select(
-        self, X: Floats, outputs: Sequence[Output], earlier: Hyperparameters, refit_after: float
-    ) -> Hyperparameters:
-        """An output keeps its `earlier` fit until its values have grown by the factor `refit_after`."""
-        shape = len(outputs), len(self.kernel.prior_mode) + 1
-        if earlier.theta.shape != shape:
-            earlier = Hyperparameters(np.zeros(shape), *np.zeros((2, len(outputs)), np.int64))
-        found = Hyperparameters._make(part.copy() for part in earlier)
-        for at, output in enumerate(outputs):
-            known = np.isfinite(output.y)
-            if not known.any() or known.sum() < refit_after * earlier.n_points[at]:
-                continue
-            start, iterations = (
-                (earlier.theta[at], LATER_ITERATIONS) if earlier.n_points[at] else (None, FIRST_ITERATIONS)
-            )
-            fits = [
-                self.process(output, kind).fit(X[known], output.y[known], start, iterations) for kind in self.transforms
-            ]
-            evidence = [
-                fit.evidence - WARP_HANDICAP * (kind != LINEAR) for kind, fit in zip(self.transforms, fits, strict=True)
-            ]
-            best = int(np.argmax(evidence))
-            found.theta[at], found.transform[at], found.n_points[at] = (
-                fits[best].theta,
-                self.transforms[best],
-                known.sum(),
-            )
-        return found
+UNFITTED = Hyperparameters(np.empty((0, 0, 0)), *np.empty((3, 0), np.int64), np.empty(0))  # type: ignore[call-arg]
 
 
 class Fitted(NamedTuple):
@@ -98,6 +91,108 @@ class Fitted(NamedTuple):
     transform: Transform
     solver: Solver
     misfit: float = 0.0
+    inflation: float = 1.0
+
+    def predict(self, X: Floats) -> tuple[Floats, Floats]:
+        """The mean and the deviation, on the transformed scale."""
+        mean, variance = self.solver.predict(X)
+        return mean, self.inflation * np.sqrt(variance + self.misfit)
+
+
+class Candidates(NamedTuple):
+    """The processes among which the evidence chooses.
+
+    Attributes:
+        handicaps: The log evidence by which each kernel must lead.
+        warp_handicap: The same for a transform that is not linear. It is shaped by the data, which flatters it.
+        most_fitted: The hyperparameters are fitted to at most so many points.
+    """
+
+    kernels: Sequence[Kernel]
+    handicaps: Sequence[float] = (0.0,)
+    transforms: Sequence[int] = TRANSFORMS
+    warp_handicap: float = 2.0
+    most_fitted: int = 128
+    noise: NoisePrior = NUGGET
+    solver: type[Solver] = Exact
+
+    def chosen(self, output: Output, found: Hyperparameters, at: int) -> tuple[GaussianProcess, Floats]:
+        """The process for the output in row `at`, and a view of its hyperparameters."""
+        process = self._process(output, found.kernel[at], found.transform[at])
+        return process, found.theta[at, found.kernel[at], : len(process.prior_mode)]
+
+    def fit(
+        self, X: Floats, outputs: Sequence[Output], earlier: Hyperparameters, choose_after: float, iterations: int
+    ) -> Hyperparameters:
+        """Goes on from the `earlier` fit for some iterations. An output's kernel and transform are chosen afresh
+        when its values have grown by the factor `choose_after`."""
+        found = self._copy(earlier, len(outputs))
+        for at, output in enumerate(outputs):
+            known = np.isfinite(output.y).nonzero()[0]
+            if not len(known):
+                continue
+            rows = known[thinned(len(known), self.most_fitted)]
+            if len(known) >= choose_after * found.n_points[at] or not output.admits(found.transform[at]):
+                found.kernel[at], found.transform[at] = self._choose(X, output, rows, found.theta[at], found.kernel[at])
+                found.n_points[at] = len(known)
+            elif iterations:
+                process, theta = self.chosen(output, found, at)
+                theta[:] = process.fit(X[rows], output.y[rows], theta, iterations).theta
+        return found
+
+    def calibrate(self, X: Floats, outputs: Sequence[Output], earlier: Hyperparameters, n_new: int) -> Hyperparameters:
+        """With the inflation that follows from how well the `earlier` fit predicted the last `n_new` rows."""
+        found = self._copy(earlier, len(outputs))
+        if not 0 < n_new < len(X):
+            return found
+        before = [output._replace(y=output.y[:-n_new]) for output in outputs]
+        for at, own in enumerate(self.condition(X[:-n_new], before, found)):
+            y = outputs[at].y[-n_new:]
+            if own and found.n_points[at] and np.isfinite(y).any():
+                mean, std = own.predict(X[-n_new:])
+                misses = (np.abs(own.transform.forward(y) - mean) > _QUANTILE * std)[np.isfinite(y)]
+                change = _INFLATION_RATE * (misses.mean() - (1 - _COVERAGE)) * min(len(misses), 6)
+                found.inflation[at] = np.clip(found.inflation[at] * math.exp(change), 1, _MOST_INFLATION)
+        return found
+
+    def condition(self, X: Floats, outputs: Sequence[Output], found: Hyperparameters) -> list[Fitted | None]:
+        """None for an output that has no value."""
+        fitted: list[Fitted | None] = [None] * len(outputs)
+        for at, output in enumerate(outputs):
+            if (known := np.isfinite(output.y)).any():
+                process, theta = self.chosen(output, found, at)
+                solver = process.condition(X[known], output.y[known], theta)
+                fitted[at] = Fitted(process.transform, solver, math.exp(theta[-1]), found.inflation[at])
+        return fitted
+
+    def _process(self, output: Output, kernel: int, transform: int) -> GaussianProcess:
+        return GaussianProcess(self.kernels[kernel], output.transform(transform), self.noise, self.solver)
+
+    def _copy(self, earlier: Hyperparameters, k: int) -> Hyperparameters:
+        """Or the priors' modes, if it is of other outputs or kernels."""
+        theta = np.zeros((k, len(self.kernels), max(len(kernel.prior_mode) for kernel in self.kernels) + 1))
+        if earlier.theta.shape == theta.shape:
+            return Hyperparameters._make(part.copy() for part in earlier)
+        for at, kernel in enumerate(self.kernels):
+            theta[:, at, : len(kernel.prior_mode) + 1] = np.append(kernel.prior_mode, self.noise.mode)
+        kernels, transforms, n_points = np.zeros((3, k), np.int64)
+        return Hyperparameters(theta, kernels, transforms, n_points, np.full(k, _FIRST_INFLATION))
+
+    def _choose(self, X: Floats, output: Output, rows: Ints, thetas: Floats, kernel: int) -> tuple[int, int]:
+        """The transform that is best with the last `kernel`, and the kernel that is best with it. Updates `thetas`."""
+        X, y = X[rows], output.y[rows]
+        views = [theta[: len(own.prior_mode) + 1] for theta, own in zip(thetas, self.kernels, strict=True)]
+        trials = {
+            kind: self._process(output, kernel, kind).fit(X, y, views[kernel], _TRIAL_ITERATIONS)
+            for kind in self.transforms
+            if output.admits(kind)
+        }
+        transform = max(trials, key=lambda kind: trials[kind].evidence - self.warp_handicap * (kind != LINEAR))
+        views[kernel][:] = trials[transform].theta
+        evidence = np.empty(len(views))
+        for at, theta in enumerate(views):
+            theta[:], evidence[at] = self._process(output, at, transform).fit(X, y, theta, _FULL_ITERATIONS)
+        return int((evidence - self.handicaps).argmax()), transform
 
 
 class Processes:
@@ -108,21 +203,23 @@ class Processes:
         unknown = Transform.linear(np.zeros(1))
         self._transform = Transform.stack([own.transform if own else unknown for own in self._outputs])
 
+    def believing(self, X: Floats) -> "Processes":
+        outputs = [own._replace(solver=own.solver.believing(X)) if own else None for own in self._outputs]
+        return Processes([*outputs, self._failures])
+
     def posterior(self, X: Floats) -> Posterior:
         mean = np.zeros((len(X), len(self._outputs)))
-        variance = np.ones(mean.shape)
+        std = np.ones(mean.shape)
         for at, own in enumerate(self._outputs):
             if own:
-                mean[:, at], variance[:, at] = own.solver.predict(X)
-                variance[:, at] += own.misfit
-        return Posterior(mean, self._failure(X), np.sqrt(variance), self._transform)
+                mean[:, at], std[:, at] = own.predict(X)
+        return Posterior(mean, self._failure(X), std, self._transform)
 
     def _failure(self, X: Floats) -> Floats:
         if not self._failures:
             return np.zeros(len(X))
-        mean, variance = self._failures.solver.predict(X)
-        margin = self._failures.transform.forward(0.0) - mean
-        return -log_chance_below(margin / np.sqrt(variance + self._failures.misfit))
+        mean, std = self._failures.predict(X)
+        return -log_chance_below((self._failures.transform.forward(0.0) - mean) / std)
 
 
 def outputs_of(Y: Floats, failed: Bools, signs: Floats, limits: Floats) -> list[Output]:
@@ -133,15 +230,3 @@ def outputs_of(Y: Floats, failed: Bools, signs: Floats, limits: Floats) -> list[
     is_labelled = failed.any() and not (failed.all() and np.isfinite(Y).any())
     labels = 2.0 * failed - 1 if is_labelled else np.full(len(Y), np.nan)
     return [*map(Output, Y.T, signs.tolist(), limits.tolist()), Output(labels, limit=0.0)]
-
-
-def condition(X: Floats, outputs: Sequence[Output], candidates: Candidates, found: Hyperparameters) -> Processes:
-    fitted: list[Fitted | None] = []
-    for output, theta, transform in zip(outputs, found.theta, found.transform.tolist(), strict=True):
-        known = np.isfinite(output.y)
-        if not known.any():
-            fitted.append(None)
-            continue
-        process = candidates.process(output, transform)
-        fitted.append(Fitted(process.transform, process.condition(X[known], output.y[known], theta)))
-    return Processes(fitted)

@@ -10,7 +10,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from apmode.arrays import Bools, Floats, Ints, Singles
 from apmode.compiled.jit import kernel
@@ -142,6 +142,9 @@ class LocalModels:
             self.models = [leader, *(RadialBasis(*data, signs, leader.form) for data in others)]
         self._centres = centres
 
+    def believing(self, X: Floats) -> "LocalModels":
+        return self
+
     def posterior(self, X: Floats) -> Posterior:
         failure = np.zeros(len(X)) if self._failed is None else np.where(self._failed[nearest(X, self._X)], np.inf, 0)
         return Posterior(self.predict(X), failure)
@@ -189,17 +192,17 @@ def _choose(matrices: dict[int, Floats], Y: Floats, linear: Transform, logarithm
 
 def _solve(matrix: Floats, targets: Floats) -> Floats:
     """The trend nearly always makes the matrix positive definite. Where it does not, LU takes Cholesky's place."""
-    _, weights, failed = lapack.dposv(matrix.T, targets, lower=True)
-    return np.ascontiguousarray(lapack.dgesv(matrix.T, targets)[2] if failed else weights)
+    _, weights, failed = scipy.linalg.lapack.dposv(matrix.T, targets, lower=True)
+    return np.ascontiguousarray(scipy.linalg.lapack.dgesv(matrix.T, targets)[2] if failed else weights)
 
 
 def _left_out_misses(matrix: Floats, targets: Floats) -> Floats:
     """Rippa's formula: the weights over the inverse's diagonal. The inverse is R Rᵀ, and need not be formed."""
-    upper, failed = lapack.dpotrf(matrix.T)
+    upper, failed = scipy.linalg.lapack.dpotrf(matrix.T)
     if failed:
-        inverse = lapack.dgetri(*lapack.dgetrf(matrix.T)[:2])[0]
+        inverse = scipy.linalg.lapack.dgetri(*scipy.linalg.lapack.dgetrf(matrix.T)[:2])[0]
         return inverse @ targets / inverse.diagonal()[:, None]
-    R = lapack.dtrtri(upper, overwrite_c=True)[0]
+    R = scipy.linalg.lapack.dtrtri(upper, overwrite_c=True)[0]
     return R @ (R.T @ targets) / np.einsum("ij,ij->i", R, R)[:, None]
 
 

@@ -15,12 +15,22 @@ from apmode.arrays import Floats, Ints
 from apmode.models import noise
 from apmode.models.gaussian_process import NOISY, GaussianProcess
 from apmode.models.noise import Repeats
-from apmode.models.processes import LINEAR, UNFITTED, Candidates, Fitted, Hyperparameters, Output, default_kernel
+from apmode.models.processes import (
+    LINEAR,
+    LOGARITHMIC,
+    UNFITTED,
+    Candidates,
+    Fitted,
+    Hyperparameters,
+    Output,
+    structured_kernel,
+)
 from apmode.models.solvers import Inducing, thinned
 from apmode.pareto import outliers
 
 AGREEING = 3  # An output whose repeats have all agreed, at least so many, has no noise.
 UNEVEN = 10.0  # Where variances differ more, the loud draws blurred the first fit, and it is made again.
+LOGARITHM_HANDICAP = 8.0  # In log evidence. Only noise that grows with the value over decades is worth that scale.
 FITTING_WORK = 2_000_000  # Pairs of draws times columns, in the fit of the hyperparameters.
 
 
@@ -71,20 +81,31 @@ class Smoother:
         if all(column.is_exact for column in columns):
             return
 
-        candidates = Candidates(default_kernel(draws.groups), [LINEAR], NOISY, Inducing)
+        candidates = Candidates(
+            [structured_kernel(draws.groups)],
+            [0.0],
+            [LINEAR, LOGARITHMIC],
+            LOGARITHM_HANDICAP,
+            n_fitted,
+            NOISY,
+            Inducing,
+        )
         rows = np.flatnonzero(np.any([np.isfinite(column.output.y) for column in columns], axis=0))
         rows = rows[thinned(len(rows), min(n_fitted, max(math.isqrt(FITTING_WORK // draws.X.shape[1]), 32)))]
         some = [
             column.output._replace(y=np.where(is_wanted, column.output.y[rows], np.nan))
             for column, is_wanted in zip(columns, wanted, strict=True)
         ]
-        found = candidates.select(draws.X[draws.designs[rows]], some, earlier, 0 if refit else len(rows) + 1)
+        found = candidates.fit(draws.X[draws.designs[rows]], some, earlier, 0 if refit else len(rows) + 1, 0)
+        found.transform[[not column.output.admits(LOGARITHMIC) for column in columns]] = LINEAR
         self.hyperparameters = found
         for at in np.flatnonzero(wanted).tolist():
-            process = candidates.process(columns[at].output, found.transform[at])
-            self._smooth(at, columns[at], draws, process, found.theta[at] if found.n_points[at] else process.prior_mode)
+            process, theta = candidates.chosen(columns[at].output, found, at)
+            self._smooth(at, columns[at], draws, process, theta, found.transform[at] == LOGARITHMIC)
 
-    def _smooth(self, at: int, column: "_Column", draws: Draws, process: GaussianProcess, theta: Floats) -> None:
+    def _smooth(
+        self, at: int, column: "_Column", draws: Draws, process: GaussianProcess, theta: Floats, is_logarithmic: bool
+    ) -> None:
         rows = column.modelled
         known = np.isfinite(column.output.y)
         z = process.transform.forward(column.output.y[known])
@@ -108,7 +129,10 @@ class Smoother:
         mean, variance = solver.fitted()
         variance = (1 - trust) ** 2 * (variance + solver.missed * own / (solver.missed + own)) + trust * own
         variance = np.minimum(variance, own)
-        self.values[rows, at] = values = process.transform.backward(mean + trust * (repeats.means - mean))
+        values = process.transform.backward(mean + trust * (repeats.means - mean))
+        if is_logarithmic:  # From the median of a log-normal draw to its mean.
+            values *= np.exp(np.median(per_draw) * process.transform.std**2 / 2)
+        self.values[rows, at] = values
         self.errors[rows, at] = process.transform.stretch(values) * np.sqrt(variance)
         self.gains[rows, at] = variance / (variance + per_draw)
         self.trusts[rows, at] = trust

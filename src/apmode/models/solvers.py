@@ -3,11 +3,12 @@
 Equation numbers are those of Rasmussen and Williams (2006).
 """
 
+import copy
 from abc import ABC, abstractmethod
 from typing import Self
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from apmode.arrays import Floats, Ints
 from apmode.models.kernels import Kernel
@@ -25,9 +26,9 @@ def inverse_cholesky(K: Floats, noise: Floats | float) -> Floats:
     size = diagonal.sum() / len(K)
     for jitter in _JITTERS:
         diagonal[:] = variances + jitter * size
-        L, failed = lapack.dpotrf(K.T, lower=True)
+        L, failed = scipy.linalg.lapack.dpotrf(K.T, lower=True)
         if not failed:
-            return lapack.dtrtri(L, lower=True, overwrite_c=True)[0]
+            return scipy.linalg.lapack.dtrtri(L, lower=True, overwrite_c=True)[0]
     return np.diag(variances**-0.5)
 
 
@@ -52,6 +53,10 @@ class Solver(ABC):
     def predict(self, A: Floats) -> tuple[Floats, Floats]:
         """The posterior mean and variance, without the noise: (a,) each."""
 
+    def believing(self, A: Floats) -> Self:
+        """A copy that has also seen its own mean at A: the kriging believer. Under noise that changes little."""
+        return self
+
     @abstractmethod
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """For each point of X: its value less what the others predict, and that prediction's variance without noise."""
@@ -66,18 +71,30 @@ class Exact(Solver):
 
     def condition(self, z: Floats, noise: Floats | float) -> Self:
         self._noise = noise
-        self._R = inverse_cholesky(self.kernel.covariance(self.theta, self.X, self.X), noise)
-        self.alpha: Floats = (self._R @ z) @ self._R
+        self.R = inverse_cholesky(self.kernel.covariance(self.theta, self.X, self.X), noise)
+        self.alpha: Floats = (self.R @ z) @ self.R
         return self
+
+    def believing(self, A: Floats) -> Self:
+        explained = self.kernel.covariance(self.theta, A, self.X) @ self.R.T
+        left = self.kernel.covariance(self.theta, A, A) - explained @ explained.T
+        corner = inverse_cholesky(left, 1e-8 + np.min(self._noise))
+        believer = copy.copy(self)
+        believer.X = np.vstack((self.X, A))
+        believer.alpha = np.append(self.alpha, np.zeros(len(A)))
+        believer.R = np.zeros((len(believer.X),) * 2)
+        believer.R[: len(self.X), : len(self.X)] = self.R
+        believer.R[len(self.X) :] = corner @ np.hstack((-explained @ self.R, np.eye(len(A))))
+        return believer
 
     def predict(self, A: Floats) -> tuple[Floats, Floats]:
         shared = self.kernel.covariance(self.theta, A, self.X)
-        explained = shared @ self._R.T
+        explained = shared @ self.R.T
         variance = self.kernel.variance(self.theta, A) - np.vecdot(explained, explained)  # (2.26)
         return shared @ self.alpha, np.maximum(variance, 1e-10)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        precisions = np.vecdot(self._R.T, self._R.T)
+        precisions = np.vecdot(self.R.T, self.R.T)
         return self.alpha / precisions, np.maximum(1 / precisions - self._noise, 0)  # (5.12)
 
 
@@ -90,7 +107,7 @@ class Inducing(Solver):
     def __init__(self, kernel: Kernel, theta: Floats, X: Floats) -> None:
         super().__init__(kernel, theta, X)
         self._points = X[thinned(len(X), min(N_INDUCING + 2 * X.shape[1], MOST_INDUCING))]
-        self._R = inverse_cholesky(kernel.covariance(theta, self._points, self._points), 1e-7)
+        self.R = inverse_cholesky(kernel.covariance(theta, self._points, self._points), 1e-7)
         self._basis, self.missed = self._basis_at(X)
 
     def condition(self, z: Floats, noise: Floats | float) -> Self:
@@ -118,7 +135,7 @@ class Inducing(Solver):
     def _basis_at(self, A: Floats) -> tuple[Floats, Floats]:
         """The functions' values, whose weights are standard normal under the prior, and the variance left out."""
         parts = (A[start : start + _CHUNK] for start in range(0, len(A), _CHUNK))
-        basis = np.vstack([self.kernel.covariance(self.theta, part, self._points) @ self._R.T for part in parts])
+        basis = np.vstack([self.kernel.covariance(self.theta, part, self._points) @ self.R.T for part in parts])
         return basis, np.maximum(self.kernel.variance(self.theta, A) - np.vecdot(basis, basis), 0)
 
     def _project(self, basis: Floats) -> tuple[Floats, Floats]:

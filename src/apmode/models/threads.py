@@ -21,6 +21,7 @@ def one_thread() -> Iterator[None]:
 
 @cache
 def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401 - it has a BLAS of its own, which must be loaded to be found.
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas").lib_controllers

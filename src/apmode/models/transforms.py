@@ -13,7 +13,7 @@ from apmode.arrays import Floats
 
 _STRAIGHT = 1024  # A unit of this many ranges leaves no visible bend.
 _GOOD = 0.3  # The quantile up to which values count as good.
-_STEEPEST = 30.0  # Keeps the inverse finite where a model extrapolates.
+_STEEPEST = 30.0  # E-folds beyond the data. It keeps the inverse finite where a model extrapolates.
 
 
 class Transform(NamedTuple):
@@ -48,6 +48,12 @@ class Transform(NamedTuple):
         return cls.standardising(y, (ordered[0] - near) * sign, near / 2)
 
     @classmethod
+    def logarithmic(cls, y: Floats) -> Self:
+        """The logarithm of the size, for values of one sign."""
+        sizes = np.sort(np.abs(y), axis=0)
+        return cls.standardising(y, 0.0, _at_least_some(sizes[0] / 16, _span(sizes)))
+
+    @classmethod
     def about(cls, y: Floats, centre: Any) -> Self:
         """Compresses both tails. A constraint matters most at its limit, so that is a good centre."""
         typical = np.sort(np.abs(y - centre), axis=0)[len(y) // 2]
@@ -65,9 +71,8 @@ class Transform(NamedTuple):
         return (np.arcsinh((y - self.centre) / self.unit) - self.mean) / self.std
 
     def backward(self, z: Any) -> Floats:
-        return self.centre + self.unit * np.sinh(
-            np.minimum(np.maximum(z * self.std + self.mean, -_STEEPEST), _STEEPEST)
-        )
+        farthest = np.minimum(_STEEPEST + np.abs(self.mean) + 2 * self.std, 700.0)
+        return self.centre + self.unit * np.sinh(np.minimum(np.maximum(z * self.std + self.mean, -farthest), farthest))
 
     def stretch(self, y: Any) -> Floats:
         """dy/dz: the length, in the user's units, of a unit step on the transformed scale."""

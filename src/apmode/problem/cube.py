@@ -69,6 +69,10 @@ class Cube:
             U[:, order] = (values[:, order].argsort(axis=1) + 0.5) / (order.stop - order.start)
         return U
 
+    def inside(self, U: Floats) -> Floats:
+        """The points clipped to the cube, or wrapped round its periodic axes."""
+        return np.where(self.periodic, U % 1, U.clip(0, 1)) if self.periodic.any() else U.clip(0, 1)
+
     def _bounds_for(self, count: int) -> tuple[Floats, ...]:
         """Low, span and high, repeated for each row of a small batch: NumPy is slow to broadcast short rows."""
         if count * len(self.levels) > _TILE_UP_TO:

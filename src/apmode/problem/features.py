@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
-from apmode.problem.variables import Scalar
+from apmode.problem.variables import Choice, Scalar
 
 NEIGHBOUR_WEIGHT = 0.5  # Of an item's neighbours in an order, beside its place.
 
@@ -29,6 +29,8 @@ class Features:
         groups: (w,) Columns with the same number share a length scale, as the options of one choice do.
         axes: (w,) The axis of U that each column comes from. Those of an order depend on all its axes.
         is_position: (w,) Whether a column is its axis, unchanged.
+        is_rank: By group, whether it is the rank of a choice among numbers.
+        is_ranked_label: By group, whether it holds the labels of such a choice.
     """
 
     def __init__(self, kinds: Sequence[Scalar | None], orders: list[slice]) -> None:
@@ -39,8 +41,10 @@ class Features:
         self._positions = np.array([axis for axis in range(len(kinds)) if axis not in replaced], np.int64)
 
         widths, axes = [1] * len(self._positions), self._positions.tolist()
+        ranks = []
         for axis, kind in self._blocks:
             widths += kind.feature_widths
+            ranks += [len(widths) - 1] * (isinstance(kind, Choice) and kind.is_ranked)
             axes += [axis] * sum(kind.feature_widths)
         for order in orders:
             widths.append(order.stop - order.start)
@@ -48,6 +52,8 @@ class Features:
         self.groups: Ints = np.arange(len(widths)).repeat(widths)
         self.axes: Ints = np.array(axes, np.int64)
         self.is_position: Bools = np.arange(len(axes)) < len(self._positions)
+        self.is_rank: Bools = np.isin(np.arange(len(widths)), ranks)
+        self.is_ranked_label: Bools = np.roll(self.is_rank, -1)
 
     @property
     def width(self) -> int:

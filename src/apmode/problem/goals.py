@@ -13,6 +13,7 @@ from apmode.errors import InputError, unknown
 
 Objectives: TypeAlias = Mapping[str, str] | Sequence[str]
 
+_ON_THE_LIMIT = 1e-6  # Of the greatest excess.
 _MAXIMISES = {"min": False, "minimise": False, "minimize": False, "max": True, "maximise": True, "maximize": True}
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _CLAUSE = re.compile(rf"\s*(<=|>=|==|=|<|>|≤|≥)\s*({_NUMBER})\s*(?:(?:\+-|\+/-|±)\s*({_NUMBER})\s*)?")
@@ -63,11 +64,13 @@ class Goals:
         signs: (k,) -1 for an output of which more is better, or safer.
         limits: (k,) The value at which an output is constrained, or the middle of its range; NaN if it is free.
         bounded: The columns that have a constraint. Each must lie between its `low` and its `high`.
+        widths: (c,) For each limit, the width of the range that it ends.
     """
 
     def __init__(self, objectives: Sequence[Objective], constraints: Sequence[Constraint]) -> None:
         self.outputs = list(dict.fromkeys([goal.name for goal in objectives] + [goal.name for goal in constraints]))
         self.n_objectives = len(objectives)
+        self._goals = tuple(objectives), tuple(constraints)
         columns = {name: at for at, name in enumerate(self.outputs)}
         self.bounded = np.array([columns[constraint.name] for constraint in constraints], np.int64)
         self.low = np.array([constraint.low for constraint in constraints], float)
@@ -85,6 +88,7 @@ class Goals:
         self._limit_columns = self.bounded[which]
         self._limit_values = ends[which, side]
         self._limit_signs = 2.0 * side - 1
+        self.widths = (self.high - self.low)[which]
 
     def objectives(self, Y: Floats) -> Floats:
         """(..., m), signed so that less is better."""
@@ -98,6 +102,37 @@ class Goals:
     def violation(self, Y: Floats) -> Floats:
         """The total excess; 0 where the outputs are feasible."""
         return np.maximum(self.excess(Y), 0).sum(axis=-1) if len(self.bounded) else np.zeros(Y.shape[:-1])
+
+    def unclipped(self, Y: Floats) -> Floats:
+        """Some models report only how far a limit is broken, so that every feasible design sits right on it. A
+        smooth fit would call each of those a toss-up, so they are moved inside by a part of the usual excess."""
+        excess = self.excess(Y)
+        tiny = _ON_THE_LIMIT * np.fmax.reduce(excess, axis=0, initial=0)
+        is_on = np.abs(excess) <= tiny
+        clipped = (is_on.sum(axis=0) > 1) & ~(excess < -tiny).any(axis=0) & (tiny > 0) & (self.widths > tiny)
+        Y = Y.copy() if clipped.any() else Y
+        for at in clipped.nonzero()[0]:
+            inward = min(np.median(excess[excess[:, at] > tiny[at], at]), self.widths[at]) / 2
+            Y[is_on[:, at], self._limit_columns[at]] = self._limit_values[at] - self._limit_signs[at] * inward
+        return Y
+
+    def condensed(self, Y: Floats, most: int) -> tuple["Goals", Floats]:
+        """Goals with `most` constraints and their outputs, for a model that cannot afford all. Those that come
+        nearest to their limits in the later half of Y stay, and the others become one: the worst, each in its unit."""
+        objectives, constraints = self._goals
+        if len(constraints) <= most:
+            return self, Y
+        values = Y[:, self.bounded]
+        excess = np.maximum(values - self.high, self.low - values)
+        known = np.nan_to_num(excess)
+        spreads = known.std(axis=0)
+        excess /= np.where(spreads > 0, spreads, 1e-100)
+        later = np.nan_to_num(excess[len(Y) // 2 :], nan=-np.inf)
+        urgency = np.bincount(later.argmax(axis=1), minlength=len(constraints)) + np.tanh(later.max(axis=0)) / 2
+        kept = np.sort((-urgency).argsort(kind="stable")[: most - 1])
+        goals = Goals(objectives, [*(constraints[at] for at in kept), Constraint("", "<= 0", -math.inf, 0.0)])
+        columns = [self.outputs.index(name) for name in goals.outputs[:-1]]
+        return goals, np.column_stack((Y[:, columns], np.delete(excess, kept, axis=1).max(axis=1).clip(-1e6, 1e6)))
 
     def gradients(self, dY: Floats) -> Floats:
         """(n, m + c, w): those of the objectives and then of the excesses, from the outputs', (n, k, w)."""

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring, State
-from apmode.algorithms.plus import mating, operator_selection, schedule, survival
+from apmode.algorithms.plus import exploration, mating, operator_selection, schedule, survival
 from apmode.algorithms.plus.constants import Constants
 from apmode.algorithms.plus.noise import Estimates, Noise
 from apmode.algorithms.plus.progress import Progress
 from apmode.algorithms.plus.proposer import Generation, Outcome
 from apmode.algorithms.plus.schedule import Proposers
 from apmode.arrays import Floats, Ints
-from apmode.compiled.random import draw_uniform, generator
+from apmode.compiled.random import draw_uniform
 from apmode.data.population import Population
 from apmode.errors import InputError
 from apmode.pareto import outliers
@@ -131,6 +131,12 @@ class APMODEPlus(Algorithm):
             is_guided = draw_uniform(context.rng) < schedule.guided_chance(context, constants)
         else:
             is_guided = self.screening
+        is_smoothed = (
+            estimates is not None and estimates.model is not None and (estimates.has_noisy_limits or not is_exact)
+        )
+        is_early = (
+            is_guided and not is_smoothed and draw_uniform(context.rng) < schedule.process_chance(context, constants)
+        )
         exemplars = state.exemplars
         if is_guided or not len(exemplars) or state.generation % constants.recluster_every == 1:
             exemplars = mating.find_exemplars(members.U, context, constants)
@@ -143,16 +149,14 @@ class APMODEPlus(Algorithm):
             state.frame,
             state.progress.pace,
             is_guided,
+            is_early,
             state.proposers.variation.tally.merit if is_guided else 0.0,
             estimates,
             is_exact,
         )
 
     def sample(self, count: int, context: Context) -> Floats:
-        """A Latin hypercube: each variable's range is covered evenly."""
-        draw = generator(context.rng)
-        shape = count, context.dimension
-        return (draw.random(shape).argsort(axis=0) + draw.random(shape)) / count
+        return exploration.initial_design(count, context, self.constants)
 
     def fewest_founders(self, context: Context) -> int:
         return context.population if context.is_population_fixed else self.constants.smallest_generation

@@ -11,6 +11,9 @@ from dataclasses import dataclass
 class Constants:
     # Sizes.
     initial_design: int = 8  # The designs of the first generation.
+    inner_designs: int = 3  # Of those are drawn towards the middle.
+    inner_spread: float = 1.5  # Over the number of variables, it is the share of each range for the first of them.
+    start_step: float = 0.04  # In each variable, from a user's starting design to the first designs near it.
     smallest_generation: int = 4  # So that a few workers have work.
     largest_batch: int = 48  # A larger request is met in several generations.
     largest_population: int = 100  # It grows to this from 22.
@@ -30,23 +33,47 @@ class Constants:
 
     # Model-guided search.
     always_guided_up_to: int = 1500  # Beyond, the share of guided generations falls in proportion.
-    classic_budget: int = 10_000  # A larger one, with a fixed population, is the sign of a cheap function.
+    classic_budget: int = 10_000  # A larger one is the sign of a cheap function.
     training_window: int = 1500  # The latest results, from which the models learn.
-    samples: int = 8  # Of the posterior, for each candidate.
-    sample_spread: float = 0.8  # Multiplies their deviation. Few results cannot pay for exploring all that is unknown.
+    most_believed: int = 200  # Pending designs.
+    most_constraints: int = 12  # Have a model of their own.
+    tight: float = 0.05  # A range this much narrower than its output's typical distance from it is an equality.
+    samples: int = 16  # Of the posterior, for each candidate.
+    # Few results cannot pay for exploring all that is unknown. Of an option, though, only a trial tells.
+    sample_spreads: tuple[float, float] = (0.55, 1.3)  # Multiply the samples' deviation: with no choices, and many.
+    caution: float = 2.0  # Against designs that are probably infeasible, since those often promise the most.
+    broken_share: float = 0.25  # Of the results may break a limit before candidates must keep a margin from it.
+    margin_rate: float = 0.3  # In deviations, for each result.
+    most_margin: float = 1.5
     elite_per_family: int = 2  # Of a round's best candidates, so many may descend from one of the last round's.
     least_range: float = 0.5  # Of the good members' range. A front of two close points says little of the true one.
     slow_rounds: int = 3  # Of candidates, where many curved rules make each round's repair slow.
 
     # Its Gaussian processes.
-    processes_up_to: int = 100
+    processes_up_to: float = 300
+    processes_in_long_runs: float = 80
     process_fade: float = 1.3  # By this factor later, local models have taken over every generation.
-    process_work: float = 200_000  # Pairs of results times features, at which they end even sooner.
+    process_work: float = 3e6  # Pairs of results times features, at which they end even sooner.
     warps: bool = True  # Whether outputs may be modelled on a logarithmic scale.
-    refit_after: float = 1.2  # The growth of the results after which the hyperparameters are fitted again.
-    process_rounds: int = 18  # Of candidates, up to `thorough_up_to` results.
-    thorough_up_to: int = 40  # With more, the population is near the best candidates, and fewer rounds find them.
-    process_offsets: tuple[float, ...] = (3.2, 0.2)  # The first pick tries to extend the front; the others fill it.
+    structure_handicap: float = 0.8  # For each variable, the log evidence by which sums and quadratics must lead.
+    calibrates: bool = True  # Whether deviations are widened where new results fall outside them too often.
+    choose_after: float = 1.25  # The growth of the results after which kernels and transforms are chosen again.
+    fit_iterations: int = 4  # Of the hyperparameters, in the generations between.
+    process_rounds: tuple[int, int] = (10, 4)  # Of candidates: before the first pick, and before the next from them.
+    # Of the reference point beyond the front, in its ranges. The first pick tries to extend it; the others fill it.
+    first_offsets: tuple[float, float] = (0.4, 4.0)
+    later_offset: float = 0.2
+    least_gap: float = 2e-4  # A pick nearer than this to a result teaches nothing, and gives way to exploration.
+
+    # Their trust regions, and exploration.
+    local_share: float = 0.5  # Of the picks stay inside the regions.
+    first_radius: float = 0.15  # In each variable.
+    radius_growth: float = 1.5
+    radius_decay: float = 0.9
+    least_radius: float = 0.02  # Of the first. A smaller region starts afresh.
+    least_gain: float = 1e-3  # Of the front's range, for a result to count as a success.
+    patience: float = 1.5  # Results without a success, for each variable, before exploration begins.
+    most_exploring: float = 0.75  # Of a generation.
 
     # Its local models.
     local_models: int = 3  # The clusters that get one in a generation.

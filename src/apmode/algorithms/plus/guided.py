@@ -5,7 +5,6 @@ Later a radial-basis model for each of a few clusters takes over, at a hundredth
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,51 +13,47 @@ from apmode.acquisition.descent import descend_models
 from apmode.acquisition.ehvi import EHVI, Standing, antithetic_normals
 from apmode.acquisition.repair import Repair
 from apmode.algorithms.base import NO_TAG, Offspring
-from apmode.algorithms.plus import survival
+from apmode.algorithms.plus import progress, survival
 from apmode.algorithms.plus.archive import Archive
-from apmode.algorithms.plus.mating import Mating
+from apmode.algorithms.plus.candidates import Breeding, Candidates
 from apmode.algorithms.plus.operator_selection import Tally
 from apmode.algorithms.plus.proposer import Generation, Outcome
-from apmode.arrays import Floats, Ints
+from apmode.algorithms.plus.trust_regions import TrustRegions
+from apmode.arrays import Bools, Floats, Ints
 from apmode.compiled.random import draw_uniform, generator
 from apmode.data.observations import Observations
 from apmode.models import processes
-from apmode.models.processes import LINEAR, UNFITTED, Hyperparameters
+from apmode.models.distances import distances_to_earlier
+from apmode.models.processes import LINEAR, UNFITTED, Hyperparameters, Processes
 from apmode.models.radial_basis import CUBIC, LocalModels
+from apmode.models.smoothing import distinct
 from apmode.models.surrogate import Surrogate
 from apmode.models.threads import one_thread
 from apmode.pareto import outliers
+from apmode.problem.goals import Goals
 
 _MOST_CANDIDATES = 4000
 _CLEARANCE = 1e-4  # Of a limit, in its typical size. Descent aims this far inside.
+_EQUALITY_STEPS = 3
 
 
-class Guide(NamedTuple):
-    """A model, and how to search it: a `first` round of candidates, then rounds bred from the last one's `elite`.
+class Task(NamedTuple):
+    """What a model is fitted to, and what its picks must beat. `data` has the outputs of these `goals`."""
 
-    Attributes:
-        n_picks: The designs that it is to choose.
-        offsets: Those of the reference point, as `EHVI` takes them.
-        repair: Moves candidates in place to where they look feasible, given the members that they descend from.
-        descend: Moves candidates downhill, in place of a round of breeding.
-    """
-
-    model: Surrogate
-    mating: Mating
-    n_picks: int
-    rounds: int
-    first: int
-    candidates: int
-    elite: int
-    offsets: tuple[float, ...]
-    repair: Callable[[Floats, Ints], None] | None = None
-    descend: Callable[[Floats], Floats] | None = None
+    generation: Generation
+    goals: Goals
+    data: Observations
+    front: Floats
+    shares: Floats
 
 
 class GuidedSearch(NamedTuple):
+    """`n_fitted` are the results that the Gaussian processes last saw."""
+
     tally: Tally = Tally()
     archive: Archive = Archive()
     hyperparameters: Hyperparameters = UNFITTED
+    n_fitted: int = 0
 
     def claim(self, generation: Generation, left: int) -> tuple[Self, int]:
         """All that is left. Each model then takes the share that it can use."""
@@ -74,27 +69,23 @@ class GuidedSearch(NamedTuple):
     def _propose(self, generation: Generation, count: int) -> tuple[Self, Offspring]:
         context, constants, estimates = generation.context, generation.constants, generation.estimates
         ledger, members = context.ledger, generation.mating.population
-        archive, hyperparameters = self.archive, self.hyperparameters
-        is_early = False
+        shares = self.tally.shares(generation.mating.n_operators, constants)
         if estimates and estimates.model and (estimates.has_noisy_limits or not generation.is_exact):
-            data, front = estimates.observations, estimates.front()
-            guide = _noisy_guide(estimates.model, count, generation)
-        else:
-            data = Observations.latest(ledger, constants.training_window, members.ids)
-            archive, front = archive.update(ledger, members.ids)
-            archive, front = archive.thinned(front, generation.frame)
-            if is_early := draw_uniform(context.rng) < _process_chance(generation):
-                hyperparameters, guide = _process_guide(data, hyperparameters, count, generation)
-            elif data.failed.all():
-                return self, Offspring.none(context)
-            else:
-                guide = _local_guide(data, self._local_count(count, generation), generation)
+            task = Task(generation, context.goals, estimates.observations, estimates.front(), shares)
+            return self, _by_estimates(estimates.model, task, count)
 
-        shares = self.tally.shares(guide.mating.n_operators, constants)
-        U, operators = _maximise(_acquisition(guide, data, front, generation), guide, shares)
-        # The first children survive most easily, and have no plain ones beside them, so their credit would mislead.
-        tags = np.full(len(U), NO_TAG) if is_early else operators
-        return self._replace(archive=archive, hyperparameters=hyperparameters), Offspring(U, tags)
+        data = Observations.latest(ledger, constants.training_window, members.ids)
+        goals, Y = context.goals.condensed(context.goals.unclipped(data.Y), constants.most_constraints)
+        archive, front = self.archive.update(ledger, members.ids)
+        archive, front = archive.thinned(front, generation.frame)
+        task = Task(generation, goals, data._replace(Y=Y), front, shares)
+        guided = self._replace(archive=archive)
+        if generation.is_early:
+            model, found = fit_processes(task, self.hyperparameters, ledger.n_finished - self.n_fitted)
+            return guided._replace(hyperparameters=found, n_fitted=ledger.n_finished), _by_processes(model, task, count)
+        if data.failed.all():
+            return self, Offspring.none(context)
+        return guided, _by_local_models(task, self._local_count(count, generation))
 
     def _local_count(self, count: int, generation: Generation) -> int:
         """Local models stand back where their children do no better than plain ones, as they do when they are poor.
@@ -107,137 +98,138 @@ class GuidedSearch(NamedTuple):
         return max(int(count * share + draw_uniform(generation.context.rng)), 1)
 
 
-def _process_chance(generation: Generation) -> float:
-    """That Gaussian processes are this generation's model. Their cost grows with the cube of the results."""
-    constants, context = generation.constants, generation.context
-    fade = constants.process_fade
-    always_up_to = min(
-        constants.processes_up_to, math.sqrt(constants.process_work / context.cube.features.width) / fade
-    )
-    return (fade - context.ledger.n_finished / always_up_to) / (fade - 1) if always_up_to else 0.0
+def fit_processes(task: Task, earlier: Hyperparameters, n_new: int) -> tuple[Processes, Hyperparameters]:
+    constants, cube = task.generation.constants, task.generation.context.cube
+    features = cube.features
+    X = features(task.data.U)
+    outputs = processes.outputs_of(task.data.Y, task.data.failed, task.goals.signs, task.goals.limits)
+    kernels = processes.plain_kernels(features)
+    handicaps = [0.0] * len(kernels)
+    if constants.structure_handicap < math.inf:
+        kernels.append(processes.structured_kernel(features.groups))
+        handicaps.append(constants.structure_handicap * (~cube.unordered).sum())  # Options' effects do often add up.
+    candidates = processes.Candidates(kernels, handicaps, processes.TRANSFORMS if constants.warps else [LINEAR])
+    if constants.calibrates:
+        earlier = candidates.calibrate(X, outputs, earlier, n_new)
+    found = candidates.fit(X, outputs, earlier, constants.choose_after, constants.fit_iterations)
+    return Processes(candidates.condition(X, outputs, found)), found
 
 
-def _process_guide(
-    data: Observations, earlier: Hyperparameters, count: int, generation: Generation
-) -> tuple[Hyperparameters, Guide]:
-    constants, goals, features = generation.constants, generation.context.goals, generation.context.cube.features
-    X = features(data.U)
-    outputs = processes.outputs_of(data.Y, data.failed, goals.signs, goals.limits)
-    candidates = processes.Candidates(processes.default_kernel(features.groups))
-    if not constants.warps:
-        candidates = candidates._replace(transforms=[LINEAR])
-    found = candidates.select(X, outputs, earlier, constants.refit_after)
-    model = processes.condition(X, outputs, candidates, found)
-    elite = max(10, count + count // 2)
-    rounds = max(round(constants.process_rounds * min(constants.thorough_up_to / len(X), 1)), 3)
-    return found, Guide(
-        model, generation.mating, count, rounds, 400, max(120, 6 * elite), elite, constants.process_offsets
-    )
-
-
-def _noisy_guide(model: Surrogate, count: int, generation: Generation) -> Guide:
-    count = max(round(generation.constants.noisy_guided_share * count), 1)
-    elite = count + count // 2 + 2
-    sizes = max(160, 6 * elite), max(80, 4 * elite), elite
-    return Guide(model, generation.mating, count, 4, *sizes, generation.constants.noisy_offsets)
-
-
-def _local_guide(data: Observations, count: int, generation: Generation) -> Guide:
+def _by_processes(model: Surrogate, task: Task, count: int) -> Offspring:
+    """Some picks from anywhere, and some from the trust regions. Each lot is believed before the next is sought."""
+    generation, data = task.generation, task.data
     context, constants = generation.context, generation.constants
-    goals, features, axes = context.goals, context.cube.features, context.real_axes
+    F, violation = context.ledger.merits(data.ids)
+    improved = progress.improvements(F, violation, _frame(generation)[1], constants.least_gain)
+    count -= int(count * _exploring_share(improved, task) + draw_uniform(context.rng))
+    n_local = int(count * constants.local_share + draw_uniform(context.rng))
+    regions = TrustRegions.of(data.U, improved, generation)
+    repair = _repair(model, task, _EQUALITY_STEPS, only_equalities=True)
+    near, far = constants.first_offsets
+    acquisition = _acquisition(model, task, (near * (far / near) ** draw_uniform(context.rng), constants.later_offset))
+
+    picks = [data.U[:0]]
+    for is_local, share in enumerate((count - n_local, n_local)):
+        if not share:
+            continue
+        elite = max(8, share + share // 2)
+        breeding = Breeding(
+            generation.mating, task.shares, 400, max(120, 6 * elite), elite, regions, bool(is_local), repair
+        )
+        candidates = Candidates(acquisition, breeding)
+        for rounds, lot in zip(constants.process_rounds, (share - share // 2, share // 2), strict=True):
+            if lot:
+                candidates.evolve(min(rounds, constants.slow_rounds // 2) if context.is_snap_slow else rounds)
+                picks.append(candidates.pick(lot).U)
+                acquisition.accept(picks[-1])
+    U = np.vstack(picks)
+    known = np.vstack((data.U, context.ledger.pending()))
+    U = U[distances_to_earlier(np.vstack((known, U)), len(known)) > constants.least_gap]
+    # The first children survive most easily, and have no plain ones beside them, so their credit would mislead.
+    return Offspring(U, np.full(len(U), NO_TAG))
+
+
+def _exploring_share(improved: Bools, task: Task) -> float:
+    """It rises while the search stands still. An objective that has never varied gives a model nothing to go by."""
+    constants = task.generation.constants
+    F = task.goals.objectives(task.data.Y[~task.data.failed])
+    if len(F) > 1 and (F[0] == F).all(axis=0).any():
+        return constants.most_exploring
+    stalled = improved[::-1].argmax()
+    patience = max(constants.patience * task.generation.context.dimension, constants.smallest_generation)
+    return constants.most_exploring * float(np.clip(stalled / patience - 1, 0, 1))
+
+
+def _by_estimates(model: Surrogate, task: Task, count: int) -> Offspring:
+    constants = task.generation.constants
+    count = max(round(constants.noisy_guided_share * count), 1)
+    elite = count + count // 2 + 2
+    breeding = Breeding(task.generation.mating, task.shares, max(160, 6 * elite), max(80, 4 * elite), elite)
+    candidates = Candidates(_acquisition(model, task, constants.noisy_offsets), breeding)
+    candidates.evolve(constants.slow_rounds - 1 if task.generation.context.is_snap_slow else 3)
+    U, tags = candidates.pick(count)
+    first = distinct(U)[0]  # Repeats have their own share, so copies and known designs give way to new ones.
+    kept = first[task.generation.context.ledger.is_new(U[first])]
+    return Offspring(U[kept], tags[kept])
+
+
+def _by_local_models(task: Task, count: int) -> Offspring:
+    generation, goals, data = task.generation, task.goals, task.data
+    context, constants = generation.context, generation.constants
+    features, axes = context.cube.features, context.real_axes
     mating = generation.mating.within(constants.local_models)
     centres = generation.exemplars[mating.clusters]
     model = LocalModels(features(data.U), data.Y, data.failed, goals.signs, centres, constants.local_points)
-
-    def excess(U: Floats) -> Floats:
-        return goals.excess(model.predict(features(U)))
 
     def descend(U: Floats) -> Floats:
         least, most = constants.descent_radii
         radii = least * (most / least) ** generator(context.rng).random(len(U))
         columns = features.axes[features.is_position].searchsorted(axes)
-        clearances = _CLEARANCE * _units(generation)
+        clearances = _CLEARANCE * _units(task)
         moved = U.copy()
         moved[:, axes] = descend_models(model, goals, features(U), columns, radii, clearances, constants.descent_steps)
         return moved
 
     is_smooth = (model.models[0].form.bases[: goals.n_objectives] == CUBIC).all()
-    candidates = max(min(constants.local_candidates * count, _MOST_CANDIDATES), 2 * count)
-    return Guide(
-        model,
-        mating,
-        count,
-        rounds=2,
-        first=candidates,
-        candidates=candidates,
-        elite=count,
-        offsets=(constants.local_offset,),
-        repair=Repair(excess, mating.population.U, axes, constants.repair_steps) if context.has_constraints else None,
-        descend=descend if is_smooth and len(axes) and constants.descent_steps else None,
-    )
+    descends = is_smooth and len(axes) and constants.descent_steps and not context.cube.periodic.any()
+    size = max(min(constants.local_candidates * count, _MOST_CANDIDATES), 2 * count)
+    repair = _repair(model, task, constants.repair_steps, only_equalities=False)
+    breeding = Breeding(mating, task.shares, size, size, count, repair=repair, descend=descend if descends else None)
+    candidates = Candidates(_acquisition(model, task, (constants.local_offset,)), breeding)
+    candidates.evolve(1)
+    return candidates.pick(count)
 
 
-def _acquisition(guide: Guide, data: Observations, front: Floats, generation: Generation) -> EHVI:
+def _repair(model: Surrogate, task: Task, steps: int, *, only_equalities: bool) -> Repair | None:
+    """An equality's repair aims at the middle of its range. Near any other limit a Gaussian process knows its risk."""
+    generation, goals = task.generation, task.goals
+    context = generation.context
+    is_equality = goals.widths < generation.constants.tight * _units(task, task.data.Y)
+    limits = is_equality.nonzero()[0] if only_equalities else np.arange(len(is_equality))
+    if not len(limits):
+        return None
+    inward = np.where(is_equality, goals.widths / 2, 0)
+
+    def excess(U: Floats) -> Floats:
+        return (goals.excess(model.posterior(context.cube.features(U)).median) + inward)[:, limits]
+
+    return Repair(excess, generation.mating.population.U, context.real_axes, steps)
+
+
+def _acquisition(model: Surrogate, task: Task, offsets: tuple[float, ...]) -> EHVI:
+    generation, goals = task.generation, task.goals
     context, constants = generation.context, generation.constants
-    ledger, goals = context.ledger, context.goals
-    floors = _floors(goals.objectives(data.Y))
-    standing = Standing(front, _frame(generation), floors, _units(generation), ledger.pending(), ledger.is_new)
+    floors = _floors(goals.objectives(task.data.Y))
+    pending = context.ledger.pending()[-constants.most_believed :]
+    standing = Standing(
+        task.front, _frame(generation), floors, _units(task), _margins(task), pending, context.ledger.is_new
+    )
     normal = np.zeros((1, len(goals.outputs)))
-    if not isinstance(guide.model, LocalModels):
-        normal = constants.sample_spread * antithetic_normals(
-            constants.samples, len(goals.outputs), generator(context.rng)
-        )
-    normal = normal * goals.signs  # So that maximising gives the same run as minimising the negative.
-    return EHVI(guide.model, context.cube.features, goals, standing, normal, np.array(guide.offsets))
-
-
-class _Candidates(NamedTuple):
-    """`parents` are the members that they descend from."""
-
-    U: Floats
-    operators: Ints
-    parents: Ints
-
-    def take(self, rows: Ints) -> "_Candidates":
-        return _Candidates(self.U[rows], self.operators[rows], self.parents[rows])
-
-    def join(self, other: "_Candidates") -> "_Candidates":
-        return _Candidates._make(map(np.concatenate, zip(self, other, strict=True)))
-
-
-def _maximise(acquisition: EHVI, guide: Guide, shares: Floats) -> Offspring:
-    """The first round's candidates are children of the population; each later round varies the last one's elite."""
-    mating = guide.mating
-    context, constants = mating.context, mating.constants
-    rounds = min(guide.rounds, constants.slow_rounds) if context.is_snap_slow else guide.rounds
-
-    def admit(U: Floats, operators: Ints, parents: Ints) -> _Candidates:
-        U = context.snap(U)
-        if guide.repair:
-            guide.repair(U, parents)
-        return _Candidates(U, operators, parents)
-
-    parents = mating.parents(guide.first)
-    pool = admit(*mating.vary(mating.population.U[parents], parents, shares), parents)
-    families = (np.bincount(parents) > 0).cumsum()[parents] - 1
-    limit = max(constants.elite_per_family, math.ceil(guide.elite / (families.max() + 1)))
-    recent: list[Floats] = []
-    for done in range(1, rounds):
-        elite = pool.take(acquisition.pick(pool.U, guide.elite, families, limit))
-        recent = [elite.U, *recent[:2]]
-        own = np.arange(len(elite.U))
-        sources = own if guide.descend else np.resize(own, guide.candidates)
-        if guide.descend:
-            U, operators = guide.descend(elite.U), elite.operators
-        elif done % 2:
-            U, operators = mating.vary(elite.U[sources], elite.parents[sources], shares)
-        else:  # Mates from the recent elite take ever finer steps as it converges.
-            U, operators = mating.among(np.vstack(recent)).vary(elite.U[sources], sources, shares)
-        pool = elite.join(admit(U, operators, elite.parents[sources]))
-        families = np.append(own, sources)
-        limit = constants.elite_per_family if guide.elite > guide.n_picks else 1
-    chosen = pool.take(acquisition.pick(pool.U, guide.n_picks, families, limit))
-    return Offspring(chosen.U, chosen.operators)
+    if not isinstance(model, LocalModels):
+        normal = antithetic_normals(constants.samples, len(goals.outputs), generator(context.rng))
+        normal *= np.interp(context.cube.unordered.mean(), [0, 0.5], constants.sample_spreads)
+        normal *= goals.signs  # So that maximising is the same as minimising the negative.
+    return EHVI(model, context.cube.features, goals, standing, normal, np.array(offsets), constants.caution)
 
 
 def _frame(generation: Generation) -> Floats:
@@ -262,8 +254,23 @@ def _floors(F: Floats) -> Floats:
     return np.where(is_shared, best, -np.inf)
 
 
-def _units(generation: Generation) -> Floats:
-    context = generation.context
-    if not context.has_constraints:
+def _margins(task: Task) -> Floats:
+    """A one-sided limit's margin grows with each result that breaks it, and shrinks with each that does not."""
+    constants, goals = task.generation.constants, task.goals
+    margins = np.zeros(len(goals.bounded))
+    if len(margins) and task.generation.is_early:
+        values = task.data.Y[constants.initial_design :, goals.bounded]
+        for is_broken in (values > goals.high) | (values < goals.low):
+            margins = (margins + constants.margin_rate * (is_broken - constants.broken_share)).clip(
+                0, constants.most_margin
+            )
+    return np.where(np.isfinite(goals.high - goals.low), 0, margins)
+
+
+def _units(task: Task, Y: Floats | None = None) -> Floats:
+    """A typical size of the excess over each limit, in these outputs or else in the members'."""
+    if not len(task.goals.bounded):
         return np.empty(0)
-    return survival.typical_excess(context.ledger.excess(generation.mating.population.ids))
+    if Y is None:
+        Y = task.data.Y[np.isin(task.data.ids, task.generation.mating.population.ids)]
+    return survival.typical_excess(task.goals.excess(Y))

@@ -73,9 +73,15 @@ class Mating(NamedTuple):
         return self.vary(self.population.U.take(parents, axis=0), parents, shares)
 
     def vary(self, U: Floats, parents: Ints, shares: Floats) -> Offspring:
-        """Overwrites the designs U with their children, tagged by operator. Mates are drawn as for `parents`."""
+        """The children of the designs U, which it may overwrite, tagged by operator. Mates go by `parents`."""
         rng, cube = self.context.rng, self.context.cube
-        mates = self.population.U, self.ranks, self.labels, self.beta, parents
+        members = self.population.U
+        if is_periodic := cube.periodic.any():  # The circles are cut opposite a parent, where the cut is harmless.
+            turn = (0.5 - U[:1]) * cube.periodic
+            U, members = cube.inside(U + turn), cube.inside(members + turn)
+        mates = members, self.ranks, self.labels, self.beta, parents
         if cube.orders:
-            return Offspring(U, orders.vary(rng, cube, self.constants.further_order_chance, *mates, U, shares))
-        return Offspring(U, operators.vary(rng, *mates, U, shares, cube.levels, cube.unordered))
+            tags = orders.vary(rng, cube, self.constants.further_order_chance, *mates, U, shares)
+        else:
+            tags = operators.vary(rng, *mates, U, shares, cube.levels, cube.unordered)
+        return Offspring(cube.inside(U - turn) if is_periodic else U, tags)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode.arrays import Floats, Ints
+from apmode.arrays import Bools, Floats, Ints
 from apmode.data.population import Population
 
 GROWTH = 1.15  # Of the results, between two looks.
@@ -30,6 +30,15 @@ class Progress(NamedTuple):
             return Progress(front, results, self.pace)
         depths = _gains(self.front, front, ranges).min(axis=0, initial=1).max(axis=1, initial=0)
         return Progress(front, results, max(float(depths.mean()), MEMORY * self.pace))
+
+
+def improvements(F: Floats, violation: Floats, ranges: Floats, least: float) -> Bools:
+    """Which of these results, in order of time, beat each one before it: in some objective by the share `least` of
+    its range, or else by being nearer to feasible."""
+    is_ahead = (_gains(F, F, ranges) > least).any(axis=0)  # By earlier and later.
+    are_feasible = (violation[:, None] == 0) & (violation == 0)
+    is_ahead = np.where(are_feasible, is_ahead, violation < (1 - least) * violation[:, None])
+    return np.asarray((is_ahead | np.tri(len(F), dtype=bool)).all(axis=0))
 
 
 def is_news(point: Floats, front: Floats, ranges: Floats, size: int) -> bool:

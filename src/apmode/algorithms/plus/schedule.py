@@ -1,9 +1,10 @@
 """The schedule: how large a generation is, whether models guide it, and how the proposers divide it.
 
-No choice follows from a clock, so a seed repeats a run. None follows from the budget unless the population is fixed,
-so every run is the start of a longer one.
+No choice follows from a clock, so a seed repeats a run. None follows from a budget of up to `classic_budget`, so
+every such run is the start of a longer one.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from apmode.algorithms.base import NO_TAG, Context, Offspring
 from apmode.algorithms.plus.cmaes import CMAES
 from apmode.algorithms.plus.constants import Constants
+from apmode.algorithms.plus.exploration import Exploration
 from apmode.algorithms.plus.gap_filling import GapFilling
 from apmode.algorithms.plus.guided import GuidedSearch
 from apmode.algorithms.plus.proposer import Generation, Outcome, Proposer
@@ -27,6 +29,7 @@ class Proposers(NamedTuple):
     cmaes: CMAES = CMAES()
     gap_filling: GapFilling = GapFilling()
     guided: GuidedSearch = GuidedSearch()
+    exploration: Exploration = Exploration()
     variation: Variation = Variation()
 
     def divide(self, generation: Generation) -> tuple["Proposers", Offspring, dict[str, int]]:
@@ -87,10 +90,23 @@ def planned_size(results: int, constants: Constants) -> int:
     return max(planned, constants.smallest_generation)
 
 
+def process_chance(context: Context, constants: Constants) -> float:
+    """That a guided generation's models are Gaussian processes. Their cost grows with the cube of the results."""
+    up_to = constants.processes_up_to
+    if context.budget > constants.classic_budget:
+        up_to = min(up_to, constants.processes_in_long_runs)
+    fade = constants.process_fade
+    up_to = min(up_to, math.sqrt(constants.process_work / context.cube.features.width) / fade)
+    return (fade - context.ledger.n_finished / up_to) / (fade - 1) if up_to else 0.0
+
+
 def guided_chance(context: Context, constants: Constants) -> float:
     """That models are fitted for a generation. A long run suggests a function that is cheap to evaluate.
 
-    So does a large budget with a fixed population, the setting of a classic evolutionary run.
+    So does a large budget with a fixed population, the setting of a classic evolutionary run. And a model has no
+    more to say once far more designs are pending than it has results.
     """
+    if context.ledger.n_unfinished > max(constants.most_believed, context.ledger.n_finished):
+        return 0.0
     chance = min(constants.always_guided_up_to / context.ledger.n_finished, 1)
     return chance * min(constants.classic_budget / context.budget, 1) ** 3 if context.is_population_fixed else chance

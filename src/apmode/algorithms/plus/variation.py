@@ -2,12 +2,17 @@
 
 from typing import NamedTuple, Self
 
-from apmode.algorithms.base import Offspring
+import numpy as np
+
+from apmode.algorithms.base import NO_TAG, Offspring
 from apmode.algorithms.plus.operator_selection import Tally
 from apmode.algorithms.plus.proposer import Generation, Outcome
+from apmode.algorithms.plus.trust_regions import steps_from
 from apmode.arrays import Ints
+from apmode.models.smoothing import distinct
 
 _SPARE = 4  # Times as many children are bred where a known design would be evaluated again.
+_SPARE_STEP = 0.1  # In each variable, for when all of those are known too.
 
 
 class Variation(NamedTuple):
@@ -22,7 +27,10 @@ class Variation(NamedTuple):
         if not generation.estimates:
             return self, mating.children(count, shares)
         U, tags = mating.children(_SPARE * count, shares)
-        is_new = context.ledger.is_new(context.snap(U)).nonzero()[0][:count]
+        far = steps_from(U, np.full(len(U), _SPARE_STEP * context.dimension**0.5), context)
+        U, tags = context.snap(np.vstack((U, far))), np.append(tags, np.full(len(far), NO_TAG))
+        first = distinct(U)[0]
+        is_new = first[context.ledger.is_new(U[first])][:count]
         return self, Offspring(U[is_new], tags[is_new])
 
     def learn(self, outcome: Outcome, tags: Ints) -> Self:

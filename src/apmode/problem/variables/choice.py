@@ -13,6 +13,14 @@ from apmode.errors import InputError, suggests_keywords, unknown
 from apmode.problem.variables.base import BaseVariable, is_number, level_of, plain
 
 OPTION_WEIGHT = 0.5  # Two options lie about as far apart as 70% of a number's range.
+MOST_ONE_HOT = 48
+
+
+def label_codes(count: int, width: int = MOST_ONE_HOT) -> Floats:
+    """Rows that are all equally far apart: one-hot, or if they are more than `width`, random bits that nearly are."""
+    if count <= width:
+        return OPTION_WEIGHT * np.eye(count)
+    return OPTION_WEIGHT * 2 / width**0.5 * np.random.default_rng(0).integers(2, size=(count, width))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,11 +162,23 @@ class Choice(BaseVariable):
 
     @property
     def feature_widths(self) -> list[int]:
-        return [self.levels]
+        return [min(self.levels, MOST_ONE_HOT)] + [1] * self.is_ranked
+
+    @cached_property
+    def is_ranked(self) -> bool:
+        """Whether the options are numbers, whose order may or may not mean something."""
+        return self.levels > 2 and self.is_numeric
+
+    @cached_property
+    def _features(self) -> Floats:
+        """A row for each option: its label's code, and then its rank if the options are numbers."""
+        labels = label_codes(self.levels)
+        if not self.is_ranked:
+            return labels
+        return np.column_stack((labels, np.argsort(np.argsort(self.options)) / (self.levels - 1)))
 
     def features(self, u: Floats) -> Floats:
-        """One-hot, so that all options are equally far apart."""
-        return OPTION_WEIGHT * (level_of(u, self.levels)[:, None] == np.arange(self.levels))
+        return self._features[level_of(u, self.levels).astype(np.int64)]
 
     def at_level(self, level: Floats) -> Floats:
         return level
