@@ -30,7 +30,7 @@ class NoisePrior(NamedTuple):
     spread: float
 
 
-NUGGET = NoisePrior(-12.0, 3.0)  # A simulator repeats itself, so its noise is only what the kernel cannot fit.
+NUGGET = NoisePrior(-10.0, 4.0)  # A simulator repeats itself, so its noise is only what the kernel cannot fit.
 NOISY = NoisePrior(-3.0, 3.0)
 
 

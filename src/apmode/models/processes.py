@@ -30,9 +30,9 @@ _INFLATION_RATE = 0.15  # Of its logarithm, for each miss.
 
 def plain_kernels(features: Features) -> list[Kernel]:
     """Matérn with length scales near 1, as in Optuna. Where options are numbers, one sees labels, and one an order."""
-    level = math.log(features.groups.max() + 1)
+    level = math.log(0.75 * (features.groups.max() + 1))
     views = [_UNSEEN * features.is_rank] + [-4.0 * features.is_ranked_label] * bool(features.is_rank.any())
-    return [ARD(features.groups, [Matern()], level + view, 1.0, 1.0, 1.5) for view in views]
+    return [ARD(features.groups, [Matern()], level + view, 1.2, 1.4, 1.5) for view in views]
 
 
 def structured_kernel(groups: Ints) -> Kernel:

@@ -56,9 +56,10 @@ class Constants:
     process_work: float = 3e6  # Pairs of results times features, at which they end even sooner.
     warps: bool = True  # Whether outputs may be modelled on a logarithmic scale.
     structure_handicap: float = 0.8  # For each variable, the log evidence by which sums and quadratics must lead.
+    order_handicap: float = 2.0  # And that by which an order must, among options that are numbers.
     calibrates: bool = True  # Whether deviations are widened where new results fall outside them too often.
     choose_after: float = 1.25  # The growth of the results after which kernels and transforms are chosen again.
-    fit_iterations: int = 4  # Of the hyperparameters, in the generations between.
+    fit_iterations: int = 8  # Of the hyperparameters, in the generations between.
     process_rounds: tuple[int, int] = (10, 4)  # Of candidates: before the first pick, and before the next from them.
     # Of the reference point beyond the front, in its ranges. The first pick tries to extend it; the others fill it.
     first_offsets: tuple[float, float] = (0.4, 4.0)

@@ -104,7 +104,7 @@ def fit_processes(task: Task, earlier: Hyperparameters, n_new: int) -> tuple[Pro
     X = features(task.data.U)
     outputs = processes.outputs_of(task.data.Y, task.data.failed, task.goals.signs, task.goals.limits)
     kernels = processes.plain_kernels(features)
-    handicaps = [0.0] * len(kernels)
+    handicaps = [0.0, constants.order_handicap][: len(kernels)]
     if constants.structure_handicap < math.inf:
         kernels.append(processes.structured_kernel(features.groups))
         handicaps.append(constants.structure_handicap * (~cube.unordered).sum())  # Options' effects do often add up.
