@@ -22,6 +22,7 @@ from apmode.algorithms.plus.trust_regions import TrustRegions
 from apmode.arrays import Bools, Floats, Ints
 from apmode.compiled.random import draw_uniform, generator
 from apmode.data.observations import Observations
+from apmode.data.status import GIVEN
 from apmode.models import processes
 from apmode.models.distances import distances_to_earlier
 from apmode.models.processes import LINEAR, UNFITTED, Hyperparameters, Processes
@@ -48,12 +49,13 @@ class Task(NamedTuple):
 
 
 class GuidedSearch(NamedTuple):
-    """`n_fitted` are the results that the Gaussian processes last saw."""
+    """`n_fitted` are the results that the Gaussian processes last saw, and `n_before` the designs that they found."""
 
     tally: Tally = Tally()
     archive: Archive = Archive()
     hyperparameters: Hyperparameters = UNFITTED
     n_fitted: int = 0
+    n_before: int = 0
 
     def claim(self, generation: Generation, left: int) -> tuple[Self, int]:
         """All that is left. Each model then takes the share that it can use."""
@@ -82,7 +84,9 @@ class GuidedSearch(NamedTuple):
         guided = self._replace(archive=archive)
         if generation.is_early:
             model, found = fit_processes(task, self.hyperparameters, ledger.n_finished - self.n_fitted)
-            return guided._replace(hyperparameters=found, n_fitted=ledger.n_finished), _by_processes(model, task, count)
+            n_before = self.n_before or ledger.count
+            guided = guided._replace(hyperparameters=found, n_fitted=ledger.n_finished, n_before=n_before)
+            return guided, _by_processes(model, task, count, n_before)
         if data.failed.all():
             return self, Offspring.none(context)
         return guided, _by_local_models(task, self._local_count(count, generation))
@@ -115,13 +119,13 @@ def fit_processes(task: Task, earlier: Hyperparameters, n_new: int) -> tuple[Pro
     return Processes(candidates.condition(X, outputs, found)), found
 
 
-def _by_processes(model: Surrogate, task: Task, count: int) -> Offspring:
+def _by_processes(model: Surrogate, task: Task, count: int, n_before: int) -> Offspring:
     """Some picks from anywhere, and some from the trust regions. Each lot is believed before the next is sought."""
     generation, data = task.generation, task.data
     context, constants = generation.context, generation.constants
     F, violation = context.ledger.merits(data.ids)
     improved = progress.improvements(F, violation, _frame(generation)[1], constants.least_gain)
-    count -= int(count * _exploring_share(improved, task) + draw_uniform(context.rng))
+    count -= int(count * _exploring_share(improved, task, n_before) + draw_uniform(context.rng))
     n_local = int(count * constants.local_share + draw_uniform(context.rng))
     regions = TrustRegions.of(data.U, improved, generation)
     repair = _repair(model, task, _EQUALITY_STEPS, only_equalities=True)
@@ -149,13 +153,18 @@ def _by_processes(model: Surrogate, task: Task, count: int) -> Offspring:
     return Offspring(U, np.full(len(U), NO_TAG))
 
 
-def _exploring_share(improved: Bools, task: Task) -> float:
-    """It rises while the search stands still. An objective that has never varied gives a model nothing to go by."""
-    constants = task.generation.constants
+def _exploring_share(improved: Bools, task: Task, n_before: int) -> float:
+    """It rises while the search stands still. An objective that has never varied gives a model nothing to go by.
+
+    Given measurements, and the rest of a large first batch, were no attempts to improve, and so show no standstill.
+    """
+    constants, ids = task.generation.constants, task.data.ids
     F = task.goals.objectives(task.data.Y[~task.data.failed])
     if len(F) > 1 and (F[0] == F).all(axis=0).any():
         return constants.most_exploring
-    stalled = improved[::-1].argmax()
+    is_attempt = (ids < constants.initial_design) | (ids >= n_before)
+    is_attempt &= task.generation.context.ledger.status["origin"][ids] != GIVEN
+    stalled = is_attempt[len(ids) - improved[::-1].argmax() :].sum()
     patience = max(constants.patience * task.generation.context.dimension, constants.smallest_generation)
     return constants.most_exploring * float(np.clip(stalled / patience - 1, 0, 1))
 
