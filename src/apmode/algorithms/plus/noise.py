@@ -133,7 +133,10 @@ class Estimates:
         """The offspring that are new, and then repeats by Thompson sampling (Thompson, 1933): each is on the front of
         one possible truth, and is more likely the less it is known."""
         context, goals = self._context, self._context.goals
-        is_new = context.ledger.is_new(context.snap(offspring.U)) if len(offspring.U) else np.zeros(0, bool)
+        is_new = np.zeros(len(offspring.U), bool)
+        if len(is_new):
+            first = distinct(U := context.snap(offspring.U))[0]  # On a grid, two proposers may make the same design.
+            is_new[first] = context.ledger.is_new(U[first])
         rows = self._contenders
         if not self._failed[rows].all():
             rows = rows[~self._failed[rows]]
