@@ -101,7 +101,7 @@ class Survey:
 
     def _judge(self, at: int) -> Hold | None:
         along = self._along(at)
-        if along and (along.verdict == "binds" or along.share > (MOST if along.verdict == "idle" else AN_END)):
+        if along and (along.share > (MOST if along.verdict == "idle" else AN_END) or along.gain()):
             return along
         return self._at_an_end(at) or (along if along and along.verdict != "idle" else None)
 
