@@ -1,10 +1,12 @@
 import os
 import shutil
 import signal
-from dataclasses import dataclass, replace
+from functools import partial
 
 import pytest
 from hypothesis import settings
+
+import apmode
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -17,6 +19,22 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "program" in item.fixturenames:
             item.add_marker("programs")
+
+
+def replace_constants(patch, **changes):
+    shared = vars(apmode.APMODEPlus().constants)
+    assert changes.keys() <= shared.keys()
+    for name, value in changes.items():
+        patch.setitem(shared, name, value)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """The slow Gaussian processes hand over after two generations. A hook also reaches the fixtures of a module."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("full_search"):
+            replace_constants(patch, processes_up_to=14)
+        return (yield)
 
 
 def pytest_runtest_setup(item):
@@ -39,24 +57,7 @@ def program():
 @pytest.fixture
 def default_constants(monkeypatch):
     """Replaces some constants of the default search for one test, also where the test cannot pass an algorithm."""
-    from apmode.algorithms import registry
-
-    def register(**changes):
-        usual = registry.ALGORITHMS[registry.DEFAULT]
-
-        @dataclass(frozen=True, kw_only=True)
-        class Changed(usual):
-            constants: object = replace(usual().constants, **changes)
-
-        monkeypatch.setitem(registry.ALGORITHMS, registry.DEFAULT, Changed)
-
-    return register
-
-
-@pytest.fixture
-def brief_processes(default_constants):
-    """The Gaussian processes hand over after two generations. For tests that are not about their slow search."""
-    default_constants(processes_up_to=14)
+    return partial(replace_constants, monkeypatch)
 
 
 @pytest.fixture(autouse=True)

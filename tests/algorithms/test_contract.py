@@ -8,8 +8,6 @@ from support import UNIT, Spy, bowl
 
 import apmode
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 STRATEGIES = ["rand/1", "best/1", "rand/2", "current-to-best/1", "current/1"]
 ALGORITHMS = {
     **{name: name for name in ("ap-mode-plus", "ap-mode", "nsga2")},

@@ -8,7 +8,7 @@ from support import UNIT, bowl
 import apmode
 from apmode.pareto.indicators import hypervolume
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.full_search, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 GOALS = {"a": "min", "b": "min"}
 
@@ -74,6 +74,22 @@ def test_with_enough_earlier_measurements_the_first_batch_has_learnt():
     assert np.median(np.abs(toward[:, 1:] - 0.3)) < 0.1 and np.median(np.abs(away[:, 1:] - 0.3)) > 0.25
 
 
+@pytest.mark.parametrize("source", ["given", "added", "a large first batch"])
+def test_results_that_the_models_did_not_choose_are_no_sign_of_a_standstill(source):
+    def rising(x):
+        return [sum(bowl(x))] * 2
+
+    known = sorted(measured(48, rising), key=lambda design: design["a"])  # As people sort their tables.
+    optimizer = lab(initial=known if source == "given" else None)
+    for count in {"given": [], "added": [8, 4], "a large first batch": [200]}[source]:
+        for trial in optimizer.ask(count):
+            optimizer.tell(trial.id, rising(trial.x))
+    if source == "added":
+        optimizer.add(known)
+    distances = np.linalg.norm(places(optimizer.ask(8))[:, 1:] - 0.3, axis=1)
+    assert np.median(distances) < 0.25  # 0.6 at random.
+
+
 def test_the_start_is_small_and_earlier_measurements_count_toward_it():
     assert len(lab().ask()) == 8
     assert len(lab(initial=measured(3)).ask()) == 5
@@ -94,7 +110,7 @@ def test_designs_asked_one_by_one_spread_along_the_front():
     assert hypervolume(F, 1.1) > 0.62  # Twelve even points on the front give 0.665.
 
 
-def test_a_run_is_the_start_of_any_longer_one():
+def test_the_first_results_do_not_depend_on_the_budget():
     short = apmode.optimize(bowl, UNIT * 4, budget=40, seed=1)
     stopped = apmode.optimize(bowl, UNIT * 4, budget=10**6, seed=1, callback=lambda now: now.n_evaluations >= 40)
     assert stopped.evaluations.X.tolist() == short.evaluations.X.tolist()

@@ -61,7 +61,6 @@ def test_a_restart_leaves_a_local_optimum():
     assert result.F[0, 0] < 0.01  # Without wide restarts it stays at 1.
 
 
-@pytest.mark.usefixtures("brief_processes")
 def test_a_run_is_the_start_of_a_longer_one(made):
     short, long = (apmode.optimize(bowl, UNIT * 2, budget=budget, seed=1).evaluations.X for budget in (333, 450))
     assert np.array_equal(short, long[:333]) and made["cmaes"] and made["gap_filling"]

@@ -62,7 +62,6 @@ def test_it_finds_the_way_round_a_circle():
     assert result.F[0, 0] == pytest.approx(40 * np.sin(np.pi / 20))
 
 
-@pytest.mark.usefixtures("brief_processes")
 def test_two_orders_beside_other_variables():
     def model(first, x, metal, second):
         misplaced = np.abs(np.subtract(first, range(8))).sum() + (second != list("dcba"))

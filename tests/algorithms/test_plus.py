@@ -36,7 +36,6 @@ def test_the_papers_setting(number, reference, least):
     assert np.median([result.select(100).hypervolume(reference) for result in runs]) >= least
 
 
-@pytest.mark.usefixtures("brief_processes")
 @pytest.mark.parametrize(
     ("screening", "early", "late"), [(None, 1, pytest.approx(0.3, abs=0.25)), (False, 0, 0), (True, 1, 1)]
 )
@@ -47,7 +46,6 @@ def test_screening_thins_out_as_results_pile_up_unless_forced(screening, early, 
     assert (np.mean(screens[2:20]), np.mean(screens[-25:])) == (early, late)
 
 
-@pytest.mark.usefixtures("brief_processes")  # They screen all of a generation.
 def test_screening_stands_back_where_the_models_predict_nothing():
     def noise(x):
         return np.random.default_rng(zlib.crc32(x.tobytes())).random(2)
@@ -59,7 +57,6 @@ def test_screening_stands_back_where_the_models_predict_nothing():
     assert smooth > 0.64 and rugged < 0.8 * smooth  # Models get at most 80% by now.
 
 
-@pytest.mark.usefixtures("brief_processes")
 def test_a_narrow_feasible_region():
     assert apmode.optimize(get_problem("mw3"), budget=2000, seed=1).hypervolume(1.1) > 0.6
 

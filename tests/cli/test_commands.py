@@ -8,8 +8,6 @@ from support import EXAMPLES, read_csv, run_python, start_python, write
 
 import apmode
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 PROBLEM = """
     [variables]
     x = { low = 0, high = 1 }

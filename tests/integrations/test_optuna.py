@@ -47,7 +47,6 @@ def volume(study):
     return hypervolume([trial.values for trial in study.best_trials], (1, 0), maximise=[False, True])
 
 
-@pytest.mark.usefixtures("brief_processes")
 @pytest.mark.parametrize("threads", [1, 3])
 def test_it_learns_a_conditional_constrained_space_with_failures(threads):
     study = search(APMODESampler(budget=200, seed=1), n_jobs=threads)
@@ -61,7 +60,6 @@ def test_a_seed_repeats_a_study_also_across_pickling():
     assert [trial.params for trial in resumed.trials] == [trial.params for trial in whole.trials]
 
 
-@pytest.mark.usefixtures("brief_processes")
 def test_a_new_sampler_continues_from_the_studys_trials():
     study = search(APMODESampler(seed=1), 200)
     study.sampler = APMODESampler(seed=2)
@@ -129,7 +127,6 @@ def test_a_sampler_pickled_by_the_first_release_goes_on():
     assert study.best_value < 0.05
 
 
-@pytest.mark.usefixtures("brief_processes")
 def test_rules_hold_from_the_first_trial_and_in_a_continued_study():
     shares = dict.fromkeys(["f0", "b", "c"], optuna.distributions.FloatDistribution(0, 1))
     space = shares | {"kind": optuna.distributions.CategoricalDistribution(["wet", "dry"])}

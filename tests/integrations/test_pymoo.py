@@ -20,8 +20,6 @@ from pymoo.termination.default import DefaultMultiObjectiveTermination
 import apmode
 from apmode.integrations.pymoo import APMODEAlgorithm
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 
 @pytest.mark.parametrize("name", ["zdt1", "bnh"])
 def test_minimize_makes_the_same_run_as_optimize(name):

@@ -19,8 +19,6 @@ from apmode import Choice, Integer, Real
 from apmode.problem.goals import read_constraint
 from apmode.problem.space import Space
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 ROOT2 = 2**0.5
 
 

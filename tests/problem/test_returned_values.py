@@ -13,8 +13,6 @@ from support import MULTI_OBJECTIVE, UNIT, Spy, line
 import apmode
 from apmode.run.optimizer import session_of
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 TWO = {"objectives": {"a": "min", "b": "min"}}
 ODD = [7.0, pd.NA, "diverged", np.ma.masked, [], [1, 2, 3], [0.5, "diverged"], [0.5, pd.NA], object(), [[1, 2], [3, 4]]]
 

@@ -13,8 +13,6 @@ from apmode import Choice, Integer, Permutation, Real
 from apmode.problem.design_reading import read_design
 from apmode.problem.space import Space
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 STEPS = ["cut", "drill", "weld", "paint"]
 VARIABLES = {
     "t": Real(1, 10, size=3),

@@ -191,7 +191,6 @@ def test_a_pickled_optuna_study_goes_on():
     assert study.best_value < 0.05
 
 
-@pytest.mark.usefixtures("brief_processes")
 @for_each(files_in("programs"))
 def test_the_programs_of_its_manual_run_unchanged(release, name, tmp_path, monkeypatch, cli):
     shutil.copytree(release.folder / "problems", tmp_path / "examples")

@@ -9,8 +9,6 @@ from support import UNIT, Spy, bowl, line
 
 import apmode
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 
 def test_the_order_of_telling_does_not_change_the_run():
     optimizer = apmode.Optimizer(UNIT * 3, budget=100, seed=1)

@@ -13,8 +13,6 @@ import apmode
 from apmode import Choice, Integer, Permutation, Real
 from apmode.cli import app
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 GOALS = {"objectives": {"cost": "min", "loss": "min"}}
 WIDE = {"a": (0, 1), "b": (0, 1)}
 FORMS = ["result", "store", "csv", "frame", "dicts"]

@@ -4,8 +4,6 @@ from support import MULTI_OBJECTIVE, UNIT, Spy, line
 
 import apmode
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, None])
 @pytest.mark.parametrize("algorithm", MULTI_OBJECTIVE)

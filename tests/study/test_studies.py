@@ -7,8 +7,6 @@ import apmode
 from apmode import study
 from apmode.study.statistics import holm, summarise
 
-pytestmark = pytest.mark.usefixtures("brief_processes")
-
 
 def test_the_statistics_agree_with_scipy():
     values = np.random.default_rng(0).normal(size=(3, 3, 12)) + np.array([0, 1, -2])[:, None]

@@ -15,7 +15,7 @@ def distances(A: Floats, B: Floats) -> Floats:
 def distances_to_earlier(A: Floats, first: int = 0) -> Floats:
     """For each row from `first` on, the distance to the nearest one before it."""
     gaps = distances(A[first:], A)
-    return np.where(np.tri(*gaps.shape, k=first - 1), gaps, np.inf).min(axis=1, initial=np.inf)
+    return np.where(np.tri(len(gaps), len(A), first - 1), gaps, np.inf).min(axis=1, initial=np.inf)
 
 
 @kernel

@@ -47,8 +47,7 @@ def test_a_variable_that_is_settled_on_the_front_still_matters():
     assert result.importance()["f0"] == shares_of(1, 9, 0)
 
 
-@pytest.mark.usefixtures("brief_processes")
-@pytest.mark.xfail(reason="Once it has the optimum, the search evaluates only near copies of it.")
+@pytest.mark.full_search
 def test_each_kind_of_variable_counts_once_in_its_own_scale():
     def model(metal, gap, ribs, skin, order):
         return {"cost": {"tin": 0, "zinc": 2}[metal] + np.log10(gap) + ribs + 2 * skin.sum() + order.index("b")}
@@ -65,7 +64,6 @@ def test_each_kind_of_variable_counts_once_in_its_own_scale():
     assert len(spy.calls) == 60
 
 
-@pytest.mark.usefixtures("brief_processes")
 def test_a_conditional_variable_counts_only_where_it_applies():
     variables = {"x0": Choice([0, 1]), "x1": Real(-1, 1, when="x0 == 1"), "x2": (-1, 1)}
     result = apmode.optimize(
@@ -74,8 +72,7 @@ def test_a_conditional_variable_counts_only_where_it_applies():
     assert result.importance()["f"] == shares_of(1 / 12, 1 / 6, 1 / 3)
 
 
-@pytest.mark.usefixtures("brief_processes")
-@pytest.mark.xfail(reason="Once it has the optimum, the search evaluates only near copies of it.")
+@pytest.mark.full_search
 def test_the_shares_of_a_mixture_do_not_depend_on_how_its_model_is_written():
     """On the mixture, 2 x0 + x1 is also 1 + x0 - x2: the middle ingredient changes nothing."""
     result = apmode.optimize(lambda x: [2 * x[0] + x[1], x[1]], UNIT * 3, rules="x0 + x1 + x2 == 1", budget=40, seed=1)
@@ -83,7 +80,6 @@ def test_the_shares_of_a_mixture_do_not_depend_on_how_its_model_is_written():
     assert "The rules keep x0, x1 and x2 from changing alone" in words(result)
 
 
-@pytest.mark.usefixtures("brief_processes")
 def test_rules_narrow_the_range_and_a_store_answers_alike_without_its_functions(tmp_path):
     rules, store = ["x0 <= 0.5", lambda x: bool(x[2] > 0.1)], tmp_path / "run.db"
     result = apmode.optimize(lambda x: [x[0] + x[1]], UNIT * 3, rules=rules, budget=40, seed=1, store=store)
@@ -91,7 +87,6 @@ def test_rules_narrow_the_range_and_a_store_answers_alike_without_its_functions(
     assert apmode.load(store).importance() == result.importance()
 
 
-@pytest.mark.usefixtures("brief_processes")
 def test_penalties_failures_and_constraints_that_nothing_meets_do_not_distort_shares():
     def model(x):
         return [1e6 if x[2] > 0.8 else np.nan if x[2] < 0.2 else 2 * x[0] + x[1], 1.0]
@@ -107,7 +102,6 @@ def test_a_few_variables_are_found_among_hundreds():
     assert result.importance()["a"] == shares_of(*np.bincount([7, 250, 299], [4, 1, 0]))
 
 
-@pytest.mark.usefixtures("brief_processes")
 @pytest.mark.parametrize(("budget", "noisy"), [(12, False), (25, True), (60, False), (60, True)])
 def test_pure_noise_claims_nothing(budget, noisy):
     draw = np.random.default_rng(budget)

@@ -77,8 +77,9 @@ def said(result, pick=None):
 
 @pytest.mark.parametrize(
     ("budget", "stray", "error"),
-    [(50, 0.1, 0.1), pytest.param(300, 0.04, 0.05, marks=pytest.mark.xfail(reason="One price is 8% off."))],
+    [(50, 0.1, 0.1), (300, 0.04, 0.05)],
 )
+@pytest.mark.full_search
 def test_the_truss_sits_on_its_exact_bounds_at_their_exact_prices(budget, stray, error):
     result = run_truss(budget)
     found = holds(result)
@@ -95,7 +96,7 @@ def test_the_truss_sits_on_its_exact_bounds_at_their_exact_prices(budget, stray,
     assert (found["x1", 1].caps, found["x1", 1].gain().rate) == (1, pytest.approx(0.02 / 9, rel=error))
 
 
-@pytest.mark.parametrize(("budget", "error"), [(40, 0.1), (200, 0.02)])
+@pytest.mark.parametrize(("budget", "error"), [pytest.param(40, 0.1, marks=pytest.mark.full_search), (200, 0.02)])
 def test_a_constraint_binds_along_its_exact_stretch_at_its_exact_price(budget, error):
     spy = Spy(constr)
     result = run_constr(budget, spy)
@@ -189,7 +190,7 @@ def test_a_bound_is_a_limit_only_if_its_variable_matters():
     assert "happens to lie at the upper bound of c (1)" in said(result)
 
 
-@pytest.mark.xfail(reason="Once it has the optimum, the search evaluates only near copies of it.")
+@pytest.mark.full_search
 def test_objectives_that_agree_gain_only_their_own_share():
     result = apmode.optimize(lambda x: [x[0] + x[1], 3 * x[0] + x[1]], [(1, 2), (1, 5)], budget=40, seed=1)
     for name, slopes in {"x0": (1, 3), "x1": (1, 1)}.items():

@@ -31,6 +31,7 @@ def panels():
     assert len(spy.calls) == 40
 
 
+@pytest.mark.full_search
 def test_intervals_hold_unseen_designs_in_the_box_and_near_the_front():
     def model(x):
         distance = 1 + np.linalg.norm(x[1:] - 0.3) + x[0] * x[3]
@@ -118,7 +119,6 @@ def test_exact_outputs_are_written_briefly_at_any_size(unit):
     assert sentence.endswith(f"a {0.5 * unit:g} ({0.49999 * unit:g} to {0.50001 * unit:g}).")
 
 
-@pytest.mark.usefixtures("brief_processes")
 @pytest.mark.parametrize(("value", "phrase"), [(math.nan, "It may fail"), (1e6, "It may get a penalty in f0")])
 def test_it_warns_among_failures_and_penalties(value, phrase):
     result = apmode.optimize(lambda x: [value if x[0] > 0.7 else x[1] - x[0]], UNIT * 2, budget=40, seed=1)

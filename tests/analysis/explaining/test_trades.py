@@ -10,6 +10,7 @@ from apmode.analysis.explaining.marginal.trade_off_rates import Exchange
 
 ROOT2 = np.sqrt(2)
 AREAS = {"x1": (1, 3), "x2": (ROOT2, 3), "x3": (ROOT2, 3), "x4": (1, 3)}
+FULL = pytest.mark.full_search
 TRUSS_GOALS = {"volume": "min", "displacement": "min"}
 
 
@@ -41,7 +42,7 @@ def curve(f, h, **options):
 
 @pytest.mark.parametrize(
     ("budget", "error"),
-    [(50, 0.1), pytest.param(1000, 0.03, marks=pytest.mark.xfail(reason="The rate near one end is withheld."))],
+    [pytest.param(50, 0.1, marks=FULL), (1000, 0.03)],
 )
 def test_the_truss_trades_at_its_exact_rates_from_end_to_end(budget, error):
     spy = Spy(truss)
@@ -116,7 +117,9 @@ def test_a_discrete_front_has_steps_and_no_rates():
     ]
 
 
-@pytest.mark.parametrize(("m", "budget", "error"), [(3, 40, 0.02), (3, 400, 0.1), (8, 60, 0.02)])
+@pytest.mark.parametrize(
+    ("m", "budget", "error"), [pytest.param(3, 40, 0.02, marks=FULL), (3, 400, 0.1), (8, 60, 0.02)]
+)
 def test_many_objectives(m, budget, error):
     """The front's designs are the weights w of a sum, so amounts in proportion to 1 / w are worth the same."""
     sizes, weights = 10.0 ** np.arange(m), np.linspace(1, 2, m) / (1.5 * m)
