@@ -10,10 +10,11 @@ import numpy as np
 
 import apmode
 from benchmarks import problems
-from benchmarks.few_runs import LONG, SHORT, SUITE
 from benchmarks.known_shares import KNOWN
+from benchmarks.quality import SUITES
 
 BUDGET, TOLERANCE = 300, 0.1
+SHORT, LONG = 40, 100
 N_UNSEEN = 100
 NEAR = 0.05  # The deviation of a step away from a design of the front, in the variables' ranges.
 NOISE_RUNS = [(3, 12), (3, 30), (8, 60), (5, 150)]  # Variables and evaluations.
@@ -74,7 +75,7 @@ def show_intervals(seeds):
         print(f"  {label:26}" + "".join("{:12.0%}{:7.0%}{:>10}".format(*own) for own in cells), flush=True)
 
     rows = []
-    for name in SUITE:
+    for name in SUITES["few"]:
         rows.append([np.vstack([coverage(name, budget, seed) for seed in seeds]) for budget in (SHORT, LONG)])
         show(name, rows[-1])
     show("all", map(np.vstack, zip(*rows, strict=True)))

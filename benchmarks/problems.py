@@ -44,6 +44,17 @@ class Benchmark:
         ends = zip(self.kinds or "r" * len(self.low), self.low.tolist(), self.high.tolist(), strict=True)
         return [(kind, low, high) if kind == "r" else (kind, int(low), int(high)) for kind, low, high in ends]
 
+    def optimised(self, budget, seed, **options):
+        """Itself, after a run of apmode."""
+        import apmode
+
+        make = {"r": apmode.Real, "i": apmode.Integer, "c": lambda low, high: apmode.Choice(range(low, high + 1))}
+        space = [apmode.Integer(0, 1) if self.has_switches else make[kind](*ends) for kind, *ends in self.variables]
+        apmode.optimize(
+            self, space, budget=budget, seed=seed, n_constraints=self.n_constraints, vectorized=True, **options
+        )
+        return self
+
     def front(self, budget):
         """The feasible non-dominated objectives among the first `budget` evaluations."""
         Y = np.concatenate(self.seen)[:budget]

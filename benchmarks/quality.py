@@ -16,7 +16,6 @@ from pathlib import Path
 import moocore
 import numpy as np
 
-import apmode
 from apmode.analysis.front import extent
 from benchmarks import peers, problems
 
@@ -54,22 +53,15 @@ def median_score(fronts, scale):
     return float(np.median([problems.score(front, *scale) for front in fronts]))
 
 
-def our_run(name, budget, seed, algorithm=None):
-    """The problem, with all that apmode evaluated."""
-    benchmark = problems.build(name)
-    bounds = np.column_stack((benchmark.low, benchmark.high))
-    variables = [apmode.Integer(0, 1)] * len(bounds) if benchmark.has_switches else bounds
-    shape = {"n_constraints": benchmark.n_constraints, "vectorized": True}
-    apmode.optimize(benchmark, variables, budget=budget, seed=seed, algorithm=algorithm, **shape)
-    return benchmark
-
-
 def contest(args, name):
     """For each budget: our median score, and each peer's."""
     scale, runs, scores = scale_of(args.suite, name, args.seeds), [], {}
     for budget in sorted(args.budget, reverse=True):
         if not runs or args.fresh or args.algorithm:
-            runs = [our_run(name, budget, args.first_seed + at, args.algorithm) for at in range(args.seeds)]
+            runs = [
+                problems.build(name).optimised(budget, args.first_seed + at, algorithm=args.algorithm)
+                for at in range(args.seeds)
+            ]
         by_peer = peer_fronts(args.suite, name, args.peer_budget or budget, args.seeds)
         theirs = {peer: median_score(fronts, scale) for peer, fronts in by_peer.items()}
         scores[budget] = median_score([run.front(budget) for run in runs], scale), theirs

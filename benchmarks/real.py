@@ -17,7 +17,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import few_runs, gaussian, peers, problems
+from benchmarks import gaussian, peers, problems
+from benchmarks.cache import FOLDER, cache_file, cached
 from benchmarks.real_problems import PROBLEMS
 
 BUDGETS = (40, 100, 300)
@@ -49,7 +50,7 @@ def run_random(benchmark, budget, population, seed):
 
 # How each is run, for how many evaluations, and with how many seeds.
 OPTIMISERS = {
-    OURS: (few_runs.run_apmode, 300, 5),
+    OURS: (lambda benchmark, budget, _, seed: benchmark.optimised(budget, seed), 300, 5),
     "random": (run_random, 300, 5),
     "NSGA-II": (run_nsga2, 300, 5),
     "TPE": (peers.run_optuna, 300, 5),
@@ -92,14 +93,14 @@ def peer_run(peer, name, seed, folder):
         print(f"Ran {peer} on {name}, seed {seed}, in {run['cpu_seconds'][-1]:.1f} s of CPU", flush=True)
         return run
 
-    return few_runs.cached(f"{name} {peer} {seed}", make, folder)
+    return cached(f"{name} {peer} {seed}", make, folder)
 
 
 def runs(optimiser, name, budget, args):
     """Ours are new. A peer is not told the budget, so its short runs are the starts of its cached ones."""
     if optimiser == OURS:
         return [fresh_run(OURS, name, budget, seed) for seed in seeds(OURS, args)]
-    kept = takewhile(lambda seed: few_runs.cache_file(f"{name} {optimiser} {seed}", args.cache).exists(), count(1))
+    kept = takewhile(lambda seed: cache_file(f"{name} {optimiser} {seed}", args.cache).exists(), count(1))
     return [peer_run(optimiser, name, seed, args.cache) for seed in kept]
 
 
@@ -111,8 +112,7 @@ def cell(name, budget, runs):
     if not runs:
         return ""
     problem = PROBLEMS[name]
-    fronts = [replace(problem.build(), seen=[run["outputs"]]).front(budget) for run in runs]
-    scores = [problems.score(front, problem.ideal, problem.nadir) for front in fronts]
+    scores = [problem.score(replace(problem.build(), seen=[run["outputs"]]), budget) for run in runs]
     seconds = np.median([run["cpu_seconds"][:budget][-1] for run in runs])
     return f"{np.median(scores):.3f} / {min(scores):.3f} ({len(runs)}), {seconds:.1f} s"
 
@@ -141,7 +141,7 @@ def main():
     parser.add_argument("--seeds", type=int, help="how many; by default 5, but 3 for GPSampler and 1 for Ax")
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
     parser.add_argument("--budget", type=int, nargs="+", choices=BUDGETS, default=BUDGETS, help="of the tables")
-    parser.add_argument("--cache", type=Path, default=few_runs.HERE / ".cache" / "real", help="for the peers' runs")
+    parser.add_argument("--cache", type=Path, default=FOLDER / "real", help="for the peers' runs")
     parser.add_argument("--boxes", action="store_true", help="only measure each problem's ideal and nadir points")
     args = parser.parse_args()
     if args.seeds is not None and args.seeds < 1:

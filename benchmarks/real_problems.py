@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.problems import Benchmark
+from benchmarks.problems import Benchmark, score
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,9 @@ class Problem:
             return [self.simulate(x) or [np.nan] * (2 + self.n_constraints) for x in X]
 
         return Benchmark(function, *np.array(self.bounds, float).T, 2, self.n_constraints, kinds=self.kinds)
+
+    def score(self, benchmark, budget):
+        return score(benchmark.front(budget), self.ideal, self.nadir)
 
 
 def coating(nanometres):
