@@ -10,7 +10,6 @@ import apmode
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
-signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell starts background jobs with Ctrl-C ignored.
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # The tests already fill the cores.
 
 
@@ -38,6 +37,8 @@ def pytest_runtest_protocol(item):
 
 
 def pytest_runtest_setup(item):
+    # A shell starts background jobs with Ctrl-C ignored, and importing dask-jobqueue makes it exit.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if os.name != "posix" and item.get_closest_marker("posix"):
         pytest.skip("needs a POSIX system")
 
