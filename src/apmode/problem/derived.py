@@ -1,9 +1,13 @@
 """Values that are computed from others: from variables for templates, and from outputs too for goals."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+import inspect
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
-from typing import Self
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from apmode.arrays import Floats
 from apmode.errors import InputError
@@ -12,23 +16,66 @@ from apmode.expressions.expression import Expression
 from apmode.expressions.parsing import names_in
 from apmode.problem.space import Space
 
+Formulas: TypeAlias = Mapping[str, str | Callable[..., Any]]
+Column: TypeAlias = Sequence[Any] | NDArray[Any]  # An entry for each design.
+_ALL_VARIABLES = "x"  # The parameter for variables that were given as a list.
+
+
+@dataclass(frozen=True)
+class Function:
+    """A formula in Python, called once for each design. Stores and pickles keep its parameters, and not the `call`."""
+
+    parameters: tuple[str, ...]
+    takes_variables: bool
+    call: Callable[..., Any] | None = field(default=None, compare=False)
+
+    @classmethod
+    def read(cls, call: Callable[..., Any], known: Collection[str], label: str) -> Self:
+        """A parameter that has a default keeps it, unless its name is `known`."""
+        try:
+            given = inspect.signature(call).parameters.values()
+        except (TypeError, ValueError):  # Some compiled functions have none.
+            given = None
+        if given is None or any(own.kind in (own.POSITIONAL_ONLY, own.VAR_POSITIONAL) for own in given):
+            raise InputError(
+                f"{label}: the function gets its values by name, so its parameters must name variables, outputs or "
+                "derived values. Wrap it, as in lambda stress: max(stress)."
+            )
+        named = [own for own in given if own.kind != own.VAR_KEYWORD]
+        parameters = tuple(own.name for own in named if own.default is own.empty or own.name in known)
+        return cls(parameters, len(named) < len(given), call)
+
+    @property
+    def names(self) -> set[str]:
+        return set(self.parameters)
+
+    @property
+    def text(self) -> str:
+        return f"a function of {', '.join([*self.parameters, *['the variables'] * self.takes_variables]) or 'nothing'}"
+
+    def to_data(self) -> dict[str, object]:
+        return {"parameters": list(self.parameters), "takes_variables": self.takes_variables}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(replace(self, call=None))
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
 
 @dataclass(frozen=True)
 class Derived:
     """Each of the `formulas` comes after those that it uses. `needs` has the outputs behind each, however far."""
 
-    formulas: dict[str, Expression] = field(default_factory=dict)
+    formulas: dict[str, Expression | Function] = field(default_factory=dict)
     needs: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, texts: Mapping[str, str], space: Space, outputs: Collection[str] = ()) -> Self:
+    def read(cls, given: Mapping[str, Any], space: Space, outputs: Collection[str] = ()) -> Self:
         """Any name that means nothing else is an output. Those in `outputs` also hide the constants, such as e."""
-        formulas = {}
-        for name, text in texts.items():
-            if space.is_input(name):
-                raise InputError(f"{name!r} is both a variable and in [derived]. Rename one.")
-            known = dict.fromkeys([*names_in(text), *outputs, *texts]) | space.options
-            formulas[name] = Expression.read(text, known, f"In [derived], {name}")
+        if not isinstance(given, Mapping):
+            raise InputError(f"Give the derived values as a dict such as {{'area': 'w * h'}}, not {given!r:.80}.")
+        formulas = {name: _read_formula(name, own, space, [*outputs, *given]) for name, own in given.items()}
         try:
             uses = {name: sorted(formula.names) for name, formula in formulas.items()}
             order = [name for name in TopologicalSorter(uses).static_order() if name in formulas]
@@ -37,34 +84,165 @@ class Derived:
             raise InputError(f"[derived] goes in a circle: {circle}. Give each value a name of its own.") from None
         needs: dict[str, tuple[str, ...]] = {}
         for name in order:
-            behind = (needs.get(used, (used,)) for used in uses[name] if used not in space.variables)
+            inputs = _inputs(space, formulas[name]).difference(formulas)
+            behind = (needs.get(used, (used,)) for used in uses[name] if used not in inputs)
             needs[name] = tuple(dict.fromkeys(output for some in behind for output in some))
         return cls({name: formulas[name] for name in order}, needs)
+
+    @property
+    def expressions(self) -> dict[str, Expression]:
+        return {name: formula for name, formula in self.formulas.items() if isinstance(formula, Expression)}
+
+    def is_exact(self, name: str) -> bool:
+        """Whether this is a formula of the variables alone."""
+        return self.needs.get(name) == ()
 
     def sources(self, names: Iterable[str]) -> list[str]:
         """The names, with each derived one replaced by the outputs that it needs."""
         return list(dict.fromkeys(source for name in names for source in self.needs.get(name, (name,))))
 
+    def behind(self, names: Iterable[str]) -> dict[str, Expression | Function]:
+        """The formulas that these names rest on, their own included, in order."""
+        used = set(names)
+        for name, formula in reversed(self.formulas.items()):
+            used |= formula.names if name in used else set()
+        return {name: formula for name, formula in self.formulas.items() if name in used}
+
+    def functions_behind(self, names: Iterable[str]) -> dict[str, Function]:
+        return {name: formula for name, formula in self.behind(names).items() if isinstance(formula, Function)}
+
+    def can_compute(self, name: str) -> bool:
+        """False if it rests on a function that a store or a pickle has left out."""
+        return all(function.call is not None for function in self.functions_behind([name]).values())
+
     def to_data(self) -> dict[str, object]:
-        formulas = {name: formula.text for name, formula in self.formulas.items()}
+        formulas = {
+            name: formula.text if isinstance(formula, Expression) else formula.to_data()
+            for name, formula in self.formulas.items()
+        }
         return {"formulas": formulas, "outputs": self.sources(formulas)} if formulas else {}
 
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any], space: Space, goals: Collection[str]) -> Self:
+        formulas = {
+            name: own if isinstance(own, str) else Function(tuple(own["parameters"]), own["takes_variables"])
+            for name, own in data["formulas"].items()
+        }
+        return cls.read(formulas, space, [*goals, *data["outputs"]])
+
     def first_change(self, earlier: Self, goals: Iterable[str]) -> str | None:
-        """A name whose formula is another than before, if a goal rests on it."""
+        """A name whose formula is another than before, if a goal rests on it. Only values tell two functions apart."""
         names = list(goals)
         for name in names:
             old, new = (one.formulas.get(name) for one in (earlier, self))
-            if (old and old.tree.form()) != (new and new.tree.form()):
+            if _form(old) != _form(new):
                 return name
             names += sorted(new.names.difference(names)) if new else []
         return None
 
-    def evaluate(self, space: Space, rows: Floats, outputs: Mapping[str, Values] | None = None) -> dict[str, Values]:
-        """Every value that these designs and outputs suffice for."""
-        used = {name for formula in self.formulas.values() for name in formula.names}
-        named = {**(outputs or {}), **space.operands(rows, used & space.variables.keys())}
+    def evaluate(
+        self,
+        space: Space,
+        rows: Floats,
+        outputs: Mapping[str, Column] | None = None,
+        wanted: Iterable[str] | None = None,
+        raised: dict[str, Exception] | None = None,
+    ) -> dict[str, Values]:
+        """Every value, or all behind the `wanted` ones, that these designs and outputs suffice for.
+
+        A function that raises gives NaN for that design, and leaves its error in `raised`.
+        """
+        formulas = self.formulas if wanted is None else self.behind(wanted)
+        columns = dict(outputs or {})  # As functions take them; `named` has them as expressions do.
+        in_text = {name for own in formulas.values() if isinstance(own, Expression) for name in own.names}
+        named = {name: _as_values(columns[name]) for name in in_text & columns.keys()}
+        named |= space.operands(rows, in_text & space.variables.keys())
         values = {}
-        for name, formula in self.formulas.items():
-            if formula.names <= named.keys():
-                values[name] = named[name] = formula.evaluate(named)
+        for name, formula in formulas.items():
+            if isinstance(formula, Expression):
+                if formula.names <= named.keys():
+                    values[name] = named[name] = formula.evaluate(named)
+            elif formula.call is not None and formula.names <= {*columns, *values, *_inputs(space, formula)}:
+                columns |= {
+                    own: _as_column(values[own], len(rows)) for own in formula.names & values.keys() - {*columns}
+                }
+                columns[name], error = _call_each(formula.call, _arguments(formula, space, rows, columns))
+                values[name] = named[name] = _as_values(columns[name])
+                if error and raised is not None:
+                    raised[name] = error
         return values
+
+
+def _read_formula(name: object, given: object, space: Space, others: list[str]) -> Expression | Function:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"A derived value's name must be text, not {name!r}.")
+    if space.is_input(name):
+        raise InputError(f"{name!r} is both a variable and in [derived]. Rename one.")
+    label = f"In [derived], {name}"
+    if isinstance(given, Function):
+        return given
+    if callable(given):
+        return Function.read(given, {*others, *space.variables} - {name}, label)
+    if not isinstance(given, str):
+        raise InputError(f"{label}: give an expression as text, such as 'w * h', or a function, not {given!r:.80}.")
+    return Expression.read(given, dict.fromkeys([*names_in(given), *others]) | space.options, label)
+
+
+def _inputs(space: Space, formula: Expression | Function) -> set[str]:
+    """The names by which a formula may ask for variables."""
+    return {*space.variables, *[_ALL_VARIABLES] * (isinstance(formula, Function) and not space.named)}
+
+
+def _form(formula: Expression | Function | None) -> object:
+    return formula.tree.form() if isinstance(formula, Expression) else formula and formula.names
+
+
+def _arguments(function: Function, space: Space, rows: Floats, columns: Mapping[str, Column]) -> list[dict[str, Any]]:
+    """The variables are as the model gets them. Arrays are copies, since a function may write to its arguments."""
+    variables = [name for name in space.names if function.takes_variables or name in function.parameters]
+    arguments: list[dict[str, Any]] = space.arguments(rows) if variables else [{} for _ in range(len(rows))]
+    if 0 < len(variables) < len(space.names):
+        arguments = [{name: design[name] for name in variables} for design in arguments]
+    for name in function.names.difference(variables):
+        for own, value in zip(arguments, columns[name] if name in columns else space.array(rows), strict=True):
+            own[name] = value.copy() if isinstance(value, np.ndarray) else value
+    return arguments
+
+
+def _call_each(call: Callable[..., Any], arguments: list[dict[str, Any]]) -> tuple[list[Any], Exception | None]:
+    results: list[Any] = []
+    last_error = None
+    with np.errstate(all="ignore"):
+        for own in arguments:
+            try:
+                result = call(**own)
+                results.append(result if isinstance(result, float) else _numbers(result))
+            except Exception as error:
+                results.append(np.nan)
+                last_error = error
+    return results, last_error
+
+
+def _numbers(result: object) -> Any:
+    array = np.asanyarray(np.nan if result is None else result)
+    if array.dtype.kind in "USc" or not array.size:
+        raise TypeError(f"it returned {result!r:.80}, which is not a real number or an array of them")
+    return np.ma.filled(array.astype(float), np.nan)[()]
+
+
+def _as_values(column: Column) -> Values:
+    """Arrays are flattened. Beyond the end of one that is shorter than the others, the elements are absent."""
+    try:
+        return Values(np.asarray(column, float).reshape(len(column), -1))
+    except ValueError:
+        lengths = np.array([np.size(entry) for entry in column])
+        absent = np.arange(lengths.max()) >= lengths[:, None]
+        data = np.full(absent.shape, np.nan)
+        data[~absent] = np.concatenate([np.ravel(entry) for entry in column])
+        return Values(data, absent)
+
+
+def _as_column(values: Values, count: int) -> Column:
+    data = np.where(values.absent, np.nan, values.data) if values.absent.any() else values.data
+    data = np.broadcast_to(data, (count, data.shape[1]))
+    return data[:, 0] if data.shape[1] == 1 else data

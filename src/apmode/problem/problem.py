@@ -9,7 +9,7 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats
 from apmode.errors import InputError, whole_number
-from apmode.problem.derived import Derived
+from apmode.problem.derived import Derived, Formulas
 from apmode.problem.digits import Digits
 from apmode.problem.goals import Constraint, Goals, Objective, Objectives, read_constraints, read_objectives
 from apmode.problem.rounding import Rounding
@@ -60,9 +60,13 @@ class Problem:
         space = Space(variables)
         return cls(space, goals, read_constraints(constraints), read_rules(rules, space, bool(vectorized)))
 
-    def with_derived(self, texts: Mapping[str, str], outputs: Collection[str] = ()) -> Self:
+    def with_derived(self, formulas: Formulas | None, outputs: Collection[str] = ()) -> Self:
         """`outputs` are names that the model is known to report, besides the goals."""
-        return replace(self, derived=Derived.read(texts, self.space, [*self.outputs, *outputs]))
+        if formulas is None:
+            return self
+        if formulas and not self.objectives:
+            raise InputError("Derived values go by name. Say what to optimise: objectives={name: 'min'}.")
+        return replace(self, derived=Derived.read(formulas, self.space, [*self.outputs, *outputs]))
 
     def with_units(self, units: Mapping[str, str] | None) -> Self:
         """Labels for outputs, and for variables that have none of their own."""
@@ -184,5 +188,5 @@ class Problem:
         listed = variables if data["named"] else list(variables.values())
         problem = cls.define(listed, data["objectives"] or None, data["constraints"], rules=data.get("rules"))
         if derived := data.get("derived"):
-            problem = problem.with_derived(derived["formulas"], derived["outputs"])
+            problem = replace(problem, derived=Derived.from_data(derived, problem.space, problem.outputs))
         return replace(problem, given_units=tuple(data.get("units", {}).items()))

@@ -11,6 +11,7 @@ from apmode.errors import InputError, suggests_keywords
 from apmode.evaluation.models.program import Program
 from apmode.evaluation.models.program_inputs import ProgramInputs
 from apmode.evaluation.placement import Workers, make_evaluator
+from apmode.problem.derived import Formulas
 from apmode.problem.goals import Objectives
 from apmode.problem.problem import Problem
 from apmode.problem.pymoo_problem import PymooFunction, is_pymoo_problem
@@ -33,6 +34,7 @@ def optimize(
     constraints: Mapping[str, str] | None = None,
     n_constraints: int = 0,
     rules: Rules | None = None,
+    derived: Formulas | None = None,
     units: Mapping[str, str] | None = None,
     vectorized: bool = False,
     algorithm: str | Algorithm | None = None,
@@ -61,6 +63,8 @@ def optimize(
         n_constraints: How many of a row's last values are constraints, feasible when <= 0.
         rules: Limits on the inputs, which cost no budget: text such as `"a + b == 1"`, or functions that are called
             like `fun` and return True for an allowed design. `fun` never sees a design that breaks one.
+        derived: Values that follow from variables and outputs, for use as objectives and constraints: text such as
+            `{"area": "w * h"}`, or cheap functions whose parameters name what they need. The search uses the formulas.
         units: Labels for tables, plots and the report: `{"mass": "kg"}`. Nothing is converted.
         vectorized: `fun` takes many designs at once: one row each, or one array per name.
         algorithm: "ap-mode-plus" (the default), "ap-mode", "mode", "nsga2", "de", or a settings object.
@@ -100,6 +104,7 @@ def optimize(
     else:
         problem = Problem.define(variables, objectives, constraints, n_constraints, rules, vectorized=vectorized)
 
+    problem = problem.with_derived(derived, fun.outputs if isinstance(fun, Program) else ())
     if isinstance(fun, Program):
         problem = ProgramInputs.read(fun, problem).rounded_problem()
     problem = problem.with_units(units)

@@ -14,6 +14,7 @@ from apmode.arrays import Ints
 from apmode.data.record import Settings
 from apmode.data.status import FAILED
 from apmode.errors import InputError, suggests_keywords, whole_number
+from apmode.problem.derived import Formulas
 from apmode.problem.goals import Objectives
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
@@ -36,6 +37,8 @@ class Optimizer:
         constraints: Limits on outputs: `{"pressure": "<= 0.4"}`.
         n_constraints: How many of a row's last values are constraints, feasible when <= 0.
         rules: Limits on the inputs, as text or functions. No design that breaks one is proposed.
+        derived: Values that follow from variables and outputs, for use as objectives and constraints: text such as
+            `{"area": "w * h"}`, or cheap functions whose parameters name what they need. The search uses the formulas.
         units: Labels for tables, plots and the report: `{"mass": "kg"}`. Nothing is converted.
         algorithm: "ap-mode-plus" (the default), "ap-mode", "mode", "nsga2", "de", or a settings object.
         population: Fixes the size of the population and of each generation; by default the algorithm chooses.
@@ -69,6 +72,7 @@ class Optimizer:
         constraints: Mapping[str, str] | None = None,
         n_constraints: int = 0,
         rules: Rules | None = None,
+        derived: Formulas | None = None,
         units: Mapping[str, str] | None = None,
         algorithm: str | Algorithm | None = None,
         population: int | None = None,
@@ -83,7 +87,7 @@ class Optimizer:
             variables = Problem.define(variables, objectives, constraints, n_constraints, rules)
         elif rules is not None:
             raise InputError("A Problem brings its own rules. Give them to Problem.define.")
-        variables = variables.with_units(units)
+        variables = variables.with_derived(derived).with_units(units)
         chosen = registry.resolve(algorithm)
         if population is not None:
             chosen.check_population(population := whole_number("population", population, 0))

@@ -13,7 +13,7 @@ from apmode.arrays import Ints
 from apmode.data.ledger import Ledger
 from apmode.data.record import Record, Settings, Stop
 from apmode.data.status import QUEUED, RUNNING
-from apmode.data.store.compatibility import check_rules
+from apmode.data.store.compatibility import check_functions, check_rules
 from apmode.data.store.store import Store
 from apmode.errors import InputError, whole_number
 from apmode.problem.outputs import Readings, read_batch, read_one, with_learned_objectives
@@ -146,7 +146,10 @@ class Session:
         record, checkpoint = saved
         # The store has only stand-ins for options that are objects.
         record = replace(record, problem=replace(record.problem, space=problem.space, rounding=problem.rounding))
-        record = replace(record, problem=replace(record.problem, given_units=problem.given_units))
+        record = replace(
+            record, problem=replace(record.problem, given_units=problem.given_units, derived=problem.derived)
+        )
+        check_functions(record)
         if problem.rules:
             record = replace(record, problem=replace(record.problem, rules=problem.rules))
             check_rules(record)

@@ -4,14 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from apmode.data.record import Record, Settings
 from apmode.data.status import ASKED
 from apmode.errors import StoreError
+from apmode.problem.outputs import read_one
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import FunctionRule, TextRule
 from apmode.problem.units import changed_units
 
 _FREE_TO_CHANGE = ("budget", "retries")
+_N_RECOMPUTED = 64
 
 
 def merged_settings(stored: Settings, asked: Settings, left_open: list[str]) -> Settings:
@@ -59,6 +63,25 @@ def check_rules(record: Record) -> None:
                 f"A rule, {rule}, refuses designs of the stored run, such as {example!s:.200}. "
                 "Resume with the rules that the run had, or give a new store, with the old one as `initial`."
             )
+
+
+def check_functions(record: Record) -> None:
+    """A derived value's function is not stored either. A change shows in the goals that it gives for stored outputs."""
+    problem = record.problem
+    columns = [at for at, name in enumerate(problem.outputs) if problem.derived.functions_behind([name])]
+    ids = np.flatnonzero(record.succeeded if columns else [])
+    for id in ids[:: -(len(ids) // _N_RECOMPUTED + 1)].tolist():
+        before = record.Y[id]
+        outputs = dict(zip(problem.outputs, before.tolist(), strict=True)) | record.extras.get(id, {})
+        now = read_one(problem, outputs, record.rows[id], proven=True).Y[0]
+        for at in columns:
+            sizes = np.abs(record.Y[ids, at])
+            if not np.isclose(now[at], before[at], 1e-9, 1e-12 * np.median(sizes[sizes < np.inf].tolist() or 0)):
+                raise StoreError(
+                    f"The store holds a different run: the function for {problem.outputs[at]} has changed. For design "
+                    f"{id} it gave {before[at]:.12g}, and now gives {now[at]:.12g}. The store was left untouched. "
+                    "Undo the change to resume, or use a new store and give this one as its initial designs."
+                )
 
 
 def _compare(kind: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:

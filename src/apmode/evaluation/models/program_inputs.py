@@ -84,8 +84,11 @@ class ProgramInputs:
         problem, space = self.problem, self.problem.space
         used = {column for place in self._places() for column in place.columns}
         for name in set(problem.outputs).union(*(condition.names for condition in space.conditions.values())):
-            if formula := problem.derived.formulas.get(name):
+            if formula := problem.derived.expressions.get(name):
                 used.update(PlaceReader(problem).columns_behind(formula.tree))
+            for function in problem.derived.functions_behind([name]).values():
+                takes = [own for own in space.names if function.takes_variables or own in function.names]
+                used.update(header for own in takes for header in space.headers(own))
             used.update(space.headers(name) if name in space.variables else [name])
         missing = {name: [own for own in space.headers(name) if own not in used] for name in space.names}
         return [shown for name, own in missing.items() for shown in ([name] if own == space.headers(name) else own)]

@@ -43,8 +43,9 @@ class DesignValues:
 
     @cached_property
     def operands(self) -> Mapping[str, Values]:
-        space = self._problem.space
-        return space.operands(self._rows, space.names) | self._problem.derived.evaluate(space, self._rows)
+        space, derived = self._problem.space, self._problem.derived
+        in_text = [name for name in derived.formulas if not derived.functions_behind([name])]
+        return space.operands(self._rows, space.names) | derived.evaluate(space, self._rows, wanted=in_text)
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,8 @@ class PlaceReader:
         for used in sorted(expression.names):
             if needs := self._derived.needs.get(used):
                 raise InputError(f"{label} needs {needs[0]!r}, which is no variable, and so is not known before a run.")
+            if self._derived.functions_behind([used]):
+                raise InputError(f"{label} rests on a Python function, which workers do not get. Write it as text.")
         if (columns := self._shown(expression.tree)) is not None:
             return Place(label, form, tuple(columns))
         return Place(label, form, tuple(self.columns_behind(expression.tree)), expression, self._is_whole(expression))
@@ -122,9 +125,9 @@ class PlaceReader:
         while waiting:
             if (shown := self._shown(node := waiting.pop())) is not None:
                 found += shown
-            elif node.kind == "name" and node.value in self._derived.formulas and node.value not in seen:
+            elif node.kind == "name" and node.value in self._derived.expressions and node.value not in seen:
                 seen.add(node.value)
-                waiting.append(self._derived.formulas[str(node.value)].tree)
+                waiting.append(self._derived.expressions[str(node.value)].tree)
             else:
                 waiting += node.children
         return list(dict.fromkeys(found))
@@ -164,8 +167,8 @@ class PlaceReader:
         """The columns, if the value is nothing but some of a variable's."""
         if node.kind == "name":
             name = str(node.value)
-            if name in self._derived.formulas:
-                return self._shown(self._derived.formulas[name].tree)
+            if name in self._derived.expressions:
+                return self._shown(self._derived.expressions[name].tree)
             return self._space.headers(name) if name in self._space.variables else None
         if node.kind == "index" and (columns := self._shown(node.children[0])):
             try:
@@ -181,7 +184,7 @@ class PlaceReader:
             or (options is not None and all(isinstance(option, int | str) for option in options))
             for name, options in self._space.options.items()
         }
-        for name, formula in self._derived.formulas.items():
+        for name, formula in self._derived.expressions.items():
             whole[name] = _is_whole(formula.tree, formula.text, whole)
         return _is_whole(expression.tree, expression.text, whole)
 

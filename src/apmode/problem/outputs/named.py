@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from apmode.arrays import Floats
-from apmode.errors import InputError, nearest
-from apmode.expressions.evaluation import Values
+from apmode.errors import InputError, caution, nearest
 from apmode.problem.goals import Constraint
 from apmode.problem.outputs.readings import Failure, Readings, Unreadable
 from apmode.problem.outputs.values import floats, is_boolean, native
@@ -71,19 +70,26 @@ def with_derived(
     derived = problem.derived
     if not derived.formulas:
         return returned, None
-    given = {name: floats(output_in(returned, name)) for name in derived.sources(derived.formulas)}
-    operands = {
-        name: Values(values.reshape(1, -1))
-        for name, values in given.items()
-        if values is not None and values.size and not np.isnan(values).any()
-    }
-    found = dict(returned)
-    for name, (data, absent) in derived.evaluate(problem.space, row[None], operands).items():
-        if name in problem.outputs or derived.needs[name]:
+    in_text = {name for expression in derived.expressions.values() for name in expression.names}
+    given = {name: _operand(output_in(returned, name), name in in_text) for name in derived.sources(derived.formulas)}
+    operands = {name: [value] for name, value in given.items() if value is not None}
+    found, raised = dict(returned), dict[str, Exception]()
+    for name, (data, absent) in derived.evaluate(problem.space, row[None], operands, raised=raised).items():
+        if name in problem.outputs or derived.needs[name] or derived.functions_behind([name]):
             values = np.where(absent, np.nan, data)[0].tolist()
             found[name] = values[0] if len(values) == 1 else values
+    for name, error in raised.items():
+        story = Failure.from_exception(error)
+        if name in derived.behind(problem.outputs):  # Running the model again would not help, so this is no crash.
+            return found, Failure(f"the function for {name} raised {story.reason}", story.details, crashed=False)
+        caution(f"The function for {name} raised {type(error).__name__}. No goal needs it, so it is left as NaN.")
     for goal in problem.outputs:
         if goal in derived.needs and goal not in found:
+            if not derived.can_compute(goal):
+                raise InputError(
+                    f"{goal} is derived by a Python function, which stores and pickles leave out. "
+                    f"Give its value too, or resume the run in Python with derived=."
+                )
             source = next(name for name in derived.needs[goal] if name not in operands)
             if source in returned:
                 return found, Failure(f"{goal} needs {source}, which is {returned[source]!r:.80}", crashed=False)
@@ -93,6 +99,16 @@ def with_derived(
                 raise InputError(f"In [derived], {reason}. Did you mean {match!r}?")
             return found, Failure(reason)
     return found, None
+
+
+def _operand(value: Any, is_in_text: bool) -> Any:
+    """An output as formulas get it, or None if it is of no use. A function may cope with text, or gaps in a curve."""
+    values = floats(value)
+    if is_in_text:
+        return values[()] if values is not None and values.size and not np.isnan(values).any() else None
+    if values is None or isinstance(value, str | int):
+        return value
+    return None if values.size and np.isnan(values).all() else values[()]
 
 
 def output_in(returned: Mapping[str, Any], name: str) -> Any:

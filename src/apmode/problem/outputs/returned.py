@@ -27,7 +27,7 @@ def read_one(problem: Problem, returned: Any, row: Floats, *, proven: bool, pati
     """
     if _is_plain_row(returned) and not problem.derives_goals and fits(problem, len(returned)):
         return flag_non_finite(problem, Readings(np.array(returned, float, ndmin=2)))
-    returned = unwrapped(returned, problem.outputs)
+    returned = unwrapped(returned, problem.outputs + problem.reported)
     if returned is None:
         returned = Failure("the function returned None", crashed=False)
     if isinstance(returned, Failure):
@@ -103,7 +103,7 @@ def read_batch(problem: Problem, returned: Any, rows: Floats, *, proven: bool, p
     if is_plain and not problem.derives_goals and len(returned) == len(rows) and fits(problem, returned.shape[1]):
         return flag_non_finite(problem, Readings(returned.astype(float, copy=False)))
     try:
-        return _read(problem, unwrapped(returned, problem.outputs), rows, proven, patient)
+        return _read(problem, unwrapped(returned, problem.outputs + problem.reported), rows, proven, patient)
     except InputError as error:
         if not (proven and patient):
             raise
