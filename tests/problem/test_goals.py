@@ -43,3 +43,12 @@ def test_only_an_output_that_is_clipped_at_its_limit_is_moved_inside():
     moved = goals.unclipped(Y)
     assert (moved[:3, 2] < 0).all() and moved[3:].tolist() == Y[3:].tolist() and Y[:3, 2].tolist() == [0] * 3
     assert moved[:, [0, 1, 3]].tolist() == Y[:, [0, 1, 3]].tolist()
+
+
+@pytest.mark.parametrize(("n_inside", "is_clipped"), [(0, True), (1, True), (8, False)])
+def test_designs_that_sit_on_a_clipped_limit_are_modelled_inside_it(n_inside, is_clipped):
+    excess = np.concatenate(([0.0, 1e-9, -1e-9], np.linspace(1, 3, 12), np.full(n_inside, -4.0)))
+    Y = np.column_stack((np.ones((len(excess), 2)), excess))
+    modelled = goals_of({"g": "<= 0"}).unclipped(Y)[:, 2]
+    assert modelled[:3] == pytest.approx([-1.0 if is_clipped else 0.0] * 3, abs=1e-8)
+    assert modelled[3:].tolist() == excess[3:].tolist()

@@ -14,6 +14,7 @@ from apmode.errors import InputError, unknown
 Objectives: TypeAlias = Mapping[str, str] | Sequence[str]
 
 _ON_THE_LIMIT = 1e-6  # Of the greatest excess.
+_STRAYS = 10  # Designs beyond a clipped limit, for each one that may lie inside it.
 _MAXIMISES = {"min": False, "minimise": False, "minimize": False, "max": True, "maximise": True, "maximize": True}
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _CLAUSE = re.compile(rf"\s*(<=|>=|==|=|<|>|≤|≥)\s*({_NUMBER})\s*(?:(?:\+-|\+/-|±)\s*({_NUMBER})\s*)?")
@@ -109,7 +110,9 @@ class Goals:
         excess = self.excess(Y)
         tiny = _ON_THE_LIMIT * np.fmax.reduce(excess, axis=0, initial=0)
         is_on = np.abs(excess) <= tiny
-        clipped = (is_on.sum(axis=0) > 1) & ~(excess < -tiny).any(axis=0) & (tiny > 0) & (self.widths > tiny)
+        # A design that breaks down may stray inside. Around an ordinary limit, many do.
+        is_one_sided = _STRAYS * (excess < -tiny).sum(axis=0) <= (excess > tiny).sum(axis=0)
+        clipped = (is_on.sum(axis=0) > 1) & is_one_sided & (tiny > 0) & (self.widths > tiny)
         Y = Y.copy() if clipped.any() else Y
         for at in clipped.nonzero()[0]:
             inward = min(np.median(excess[excess[:, at] > tiny[at], at]), self.widths[at]) / 2
