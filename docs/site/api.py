@@ -23,7 +23,7 @@ SECTIONS = {
         "apmode.run.stopping.Progress": RETURNED,
     },
     "Variables and programs": {
-        f"apmode.{name}": NO_MEMBERS for name in ("Real", "Integer", "Choice", "Permutation", "Program")
+        f"apmode.{name}": NO_MEMBERS for name in ("Real", "Integer", "Choice", "Catalogue", "Permutation", "Program")
     },
     "Results": {
         "apmode.Result": RETURNED | RESULT,

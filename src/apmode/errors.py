@@ -1,5 +1,6 @@
 """The errors that apmode raises, and the checks that word them."""
 
+import bisect
 import difflib
 import functools
 import importlib
@@ -13,6 +14,7 @@ from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_COMPARED = 1000  # Of more names, only those on either side in the alphabet are compared with a misspelt one.
 
 
 class ApmodeError(Exception):
@@ -65,7 +67,9 @@ def require_extra(module: str, extra: str, feature: str) -> ModuleType:
 def nearest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known name that `name` is most likely a misspelling of."""
     folded = {candidate.casefold(): candidate for candidate in known}
-    matches = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=cutoff)
+    wanted, ordered = str(name).casefold(), sorted(folded)
+    at = bisect.bisect(ordered, wanted)
+    matches = difflib.get_close_matches(wanted, ordered[max(at - _COMPARED, 0) : at + _COMPARED], n=1, cutoff=cutoff)
     return folded[matches[0]] if matches else None
 
 

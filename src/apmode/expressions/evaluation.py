@@ -89,7 +89,7 @@ class Evaluation:
         self._named, self._tolerance = named, tolerance
 
     def __call__(self, node: Node) -> Values:
-        if node.kind == "name":
+        if node.kind in ("name", "property"):
             return self._named[str(node.value)]
         if node.kind == "constant":
             return Values(np.full((1, 1), node.value, None if isinstance(node.value, float | bool) else object))

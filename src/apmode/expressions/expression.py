@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +13,12 @@ from apmode.expressions.parsing import false_tolerances, parse, plain
 from apmode.expressions.tree import Mistake, Node
 
 ROUNDING = 1e-12  # So that three steps of 0.1 add up to 0.3.
+
+
+class Options(tuple[Any, ...]):
+    """A catalogue's options. `properties` gives the texts that each property may be, or None for a number."""
+
+    properties: Mapping[str, Sequence[object] | None]
 
 
 @dataclass(frozen=True)
@@ -29,9 +35,11 @@ class Expression:
         if not isinstance(text, str) or not text.strip():
             raise InputError(f"{label}: give an expression as text, such as 'a + b <= 1', not {text!r:.80}.")
         text = plain(text)
+        properties = {name: own.properties for name, own in known.items() if isinstance(own, Options)}
+        dotted = {f"{name}.{key}": texts for name, own in properties.items() for key, texts in own.items()}
         try:
-            tree = parse(text, known)
-            _check(tree, known)
+            tree = parse(text, known, properties)
+            _check(tree, {**known, **dotted} if dotted else known)
         except Mistake as mistake:
             raise mistake.shown_in(text, label) from None
         if places := false_tolerances(text):
@@ -57,7 +65,9 @@ class Expression:
     def holds(self, named: Mapping[str, Values], *, if_absent: bool, tolerance: float = ROUNDING) -> Bools:
         """For each design, or once for all, whether the condition is true of every element."""
         data, absent = self.evaluate(named, tolerance)
-        if data.dtype != bool and not (self.tree.kind == "name" and np.isin(data, (0, 1)).all()):
+        if self.tree.kind == "property" and data.dtype == float:
+            data = np.nan_to_num(data)  # What is missing is not true.
+        if data.dtype != bool and not (self.tree.kind in ("name", "property") and np.isin(data, (0, 1)).all()):
             mistake = Mistake("this is a value, not a condition. Compare it with something.", 0, len(self.text))
             raise mistake.shown_in(self.text, self.label)
         return np.asarray(np.where(absent, if_absent, data).astype(bool).all(axis=1))
@@ -78,7 +88,7 @@ def _check(node: Node, known: Mapping[str, Sequence[object] | None]) -> None:
 
 def _check_option(variable: Node, value: Node, known: Mapping[str, Sequence[object] | None]) -> None:
     """A misspelt option would silently never match."""
-    if variable.kind == "name" and value.kind == "constant":
+    if variable.kind in ("name", "property") and value.kind == "constant":
         options = known[str(variable.value)]
         if options is None and not isinstance(value.value, float | bool):
             raise Mistake(f"{variable.value} is a number, so compare it with one.", value.start, value.end)

@@ -3,7 +3,7 @@
 import ast
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import TypeGuard
 
@@ -47,10 +47,11 @@ def names_in(text: str) -> list[str]:
     return [word.strip("`") for word in words if word not in CONSTANTS]
 
 
-def parse(text: str, known: Collection[str]) -> Node:
+def parse(text: str, known: Collection[str], properties: Mapping[str, Collection[str]] | None = None) -> Node:
+    """`properties` are what may follow a name and a dot."""
     if len(text) > LONGEST:
         raise Mistake(f"it is longer than the limit of {LONGEST:,} characters. Split it.", LONGEST, LONGEST)
-    return _Reader(text, known).read(_structure(_mask_tolerances(_TOKEN.sub(_mask, text))), 0)
+    return _Reader(text, known, properties or {}).read(_structure(_mask_tolerances(_TOKEN.sub(_mask, text))), 0)
 
 
 def false_tolerances(text: str) -> list[int]:
@@ -118,8 +119,8 @@ def _mask_sign(sign: re.Match[str]) -> str:
 
 
 class _Reader:
-    def __init__(self, text: str, known: Collection[str]) -> None:
-        self._text, self._known = text, known
+    def __init__(self, text: str, known: Collection[str], properties: Mapping[str, Collection[str]]) -> None:
+        self._text, self._known, self._properties = text, known, properties
 
     def read(self, node: ast.expr, depth: int) -> Node:
         start, end = node.col_offset, node.end_col_offset or 0
@@ -136,6 +137,8 @@ class _Reader:
                 return Node("constant", start, end, value=float(self._text[start:end]))
             case ast.Name():
                 return self._name(start, end)
+            case ast.Attribute() if self._properties:
+                return self._property(self.read(node.value, depth + 1), end - len(node.attr), end)
             case ast.BinOp(op=ast.Add() | ast.Sub()):
                 return Node("+", start, end, self._terms(node, depth))
             case ast.BinOp(op=operator) if type(operator) in _ARITHMETIC:
@@ -190,6 +193,16 @@ class _Reader:
         if name in CONSTANTS:
             return Node("constant", start, end, value=CONSTANTS[name])
         raise Mistake(unknown("name", name, self._known), start, end)
+
+    def _property(self, owner: Node, start: int, end: int) -> Node:
+        """`metal[0].density` is read as `metal.density[0]`."""
+        if owner.kind == "index":
+            return owner._replace(end=end, children=(self._property(owner.children[0], start, end),))
+        if owner.kind != "name" or (known := self._properties.get(str(owner.value))) is None:
+            raise Mistake("only a catalogue has properties.", owner.start, end)
+        if (name := self._text[start:end].strip("`")) not in known:
+            raise Mistake(unknown("property", name, known), start, end)
+        return Node("property", owner.start, end, (owner,), f"{owner.value}.{name}")
 
     def _function(self, node: ast.Name, n_arguments: int) -> str:
         place = node.col_offset, node.end_col_offset or 0

@@ -8,10 +8,11 @@ _SHOWN_AROUND = 60
 
 
 class Node(NamedTuple):
-    """`kind` is "constant", "name", "index", "call", "list", "if", or an operator such as "+", "<=" or "and".
+    """`kind` is "constant", "name", "property", "index", "call", "list", "if", or an operator such as "+" or "and".
 
     A "+" has any number of terms, and a difference is a sum with a "negate". A "-" is an edge of a tolerance,
-    which unlike a sum needs both its operands. `start` and `end` place a node in the text.
+    which unlike a sum needs both its operands. A "property" has a name as its child, and a value such as
+    "metal.density", under which the operands hold it. `start` and `end` place a node in the text.
     """
 
     kind: str

@@ -24,6 +24,7 @@ SIZE_LIMIT = 64 * text.MEGABYTE
 MOST_LINES = 2_000_000
 MOST_CELLS = 20_000_000
 MOST_COLUMNS = 200_000
+UNNAMED = "(no name)"
 _DELIMITERS = (",", ";", "\t", "|")
 
 
@@ -43,6 +44,8 @@ class Header:
 
 
 class HeaderReader:
+    keeps_unnamed_first = False  # Whether a first column without a header is read, under the name `UNNAMED`.
+
     def __init__(self, known: Iterable[str], required: Collection[str], unitless: Collection[str]) -> None:
         self._known, self._required, self._unitless = Names(known), required, unitless
 
@@ -105,12 +108,16 @@ def read_table(
 
     A `known` name may have a unit behind it, unless it is `unitless`.
     """
-    data = text.read_bytes(path, SIZE_LIMIT, "workbook" if path.suffix.lower() == ".xlsx" else "CSV file")
-    headers = HeaderReader(known, required, unitless)
-    table = _from_workbook(data, path, headers) if is_workbook(data) else _from_csv(data, path, headers, encoding)
+    table = read_under(HeaderReader(known, required, unitless), path, encoding)
     if table is None:
         raise InputError(f"{path} is empty. It needs a header with the columns {', '.join(required) or 'of a design'}.")
     return table
+
+
+def read_under(headers: HeaderReader, path: Path, encoding: str | None = None) -> Table | None:
+    """The table under the header that fits best, or None if the file is empty."""
+    data = text.read_bytes(path, SIZE_LIMIT, "workbook" if path.suffix.lower() == ".xlsx" else "CSV file")
+    return _from_workbook(data, path, headers) if is_workbook(data) else _from_csv(data, path, headers, encoding)
 
 
 def _check_size(path: Path, count: int, limit: int, what: str) -> None:
@@ -171,6 +178,8 @@ def _from_workbook(data: bytes, path: Path, headers: HeaderReader) -> Table | No
 
     columns = {at: name for at, name in zip(sorted(sheet.rows[header.line]), header.names, strict=True) if name}
     lines = sorted(line for line in sheet.rows if line > header.line)
+    if headers.keeps_unnamed_first and columns and any(min(columns) - 1 in sheet.rows[line] for line in lines):
+        columns = {min(columns) - 1: UNNAMED} | columns
     _check_size(path, len(columns) * len(lines), MOST_CELLS, "cells")
     _mark_merged(sheet, lines, header, path)
     for line in lines:

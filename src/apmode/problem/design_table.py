@@ -98,6 +98,8 @@ class _RowReader:
         by_kind = {id(kind): kind for kind in self._choices.values()}  # The columns of a list share theirs.
         names = {key: Names(map(_spelling, kind.options)) for key, kind in by_kind.items()}
         self._spellings = {name: names[id(kind)] for name, kind in self._choices.items()}
+        spelt = {key: _by_spelling(kind) for key, kind in by_kind.items()}
+        self._spelt = {name: spelt[id(kind)] for name, kind in self._choices.items()}
         numeric = {*outputs, *self._variables} - {name for name, kind in self._choices.items() if not kind.is_numeric}
         cells = (cell for _, row in table.rows for name, cell in row.items() if name in numeric)
         shown = (
@@ -173,7 +175,7 @@ class _RowReader:
     def _option(self, name: str, cell: str, where: str) -> dict[str, Any]:
         options = self._choices[name].options
         spelling = self._spellings[name].match(cell)
-        matches = [option for option in options if _spelling(option) == spelling]
+        matches = self._spelt[name].get(spelling, [])
         matches = matches or [option for option in options if from_cell(cell.strip()) in spellings(option)]
         if not matches and cell.strip():  # A spreadsheet rewrites 4.7e-09 as 4,70E-09.
             marks = ["."] if isinstance(cell, Number) else self._marks
@@ -200,6 +202,13 @@ def _denies_failure(cell: str) -> bool:
 
 def _spelling(option: Any) -> str:
     return "" if option is None else str(option)
+
+
+def _by_spelling(kind: Choice) -> dict[str | None, list[Any]]:
+    found: dict[str | None, list[Any]] = {}
+    for option in kind.options:
+        found.setdefault(_spelling(option), []).append(option)
+    return found
 
 
 def _legible(cell: str, where: str) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
-from apmode.problem.variables import Choice, Scalar
+from apmode.problem.variables import Catalogue, Choice, Scalar
 
 NEIGHBOUR_WEIGHT = 0.5  # Of an item's neighbours in an order, beside its place.
 
@@ -31,12 +31,14 @@ class Features:
         is_position: (w,) Whether a column is its axis, unchanged.
         is_rank: By group, whether it is the rank of a choice among numbers.
         is_ranked_label: By group, whether it holds the labels of such a choice.
+        catalogues: By axis.
     """
 
     def __init__(self, kinds: Sequence[Scalar | None], orders: list[slice]) -> None:
         """`kinds` has the variable on each axis, and None on those of the `orders`."""
         self._orders = orders
         self._blocks = [_Block(axis, kind) for axis, kind in enumerate(kinds) if kind and kind.feature_widths]
+        self.catalogues = {axis: kind for axis, kind in self._blocks if isinstance(kind, Catalogue)}
         replaced = {block.axis for block in self._blocks}
         self._positions = np.array([axis for axis in range(len(kinds)) if axis not in replaced], np.int64)
 
@@ -65,6 +67,13 @@ class Features:
         blocks = [kind.features(U[:, axis]) for axis, kind in self._blocks]
         neighbours = [_neighbours(U[:, order]) for order in self._orders]
         return np.ascontiguousarray(np.hstack((U[:, self._positions], *blocks, *neighbours)))
+
+    def step_to_similar(self, U: Floats, moves: Bools, draw: np.random.Generator) -> None:
+        """Where `moves`, (n, d), marks an option of a catalogue, replaces it by one with similar properties."""
+        for axis, kind in self.catalogues.items():
+            if (rows := moves[:, axis]).any():
+                options = kind.decode(U[rows, axis]).astype(np.int64)
+                U[rows, axis] = kind.encode(kind.property_space.neighbours(options, draw).astype(float))
 
 
 def _neighbours(places: Floats) -> Floats:

@@ -21,7 +21,7 @@ from apmode.errors import InputError
 from apmode.expressions.evaluation import PRESENT, Values
 from apmode.expressions.expression import Expression
 from apmode.problem.cube import Cube
-from apmode.problem.variables import Choice, Permutation, Real, Scalar, Variable
+from apmode.problem.variables import Catalogue, Choice, Permutation, Real, Scalar, Variable
 
 Variables: TypeAlias = Mapping[str, Variable | Sequence[float]] | Iterable[Variable | Sequence[float]]
 Design: TypeAlias = dict[str, Any]
@@ -53,6 +53,9 @@ class Space:
         kinds = {name: _scalar(kind) for name, kind in self.variables.items()}
         self.options = {name: getattr(kind, "terms", None) for name, kind in kinds.items()}
         self._choices = {name: kind for name, kind in kinds.items() if isinstance(kind, Choice)}
+        for name, kind in kinds.items():
+            if taken := [key for key in getattr(kind, "properties", ()) if f"{name}.{key}" in kinds]:
+                raise InputError(f"'{name}.{taken[0]}' is both a variable and a property of {name!r}. Rename one.")
         self.conditions = read_conditions(self.variables, self.options)
         self._centre = self.cube.decode(np.full((1, self.dimension), 0.5))
         self.absent(self._centre)  # Finds mistakes in the conditions now.
@@ -92,7 +95,7 @@ class Space:
         return found
 
     def operands(self, rows: Floats, names: Iterable[str]) -> dict[str, Values]:
-        """Some variables, as expressions take them."""
+        """Some variables, as expressions take them. A catalogue brings its properties, such as "metal.density"."""
         return self._operands(rows, names, self.absent(rows))
 
     def enumerate(self) -> Floats:
@@ -186,10 +189,14 @@ class Space:
         operands = {}
         for name in names:
             kind, data = _scalar(self.variables[name]), rows[:, self.spans[name]]
+            is_absent = absent[name][:, None] if name in absent else PRESENT
+            if isinstance(kind, Catalogue):
+                at = data.astype(np.int64)
+                operands |= {f"{name}.{key}": Values(own[at], is_absent) for key, own in kind.property_arrays.items()}
             if isinstance(kind, Choice):
                 data = _typed(kind.in_expressions, data)
                 data = data if data.dtype == bool else data.astype(float if kind.is_numeric else object)
-            operands[name] = Values(data, absent[name][:, None] if name in absent else PRESENT)
+            operands[name] = Values(data, is_absent)
         return operands
 
 
@@ -198,11 +205,10 @@ def _scalar(kind: Variable) -> Scalar:
 
 
 def _typed(kind: Scalar, block: Floats) -> NDArray[Any]:
-    """A new array of the values. NumPy would turn mixed options into text and tuples into rows."""
+    """A new array of the values."""
     if not isinstance(kind, Choice):
         return block.astype(float if isinstance(kind, Real) else np.int64)
-    options = np.fromiter(kind.options, object) if kind.needs_objects else np.array(kind.options)
-    return options[block.astype(np.int64)]
+    return kind.array[block.astype(np.int64)]
 
 
 def _count_values(kind: Variable) -> int:

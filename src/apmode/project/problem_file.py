@@ -15,7 +15,7 @@ from apmode.evaluation.models.templates import local_path
 from apmode.evaluation.placement import Evaluator, Workers, make_evaluator
 from apmode.io.toml import read_toml
 from apmode.problem.problem import Problem
-from apmode.problem.variables import Choice, Integer, Permutation, Real, Variable
+from apmode.problem.variables import Catalogue, Choice, Integer, Permutation, Real, Variable
 from apmode.project.schema import EvaluateSection, FileContent, RunSection, VariableEntry, validate
 from apmode.run.initial import DesignFile
 from apmode.run.optimizer import Optimizer
@@ -39,7 +39,7 @@ class ProblemFile:
         data = read_toml(path, "problem file")
         try:
             content = validate(data)
-            variables = {name: _variable(name, entry) for name, entry in content.variables.items()}
+            variables = {name: _variable(name, entry, path.parent) for name, entry in content.variables.items()}
             problem = Problem.define(variables, content.objectives, content.constraints, rules=content.rules)
             problem = problem.with_derived(content.derived, content.outputs)
             _check_outputs(content)
@@ -92,7 +92,9 @@ class ProblemFile:
         return Limits(self.run.time_limit, self.run.stall)
 
 
-def _variable(name: str, entry: VariableEntry) -> Variable:
+def _variable(name: str, entry: VariableEntry, base: Path) -> Variable:
+    if entry.type == "catalogue" or entry.catalogue is not None:
+        return _catalogue(name, entry, base)
     if entry.type == "permutation" or entry.model_fields_set & {"permutation", "items"}:
         return _permutation(name, entry)
     if entry.choices is not None:
@@ -104,6 +106,14 @@ def _variable(name: str, entry: VariableEntry) -> Variable:
     kind: Any = Integer if entry.type == "integer" else Real
     settings = ("log", "step", "periodic", "size", "when", "unit")
     return kind(entry.low, entry.high, **{name: getattr(entry, name) for name in settings})
+
+
+def _catalogue(name: str, entry: VariableEntry, base: Path) -> Catalogue:
+    if not entry.catalogue or entry.type not in (None, "choice", "catalogue"):
+        raise InputError(f'Variable {name!r}: write a catalogue as catalogue = "metals.csv".')
+    if stray := entry.model_fields_set - {"catalogue", "type", "size", "when", "unit"}:
+        raise InputError(f"Variable {name!r} is a catalogue, which takes no {min(stray)}. Remove it.")
+    return Catalogue(base / local_path(entry.catalogue), size=entry.size, when=entry.when, unit=entry.unit)
 
 
 def _permutation(name: str, entry: VariableEntry) -> Permutation:

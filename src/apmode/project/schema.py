@@ -15,11 +15,12 @@ class _Section(BaseModel):
 class VariableEntry(_Section):
     low: float | None = None
     high: float | None = None
-    type: Literal["real", "integer", "choice", "permutation"] | None = None
+    type: Literal["real", "integer", "choice", "catalogue", "permutation"] | None = None
     log: bool = False
     step: float | None = None
     periodic: bool = False
     choices: list[Any] | None = None
+    catalogue: str | None = None
     permutation: Any = None
     items: Any = None
     size: int | None = None
@@ -85,6 +86,7 @@ _EXAMPLES = {
     "outputs": 'drag = { file = "forces.csv", column = "Cd" }',
     "derived": 'glide = "CL / CD"',
     "when": 'when = "ribs > 0"',
+    "catalogue": 'catalogue = "metals.csv"',
     "size": "size = 8",
     "unit": 'unit = "mm"',
     "scheduler": 'scheduler = "slurm"',

@@ -24,7 +24,7 @@ from apmode.io.units import labelled
 from apmode.io.writing import replacing
 from apmode.models.threads import one_thread
 from apmode.problem.goals import Objective
-from apmode.problem.variables import Choice, Integer, Permutation, Variable
+from apmode.problem.variables import Catalogue, Choice, Integer, Permutation, Variable
 from apmode.report.data import page_data
 from apmode.report.pictures import lay_out
 
@@ -127,6 +127,9 @@ def _describe(kind: Variable) -> str:
 def _describe_values(kind: Variable) -> str:
     if isinstance(kind, Permutation):
         return f"an order of {len(kind.items)} items: {display.brief(list(kind.items))[1:-1]}"
+    if isinstance(kind, Catalogue):
+        options, properties = (display.brief(list(names))[1:-1] for names in (kind.options, kind.properties))
+        return f"one of {kind.levels:,} in a catalogue: {options}; with the properties {properties}"
     if isinstance(kind, Choice):
         return "one of " + ", ".join(map(str, kind.options))
     notes = {

@@ -32,6 +32,7 @@ from apmode.problem.outputs.named import output_in
 from apmode.problem.outputs.values import floats
 from apmode.problem.problem import Problem
 from apmode.problem.units import changed_units
+from apmode.problem.variables import Catalogue
 from apmode.run.generations import Search
 
 MOST_REPEATED = 20  # Designs evaluated again because their outputs do not serve; more would eat a small budget.
@@ -166,6 +167,9 @@ def change_between(old: Problem, new: Problem) -> str | None:
             return f"they depend on the variable {name!r}, which this problem lacks"
         if kind.when != successor.when:
             return f"the condition on {name!r} has changed"
+        if isinstance(kind, Catalogue) and isinstance(successor, Catalogue):
+            for change in successor.changed_values(kind):
+                return f"in the catalogue {name!r}, {change}"
     formula = new.derived.first_change(old.derived, [name for name in new.outputs if name in old.derived.formulas])
     return f"the formula of {formula!r} has changed" if formula and new.derived.formulas else None
 

@@ -25,6 +25,10 @@ def initial_design(count: int, context: Context, constants: Constants) -> Floats
     draw, ledger = generator(context.rng), context.ledger
     shape = count, context.dimension
     U = (draw.random(shape).argsort(axis=0) + draw.random(shape)) / count
+    for axis, kind in context.cube.features.catalogues.items():
+        if count < kind.levels:  # The order of a catalogue's rows means nothing, so its properties are covered.
+            options = kind.property_space.spread(count, draw)
+            U[: len(options), axis] = kind.encode(options.astype(float))
     if 0 < ledger.count < constants.initial_design:
         starts = np.resize(ledger.positions(np.arange(ledger.count)).clip(0, 1), (count // 2, context.dimension))
         lengths = np.full(len(starts), constants.start_step * context.dimension**0.5)

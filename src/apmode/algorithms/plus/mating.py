@@ -13,6 +13,8 @@ from apmode.compiled.random import generator
 from apmode.data.population import Population
 from apmode.models.distances import nearest
 
+_SIMILAR_SHARE = 0.3  # Of the children step to a similar option in some catalogue.
+
 
 def find_exemplars(U: Floats, context: Context, constants: Constants) -> Floats:
     """(clusters, w): the features of each cluster's exemplar."""
@@ -84,4 +86,7 @@ class Mating(NamedTuple):
             tags = orders.vary(rng, cube, self.constants.further_order_chance, *mates, U, shares)
         else:
             tags = operators.vary(rng, *mates, U, shares, cube.levels, cube.unordered)
+        if count := len(cube.features.catalogues):
+            draw = generator(rng)
+            cube.features.step_to_similar(U, draw.random(U.shape) < _SIMILAR_SHARE / count, draw)
         return Offspring(cube.inside(U - turn) if is_periodic else U, tags)

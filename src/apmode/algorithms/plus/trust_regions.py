@@ -68,4 +68,5 @@ def steps_from(U: Floats, lengths: Floats, context: Context) -> Floats:
     steps = draw.standard_normal((n, d)) * (lengths / np.sqrt(moves.sum(axis=1)))[:, None]
     steps += (chance - 0.5) / np.where(cube.levels > 0, cube.levels, np.inf)  # Rounding at random.
     options = np.where(chance < 0.5, 2 * chance, U)
+    cube.features.step_to_similar(options, moves & (chance >= 0.5), draw)
     return cube.inside(np.where(moves, np.where(cube.unordered, options, U + steps), U))

@@ -13,6 +13,7 @@ from apmode.problem.outputs import read_one
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import FunctionRule, TextRule
 from apmode.problem.units import changed_units
+from apmode.problem.variables import Catalogue
 
 _FREE_TO_CHANGE = ("budget", "retries")
 _N_RECOMPUTED = 64
@@ -28,6 +29,12 @@ def differences(stored: Problem, asked: Problem, before: Settings, now: Settings
     old, new = stored.to_data(), asked.to_data()
     if not new["objectives"] and all(name == f"f{at}" for at, name in enumerate(old["objectives"])):
         new["objectives"] = dict.fromkeys(old["objectives"], "min")  # They are learned from the function.
+    for name, kind in asked.space.variables.items():
+        if isinstance(earlier := stored.space.variables.get(name), Catalogue) and isinstance(kind, Catalogue):
+            yield from (f"in the catalogue {name!r}, {change}" for change in kind.changes(earlier))
+        for data in (old["variables"], new["variables"]) if Catalogue in (type(earlier), type(kind)) else ():
+            for key in ("options", "properties"):  # They are too long to show.
+                data.get(name, {}).pop(key, None)
     for part in ("variables", "objectives"):
         yield from _compare(part.removesuffix("s"), old[part], new[part])
     yield from changed_units(old.get("units", {}), new.get("units", {}))

@@ -21,7 +21,7 @@ from apmode.expressions.tree import Mistake, Node
 from apmode.io import text
 from apmode.io.tables import Names
 from apmode.problem.problem import Problem
-from apmode.problem.variables import Integer
+from apmode.problem.variables import Catalogue, Integer
 
 _NAME = re.compile(r"[^\W\d][\w.\-]*")
 _ELEMENT = re.compile(_NAME.pattern + r"\s*\[[^\]]*\]")
@@ -91,6 +91,7 @@ class PlaceReader:
         self._space, self._derived = problem.space, problem.derived
         self._known = dict.fromkeys(self._derived.formulas) | self._space.options
         self._all_names = [*self._known, *(name for name in self._space.scalars if name not in self._known)]
+        self._catalogues = {name: kind for name, kind in self._space.variables.items() if isinstance(kind, Catalogue)}
         self._names = Names(self._all_names)
 
     def read(self, content: str, where: str) -> Place | None:
@@ -106,7 +107,9 @@ class PlaceReader:
         name = self._names.match(subject)
         if name and self._space.is_input(name):
             return Place(label, form, (name,) if name in self._space.scalars else tuple(self._space.headers(name)))
-        is_one_word = _NAME.fullmatch(subject) and not ("-" in subject and self._mentions_ours(subject))
+        is_one_word = _NAME.fullmatch(subject) and not (
+            ("-" in subject and self._mentions_ours(subject)) or subject.partition(".")[0] in self._catalogues
+        )
         if not name and (is_one_word or re.fullmatch(r"\w+\[\d+\]", subject) or not text.is_legible(subject)):
             raise InputError(f"{where}: {unknown('variable', text.legible(subject), self._all_names)}")
         expression = Expression.read(f"`{name}`" if name else subject, self._known, where)
@@ -183,6 +186,10 @@ class PlaceReader:
             name: isinstance(self._space.variables[name], Integer)
             or (options is not None and all(isinstance(option, int | str) for option in options))
             for name, options in self._space.options.items()
+        } | {
+            f"{name}.{key}": float not in map(type, values)
+            for name, kind in self._catalogues.items()
+            for key, values in kind.properties.items()
         }
         for name, formula in self._derived.expressions.items():
             whole[name] = _is_whole(formula.tree, formula.text, whole)
@@ -190,7 +197,7 @@ class PlaceReader:
 
 
 def _is_whole(node: Node, source: str, names: Mapping[str, bool]) -> bool:
-    if node.kind == "name":
+    if node.kind in ("name", "property"):
         return names.get(str(node.value), False)
     if node.kind == "constant":
         return source[node.start : node.end].isdigit()

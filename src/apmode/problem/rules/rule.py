@@ -27,7 +27,7 @@ class Verdicts(Evaluation):
     def holds(self, node: Node, count: int) -> Bools:
         with np.errstate(all="ignore"):
             data, absent = self(node)
-        return np.broadcast_to((data.astype(bool) | absent).all(axis=1), count)
+        return np.broadcast_to(((data.astype(bool) & (data == data)) | absent).all(axis=1), count)
 
     def compare(self, node: Node, left: Floats, right: Floats) -> Bools:
         if node.kind in ("==", "!="):

@@ -1,12 +1,13 @@
 """Options without an order: what may be one, how it is kept as data, and the variable that chooses among them."""
 
 from collections.abc import Iterable, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import Enum
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from apmode.arrays import Floats
 from apmode.errors import InputError, suggests_keywords, unknown
@@ -135,24 +136,25 @@ class Choice(BaseVariable):
     def levels(self) -> int:
         return len(self.options)
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
         return all(map(is_number, self.options))
 
-    @property
-    def needs_objects(self) -> bool:
-        """Whether only an array of objects holds the options as they are."""
+    @cached_property
+    def array(self) -> NDArray[Any]:
+        """The options as they are. NumPy would turn mixed ones into text, and tuples into rows."""
         kinds = set(map(type, self.options))
-        return not self.is_numeric and (len(kinds) > 1 or issubclass(kinds.pop(), tuple | Enum | Member))
+        needs_objects = not self.is_numeric and (len(kinds) > 1 or issubclass(kinds.pop(), tuple | Enum | Member))
+        return np.fromiter(self.options, object) if needs_objects else np.array(self.options)
 
-    @property
+    @cached_property
     def terms(self) -> tuple[Any, ...]:
         """The options as expressions know them."""
         return tuple(map(as_term, self.options))
 
     @cached_property
     def in_expressions(self) -> "Choice":
-        return Choice(self.terms)
+        return Choice(map(as_term, self.options))
 
     def decode(self, u: Floats) -> Floats:
         return level_of(u, self.levels)
@@ -183,8 +185,14 @@ class Choice(BaseVariable):
     def at_level(self, level: Floats) -> Floats:
         return level
 
+    @cached_property
+    def _positions(self) -> dict[str | int, int]:
+        return {option: at for at, option in enumerate(self.options) if type(option) in (str, int)}
+
     def to_number(self, value: Any) -> float:
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        if type(value) in (str, int) and value in self._positions:
+            return float(self._positions[value])
         wanted = None if isinstance(value, float) and value != value else _as_tuple(value)  # A frame's None is NaN.
         equal = [at for at, option in enumerate(self.options) if (option == wanted) is True]
         if not equal and isinstance(value, str):
@@ -202,6 +210,10 @@ class Choice(BaseVariable):
 
     def to_data(self) -> dict[str, Any]:
         return {"type": "choice", "options": list(map(option_to_data, self.options))} | super().to_data()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which is far larger."""
+        return {part.name: getattr(self, part.name) for part in fields(self)}
 
     def __repr__(self) -> str:
         settings = super().to_data() | ({"unit": self.unit} if self.unit else {})
