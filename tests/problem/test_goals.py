@@ -10,12 +10,17 @@ def goals_of(constraints):
     return Problem.define({"x": (0, 1)}, {"cost": "min", "power": "max"}, constraints).goals
 
 
+def condensed(goals, Y, most):
+    few, condense = goals.condenser(Y, most)
+    return few, condense(Y)
+
+
 def test_condensed_goals_keep_the_objectives_the_verdicts_and_the_limits_that_bind():
     limits = {f"g{at}": ["<= 4", ">= -4", ">= -4, <= 4"][at % 3] for at in range(40)}
     goals = goals_of(limits | {"g7": ">= -1", "g30": "<= 1", "cost": "<= 5"})
     Y = np.random.default_rng(0).normal(size=(200, 42))
     Y[:5, 20] = 6  # Only a limit that is merged rules these out.
-    few, outputs = goals.condensed(Y, 3)
+    few, outputs = condensed(goals, Y, 3)
     assert few.outputs[:-1] == ["cost", "power", "g7", "g30"] and len(few.bounded) == 3
     assert few.objectives(outputs).tolist() == goals.objectives(Y).tolist()
     assert (few.violation(outputs) > 0).tolist() == (goals.violation(Y) > 0).tolist()
@@ -27,14 +32,14 @@ def test_condensing_heeds_no_unit_and_keeps_failures_unknown():
     Y = np.random.default_rng(1).normal(-1, 1, (30, 11))
     Y[[3, 25]], Y[:, 6] = np.nan, Y[:, 6] * 0 - 1
     Y[[3, 25], 6] = np.nan
-    (few, outputs), (same, scaled) = (goals.condensed(Y * units, 4) for units in (1, np.logspace(-9, 9, 11)))
+    (few, outputs), (same, scaled) = (condensed(goals, Y * units, 4) for units in (1, np.logspace(-9, 9, 11)))
     assert few.outputs == same.outputs and outputs[:, -1] == pytest.approx(scaled[:, -1], nan_ok=True)
     assert np.isnan(outputs).any(axis=1).nonzero()[0].tolist() == [3, 25]
 
 
 def test_few_constraints_are_not_condensed():
     goals, Y = goals_of({"g": "<= 0", "h": ">= 1"}), np.ones((5, 4))
-    assert goals.condensed(Y, 2) == (goals, Y)
+    assert condensed(goals, Y, 2) == (goals, Y)
 
 
 def test_only_an_output_that_is_clipped_at_its_limit_is_moved_inside():

@@ -1,10 +1,10 @@
 """The acquisition function: expected hypervolume improvement (EHVI; Emmerich, Giannakoglou and Naujoks, 2006).
 
-It is estimated from samples of the outputs, which go through the goals, and multiplied by the chance of being feasible
+It is estimated from the composite model's samples of the goals, and multiplied by the chance of being feasible
 (Gardner et al., 2014). With one objective it is the expected improvement. All is done in logarithms, so that
 candidates can be ranked where the improvement is too small to sample.
 
-Shapes: U is (n, d), candidates in the unit cube. There are s samples, k outputs and m objectives.
+Shapes: U is (n, d), candidates in the unit cube. There are s samples, q modelled columns and m objectives.
 """
 
 from collections.abc import Callable
@@ -13,12 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from apmode.acquisition import batch
+from apmode.acquisition.composite import Composite, GoalPosterior
 from apmode.arrays import Bools, Floats, Ints, Singles
 from apmode.models.distances import distances
-from apmode.models.surrogate import Posterior, Surrogate, log_chance_between
+from apmode.models.surrogate import log_chance_between
 from apmode.pareto import scaling
-from apmode.problem.features import Features
-from apmode.problem.goals import Goals
 
 _FAILING = 1e7 * batch.HOPELESS  # The penalty of a sure failure. It goes after every infeasible candidate.
 _UNUSABLE = 1e18  # And that of a design that is known already, or whose prediction overflows.
@@ -56,7 +55,7 @@ class Standing(NamedTuple):
 
 
 class EHVI:
-    """`normal`, (s, k), are the standard normal numbers behind the samples. Pending designs are believed at their mean.
+    """`normal`, (s, q), are the standard normal numbers behind the samples. Pending designs are believed at their mean.
 
     `offsets` say how far beyond the front, in its ranges, the reference point lies for a batch's first pick, for its
     second, and so on. The last one holds for the rest. A far point favours extending the front over filling it.
@@ -65,17 +64,14 @@ class EHVI:
 
     def __init__(
         self,
-        model: Surrogate,
-        features: Features,
-        goals: Goals,
+        model: Composite,
         standing: Standing,
         normal: Floats,
         offsets: Floats,
         caution: float = 0.0,
     ) -> None:
         self._model = model
-        self._features = features
-        self._goals = goals
+        self._goals = model.columns.goals
         self._standing = standing
         self._normal = normal
         self._offsets = offsets
@@ -106,12 +102,12 @@ class EHVI:
             samples, penalties = self._assess(U)
             believed = samples.mean(axis=0)[:, penalties < batch.LIKELY]
             self._front = np.ascontiguousarray(np.hstack((self._front, believed)))
-        self._model = self._model.believing(self._features(U))
+        self._model = self._model.believing(U)
 
     def _assess(self, U: Floats) -> tuple[Singles, Floats]:
         """Scaled samples of the objectives, (s, m, n), and minus the logarithm of each design's chance to count."""
-        posterior = self._model.posterior(self._features(U))
-        F = self._goals.objectives(posterior.sample(self._normal))
+        posterior = self._model.posterior(U, self._normal)
+        F = self._goals.objectives(posterior.samples)
         penalties = np.minimum(posterior.failure, _FAILING) + self._infeasibility(posterior)
         penalties = np.where(np.isfinite(F.sum(axis=(0, 2)) + penalties), penalties, _UNUSABLE)
         # A model overshoots where an objective has reached its floor, and would promise gains there for ever.
@@ -119,18 +115,13 @@ class EHVI:
         samples = scaling.scaled(rows, self._standing.frame).reshape(-1, *F.shape[:2])
         return np.ascontiguousarray(samples.swapaxes(0, 1)), np.minimum(penalties, _UNUSABLE)
 
-    def _infeasibility(self, posterior: Posterior) -> Floats | float:
+    def _infeasibility(self, posterior: GoalPosterior) -> Floats | float:
         goals = self._goals
         if not len(goals.bounded):
             return 0.0
-        if posterior.std is None or posterior.transform is None:  # Then infeasible candidates go last, by how far.
-            violation = (np.maximum(goals.excess(posterior.mean), 0) / self._standing.units).sum(axis=1)
+        if posterior.low is None or posterior.high is None:  # Then infeasible candidates go last, by how far.
+            violation = (np.maximum(goals.excess(posterior.samples[0]), 0) / self._standing.units).sum(axis=1)
             return np.where(violation > 0, batch.HOPELESS * (1 + np.minimum(violation, 1e6)), 0)
-        transform = posterior.transform.take(goals.bounded)
-        mean = posterior.mean[:, goals.bounded]
-        std = posterior.std[:, goals.bounded]
-        high = (transform.forward(goals.high) - mean) / std
-        low = (transform.forward(goals.low) - mean) / std
         margins = self._standing.margins
-        doubts = -log_chance_between(low + margins, high - margins)
+        doubts = -log_chance_between(posterior.low + margins, posterior.high - margins)
         return np.minimum((doubts + self._caution * np.maximum(doubts - np.log(2), 0)).sum(axis=1), _FAILING)

@@ -112,6 +112,7 @@ class Algorithm(ABC):
 
     name: ClassVar[str]
     state_type: ClassVar[type[State]]
+    keeps_exact_limits: ClassVar[bool] = False  # Whether limits on formulas of the variables act as rules for it.
 
     def __new__(cls, *args: Any, **settings: Any) -> Self:
         check_keywords(cls.__init__, settings)

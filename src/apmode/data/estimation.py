@@ -15,7 +15,9 @@ def estimate(problem: Problem, rows: Floats, Y: Floats) -> tuple[Floats, Floats,
     """For each draw: its design's estimated outputs, their standard errors, and where the design first stands."""
     space, (first, designs) = problem.space, distinct(rows)
     X = space.features(space.encode(rows[first]))
-    noisy = [at for at, name in enumerate(problem.outputs) if not space.is_input(name)]
+    noisy = [
+        at for at, name in enumerate(problem.outputs) if not (space.is_input(name) or problem.derived.is_exact(name))
+    ]
     values, errors = Y.copy(), np.zeros(Y.shape)
     if len(Y) == 1:
         errors[:, noisy] = np.nan  # One draw says nothing of its noise.

@@ -93,6 +93,11 @@ class Derived:
     def expressions(self) -> dict[str, Expression]:
         return {name: formula for name, formula in self.formulas.items() if isinstance(formula, Expression)}
 
+    @property
+    def in_text(self) -> list[str]:
+        """The names that rest on no function."""
+        return [name for name in self.formulas if not self.functions_behind([name])]
+
     def is_exact(self, name: str) -> bool:
         """Whether this is a formula of the variables alone."""
         return self.needs.get(name) == ()

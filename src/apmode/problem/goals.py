@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -119,23 +119,33 @@ class Goals:
             Y[is_on[:, at], self._limit_columns[at]] = self._limit_values[at] - self._limit_signs[at] * inward
         return Y
 
-    def condensed(self, Y: Floats, most: int) -> tuple["Goals", Floats]:
-        """Goals with `most` constraints and their outputs, for a model that cannot afford all. Those that come
-        nearest to their limits in the later half of Y stay, and the others become one: the worst, each in its unit."""
+    def condenser(self, Y: Floats, most: int) -> tuple["Goals", Callable[[Floats], Floats]]:
+        """Goals with `most` constraints, for a model that cannot afford all, and the map from our outputs to theirs.
+
+        Those that come nearest to their limits in the later half of Y stay. The others become one: the worst, each in
+        its unit.
+        """
         objectives, constraints = self._goals
         if len(constraints) <= most:
-            return self, Y
-        values = Y[:, self.bounded]
-        excess = np.maximum(values - self.high, self.low - values)
-        known = np.nan_to_num(excess)
-        spreads = known.std(axis=0)
-        excess /= np.where(spreads > 0, spreads, 1e-100)
-        later = np.nan_to_num(excess[len(Y) // 2 :], nan=-np.inf)
+            return self, np.asarray
+
+        def beyond(Y: Floats) -> Floats:
+            return np.maximum(Y[:, self.bounded] - self.high, self.low - Y[:, self.bounded])
+
+        excess = beyond(self.unclipped(Y))
+        spreads = np.nan_to_num(excess).std(axis=0)
+        units = np.where(spreads > 0, spreads, 1e-100)
+        later = np.nan_to_num(excess[len(Y) // 2 :] / units, nan=-np.inf)
         urgency = np.bincount(later.argmax(axis=1), minlength=len(constraints)) + np.tanh(later.max(axis=0)) / 2
         kept = np.sort((-urgency).argsort(kind="stable")[: most - 1])
         goals = Goals(objectives, [*(constraints[at] for at in kept), Constraint("", "<= 0", -math.inf, 0.0)])
         columns = [self.outputs.index(name) for name in goals.outputs[:-1]]
-        return goals, np.column_stack((Y[:, columns], np.delete(excess, kept, axis=1).max(axis=1).clip(-1e6, 1e6)))
+
+        def condense(Y: Floats) -> Floats:
+            worst = np.delete(beyond(Y) / units, kept, axis=1).max(axis=1)
+            return np.column_stack((Y[:, columns], worst.clip(-1e6, 1e6)))
+
+        return goals, condense
 
     def gradients(self, dY: Floats) -> Floats:
         """(n, m + c, w): those of the objectives and then of the excesses, from the outputs', (n, k, w)."""

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from apmode.arrays import Bools, Floats
-from apmode.errors import InputError, whole_number
+from apmode.errors import InputError, caution, whole_number
 from apmode.problem.derived import Derived, Formulas
 from apmode.problem.digits import Digits
 from apmode.problem.goals import Constraint, Goals, Objective, Objectives, read_constraints, read_objectives
 from apmode.problem.rounding import Rounding
+from apmode.problem.rules.exact_limits import as_rules
 from apmode.problem.rules.rule import Rule, Rules, TextRule, allowed, read_rules
 from apmode.problem.space import Space, Variables
 from apmode.problem.units import by_column, read_units
@@ -66,7 +67,10 @@ class Problem:
             return self
         if formulas and not self.objectives:
             raise InputError("Derived values go by name. Say what to optimise: objectives={name: 'min'}.")
-        return replace(self, derived=Derived.read(formulas, self.space, [*self.outputs, *outputs]))
+        derived = Derived.read(formulas, self.space, [*self.outputs, *outputs])
+        centre = self.space.decode(np.full((1, self.space.dimension), 0.5))
+        derived.evaluate(self.space, centre, wanted=derived.in_text)  # Finds mistakes now.
+        return replace(self, derived=derived)
 
     def with_units(self, units: Mapping[str, str] | None) -> Self:
         """Labels for outputs, and for variables that have none of their own."""
@@ -96,6 +100,25 @@ class Problem:
         from apmode.problem.rules.region import Region  # It needs the kernels, and workers start without them.
 
         return Region(self.space, self.rules)
+
+    @cached_property
+    def within_exact_limits(self) -> Self:
+        """The problem with further rules, which keep to the limits on formulas of the variables alone."""
+        derived = self.derived
+        limits = [own for own in self.constraints if derived.is_exact(own.name) and derived.can_compute(own.name)]
+        if not limits:
+            return self
+        rules = (rule for limit in limits for rule in as_rules(limit, derived, self.space))
+        narrowed = replace(self, rules=(*self.rules, *rules), rounding=None)
+        try:
+            _ = narrowed.region
+            return narrowed.rounded_to(self.rounding.digits) if self.rounding else narrowed
+        except InputError:
+            caution(
+                f"No design was found that meets {' and '.join(f'{own.name} {own.text}' for own in limits)}, which the "
+                "variables alone decide. The search will come as near as it can. Check the limits and the bounds."
+            )
+            return self
 
     def central_row(self) -> Floats:
         """One allowed design, from the middle."""

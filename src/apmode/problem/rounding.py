@@ -22,7 +22,7 @@ class Rounding:
     """`digits` go by column. Options are never rounded, so the columns of a choice or an order are passed over."""
 
     def __init__(self, space: Space, rules: Sequence[Rule], digits: Mapping[str, Digits]) -> None:
-        self._space, self._rules = space, rules
+        self._space, self._rules, self.digits = space, rules, digits
         self._columns: dict[int, tuple[Digits, float, float]] = {}
         for at, (name, kind) in enumerate(space.scalars.items()):
             if name in digits and isinstance(kind, Real | Integer):

@@ -27,12 +27,17 @@ class Search:
     A proposal that repeats a known design joins the offspring under the old id, so its result costs nothing.
     """
 
+    _own_rounding = None  # For the search's own designs, where they must also keep the limits on exact formulas.
+
     def __init__(self, ledger: Ledger, settings: Settings) -> None:
         space = ledger.problem.space
         self.algorithm = registry.from_data(settings.algorithm)
         population = settings.population or self.algorithm.default_population(space.dimension, settings.budget)
         self.algorithm.check_population(population)
-        self._region, self._rounding = ledger.problem.region, ledger.problem.rounding
+        searched = ledger.problem.within_exact_limits if self.algorithm.keeps_exact_limits else ledger.problem
+        self._region, self._rounding = searched.region, ledger.problem.rounding
+        if searched is not ledger.problem:
+            self._own_rounding = searched.rounding
         snap = self._region.snap if self._region else space.snap
         if self._rounding and self._rounding.is_coarse and not self._region:
             snap = self._snap_to_digits
@@ -86,7 +91,7 @@ class Search:
     def complete_first_generation(self) -> None:
         if self.state is None and (missing := self.context.population - self.offspring.shape[1]) > 0:
             least = 0 if self.context.is_population_fixed else self.algorithm.fewest_founders(self.context)
-            self.enlist(self._starting_rows(max(missing, least - self.ledger.n_unfinished)))
+            self._enlist_own(self._starting_rows(max(missing, least - self.ledger.n_unfinished)))
 
     def propose(self, wanted: int = 0) -> bool:
         """Queues at least one new design, or returns False because none is left. The caller awaits `wanted` more."""
@@ -99,14 +104,14 @@ class Search:
             if self.ledger.count > before:  # Retries.
                 return True
             if self.state is None:
-                self.enlist(self._starting_rows(context.wanted or context.population))
+                self._enlist_own(self._starting_rows(context.wanted or context.population))
             else:
                 self.state, (U, tags) = self.algorithm.breed(self.state, context)
                 self.generation_size = len(U)
-                self.enlist(space.decode(self._region.snap(U) if self._region else U), tags)
+                self._enlist_own(space.decode(self._region.snap(U) if self._region else U), tags)
             if self.ledger.count > before:
                 return True
-        self.enlist(self._unseen_rows())
+        self._enlist_own(self._unseen_rows())
         return self.ledger.count > before
 
     def absorb(self) -> None:
@@ -153,6 +158,12 @@ class Search:
         position = {"generation": len(self.history), "evaluations": self.ledger.n_evaluations}
         self.history.append(position | self.state.notes())
 
+    def _enlist_own(self, rows: Floats, tags: Ints | int = NO_TAG) -> None:
+        if self._own_rounding:
+            rows, is_allowed = self._own_rounding(rows)
+            rows, tags = rows[is_allowed], np.broadcast_to(tags, len(rows))[is_allowed]
+        self.enlist(rows, tags)
+
     def _found_anew(self, members: Ints) -> None:
         self.offspring = self.offspring.copy()
         self.offspring[1] = NO_TAG
@@ -168,9 +179,15 @@ class Search:
                 retries_left[same] -= 1
 
     def _starting_rows(self, count: int) -> Floats:
-        region, context = self._region, self.context
-        U = region.spread(count, generator(context.rng)) if region else self.algorithm.sample(count, context)
-        return self.ledger.problem.space.decode(U)
+        region, context, problem = self._region, self.context, self.ledger.problem
+        rows = (
+            problem.space.decode(self.algorithm.sample(count, context)) if not problem.rules else self.ledger.rows[:0]
+        )
+        if region and len(rows):  # The usual designs stay as far as they keep the limits.
+            rows = rows[problem.within_exact_limits.allows(rows)]
+        if region and len(rows) < count:
+            rows = np.vstack((rows, problem.space.decode(region.spread(count - len(rows), generator(context.rng)))))
+        return rows
 
     def _unseen_rows(self) -> Floats:
         space, draw, wanted = self.ledger.problem.space, generator(self.context.rng), self.context.population
@@ -189,7 +206,7 @@ class Search:
     def _is_unseen(self, rows: Floats) -> Bools:
         if not self._rounding:
             return self.ledger.find(rows) < 0
-        rows, is_allowed = self._rounding(rows)
+        rows, is_allowed = (self._own_rounding or self._rounding)(rows)
         return is_allowed & (self.ledger.find(rows) < 0)
 
     def _snap_to_digits(self, U: Floats) -> Floats:

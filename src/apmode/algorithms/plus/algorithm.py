@@ -67,6 +67,7 @@ class APMODEPlus(Algorithm):
 
     name = "ap-mode-plus"
     state_type = PlusState
+    keeps_exact_limits = True
 
     screening: bool | None = None
     constants: Constants = field(default=Constants(), repr=False)

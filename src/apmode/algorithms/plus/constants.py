@@ -39,6 +39,8 @@ class Constants:
     most_constraints: int = 12  # Have a model of their own.
     tight: float = 0.05  # A range this much narrower than its output's typical distance from it is an equality.
     samples: int = 16  # Of the posterior, for each candidate.
+    slow_samples: int = 8  # Where each goes through a Python function, or is a long curve.
+    composite: bool = True  # Whether the processes model what derived goals are made of, or the goals themselves.
     # Few results cannot pay for exploring all that is unknown. Of an option, though, only a trial tells.
     sample_spreads: tuple[float, float] = (0.55, 1.3)  # Multiply the samples' deviation: with no choices, and many.
     caution: float = 2.0  # Against designs that are probably infeasible, since those often promise the most.

@@ -9,6 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from apmode.acquisition.columns import Columns
+from apmode.acquisition.composite import Composite
 from apmode.acquisition.descent import descend_models
 from apmode.acquisition.ehvi import EHVI, Standing, antithetic_normals
 from apmode.acquisition.repair import Repair
@@ -39,13 +41,21 @@ _EQUALITY_STEPS = 3
 
 
 class Task(NamedTuple):
-    """What a model is fitted to, and what its picks must beat. `data` has the outputs of these `goals`."""
+    """What a model is fitted to, and what its picks must beat. `data` has the outputs of the `goals`.
+
+    A surrogate is fitted to `Z`, which are the `columns` of those results.
+    """
 
     generation: Generation
-    goals: Goals
+    columns: Columns
     data: Observations
+    Z: Floats
     front: Floats
     shares: Floats
+
+    @property
+    def goals(self) -> Goals:
+        return self.columns.goals
 
 
 class GuidedSearch(NamedTuple):
@@ -73,14 +83,20 @@ class GuidedSearch(NamedTuple):
         ledger, members = context.ledger, generation.mating.population
         shares = self.tally.shares(generation.mating.n_operators, constants)
         if estimates and estimates.model and (estimates.has_noisy_limits or not generation.is_exact):
-            task = Task(generation, context.goals, estimates.observations, estimates.front(), shares)
+            data = estimates.observations
+            columns = Columns.plain(ledger.problem, data.Y, len(context.goals.bounded))
+            task = Task(generation, columns, data, data.Y, estimates.front(), shares)
             return self, _by_estimates(estimates.model, task, count)
 
         data = Observations.latest(ledger, constants.training_window, members.ids)
-        goals, Y = context.goals.condensed(context.goals.unclipped(data.Y), constants.most_constraints)
+        columns = Columns.plain(ledger.problem, data.Y, constants.most_constraints)
+        if generation.is_early and constants.composite:
+            columns = columns.through_formulas(ledger, data)
+        Y = columns.outputs(ledger, data)
+        Z = columns(ledger, data) if ledger.problem.derives_goals else Y
         archive, front = self.archive.update(ledger, members.ids)
         archive, front = archive.thinned(front, generation.frame)
-        task = Task(generation, goals, data._replace(Y=Y), front, shares)
+        task = Task(generation, columns, data._replace(Y=Y), Z, front, shares)
         guided = self._replace(archive=archive)
         if generation.is_early:
             model, found = fit_processes(task, self.hyperparameters, ledger.n_finished - self.n_fitted)
@@ -106,7 +122,7 @@ def fit_processes(task: Task, earlier: Hyperparameters, n_new: int) -> tuple[Pro
     constants, cube = task.generation.constants, task.generation.context.cube
     features = cube.features
     X = features(task.data.U)
-    outputs = processes.outputs_of(task.data.Y, task.data.failed, task.goals.signs, task.goals.limits)
+    outputs = processes.outputs_of(task.Z, task.data.failed, task.columns.signs, task.columns.limits)
     kernels = processes.plain_kernels(features)
     handicaps = [0.0, constants.order_handicap][: len(kernels)]
     if constants.structure_handicap < math.inf:
@@ -218,9 +234,10 @@ def _repair(model: Surrogate, task: Task, steps: int, *, only_equalities: bool) 
     if not len(limits):
         return None
     inward = np.where(is_equality, goals.widths / 2, 0)
+    composite = Composite(model, task.columns)
 
     def excess(U: Floats) -> Floats:
-        return (goals.excess(model.posterior(context.cube.features(U)).median) + inward)[:, limits]
+        return (goals.excess(composite.median(U)) + inward)[:, limits]
 
     return Repair(excess, generation.mating.population.U, context.real_axes, steps)
 
@@ -233,12 +250,14 @@ def _acquisition(model: Surrogate, task: Task, offsets: tuple[float, ...]) -> EH
     standing = Standing(
         task.front, _frame(generation), floors, _units(task), _margins(task), pending, context.ledger.is_new
     )
-    normal = np.zeros((1, len(goals.outputs)))
+    composite, signs = Composite(model, task.columns), task.columns.signs
+    normal = np.zeros((1, len(signs)))
     if not isinstance(model, LocalModels):
-        normal = antithetic_normals(constants.samples, len(goals.outputs), generator(context.rng))
+        count = constants.slow_samples if composite.is_slow else constants.samples
+        normal = antithetic_normals(count, len(signs), generator(context.rng))
         normal *= np.interp(context.cube.unordered.mean(), [0, 0.5], constants.sample_spreads)
-        normal *= goals.signs  # So that maximising is the same as minimising the negative.
-    return EHVI(model, context.cube.features, goals, standing, normal, np.array(offsets), constants.caution)
+        normal *= signs  # So that maximising is the same as minimising the negative.
+    return EHVI(composite, standing, normal, np.array(offsets), constants.caution)
 
 
 def _frame(generation: Generation) -> Floats:

@@ -95,6 +95,9 @@ class Estimates:
         refit = results >= _REFIT_AFTER * earlier.n_fitted
         smoother = Smoother(draws, outputs, _N_FITTED, earlier.hyperparameters, refit=refit, predicts=True)
         self.model = Processes(smoother.fitted) if any(smoother.fitted) else None
+        exact = [at for at, name in enumerate(goals.outputs) if ledger.problem.derived.is_exact(name)]
+        smoother.values[:, exact] = Y[order[first]][:, exact]
+        smoother.errors[:, exact] = smoother.gains[:, exact] = 0.0
         self._values, self._errors = smoother.values[:, :-1], smoother.errors[:, :-1]
         self._gains = smoother.gains[:, :-1].max(axis=1)
         self._own_gains = (smoother.gains * smoother.trusts)[:, :-1].max(axis=1)

@@ -44,8 +44,7 @@ class DesignValues:
     @cached_property
     def operands(self) -> Mapping[str, Values]:
         space, derived = self._problem.space, self._problem.derived
-        in_text = [name for name in derived.formulas if not derived.functions_behind([name])]
-        return space.operands(self._rows, space.names) | derived.evaluate(space, self._rows, wanted=in_text)
+        return space.operands(self._rows, space.names) | derived.evaluate(space, self._rows, wanted=derived.in_text)
 
 
 @dataclass(frozen=True)
