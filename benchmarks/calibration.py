@@ -19,8 +19,8 @@ def hits(problem, seed):
     forecasts = []
     by_processes = guided._by_processes  # noqa: SLF001 - the model lives only for one generation.
 
-    def watched(model, task, count):
-        offspring = by_processes(model, task, count)
+    def watched(model, task, *rest):
+        offspring = by_processes(model, task, *rest)
         forecasts.append((model, offspring.U, task.generation.context))
         return offspring
 

@@ -23,7 +23,8 @@ SECTIONS = {
         "apmode.run.stopping.Progress": RETURNED,
     },
     "Variables and programs": {
-        f"apmode.{name}": NO_MEMBERS for name in ("Real", "Integer", "Choice", "Catalogue", "Permutation", "Program")
+        f"apmode.{name}": NO_MEMBERS
+        for name in ("Real", "Integer", "Choice", "Catalogue", "Fidelity", "Permutation", "Program")
     },
     "Results": {
         "apmode.Result": RETURNED | RESULT,

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from apmode.errors import ApmodeError, EvaluationError, InputError, StoreError
     from apmode.evaluation.models.program import Program
     from apmode.pareto import indicators
-    from apmode.problem.variables import Catalogue, Choice, Integer, Permutation, Real
+    from apmode.problem.variables import Catalogue, Choice, Fidelity, Integer, Permutation, Real
     from apmode.report.page import write_report
     from apmode.run.optimize import optimize
     from apmode.run.optimizer import Optimizer
@@ -40,6 +40,7 @@ __all__ = [
     "Catalogue",
     "Choice",
     "EvaluationError",
+    "Fidelity",
     "InputError",
     "Integer",
     "Optimizer",
@@ -66,7 +67,7 @@ _HOMES = {
     "algorithms.selection": ["part_and_select"],
     "errors": ["ApmodeError", "EvaluationError", "InputError", "StoreError"],
     "evaluation.models.program": ["Program"],
-    "problem.variables": ["Catalogue", "Choice", "Integer", "Permutation", "Real"],
+    "problem.variables": ["Catalogue", "Choice", "Fidelity", "Integer", "Permutation", "Real"],
     "report.page": ["write_report"],
     "analysis.result": ["Result"],
     "run.optimize": ["optimize"],

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import apmode
-from apmode.data.status import ASKED, DONE, FAILED, GIVEN, QUEUED, RELATED, RUNNING, Status
-from apmode.data.store.store import Store
+from apmode.data.status import ASKED, DONE, FAILED, GIVEN, QUEUED, RUNNING, Status
 from apmode.run.optimizer import session_of
 
 NAN = float("nan")
@@ -72,20 +71,6 @@ def test_numbers_are_stored_as_float64_by_name(optimizer, tmp_path):
         "steps": ("[]", [7]),
         "stress": ("[3]", [2, 5, 3]),
     }
-
-
-def test_a_row_of_another_source_is_kept_and_never_reaches_the_front(optimizer, tmp_path):
-    record = optimizer.result().record
-    assert optimizer.result().ids.tolist() == [2]
-    record.source[[0, 2]] = 2, 1
-    record.cost[2] = 0.125
-    record.status[0] = Status(RELATED, DONE)
-    with closing(Store(tmp_path / "other.db")) as store:
-        store.save_checkpoint(record, {"generations": 0})
-    loaded = apmode.load(tmp_path / "other.db")
-    assert loaded.record.status.tolist() == record.status.tolist()
-    assert (loaded.record.source[:4].tolist(), loaded.record.cost[:4].tolist()) == ([2, 0, 1, 0], [0, 0, 0.125, 1])
-    assert loaded.ids.tolist() == [3]
 
 
 @pytest.mark.parametrize(

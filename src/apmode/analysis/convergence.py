@@ -45,7 +45,8 @@ def convergence(record: Record, checkpoints: int = CHECKPOINTS) -> Curve:
 
     However few the checkpoints, the curve is exact after a quarter, a half and all of the evaluations.
     """
-    problem, spent, ids = record.problem, record.paid_for.cumsum(), record.feasible_ids()
+    problem, ids = record.problem, record.feasible_ids()
+    spent = (record.cost * record.paid_for).cumsum().round().astype(np.int64)
     if not len(ids):
         ids = np.flatnonzero(record.succeeded)
         violation = problem.violation(record.estimates.Y[ids]) if len(ids) else np.empty(0)
@@ -128,7 +129,7 @@ class Trend(NamedTuple):
 
 def trend(record: Record, curve: Curve | None = None) -> Trend:
     if record not in _KNOWN:
-        curve, count = curve or convergence(record, checkpoints=0), int(record.paid_for.sum())
+        curve, count = curve or convergence(record, checkpoints=0), round(record.spent)
         quarter, half, final = (curve.after(count // parts) for parts in (4, 2, 1))
         scale = abs(final)
         # A best value's zero is arbitrary, so its gain must be small beside the whole way too.

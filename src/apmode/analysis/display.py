@@ -8,6 +8,7 @@ from typing import Any
 from apmode.analysis.designs import Designs, error_names
 from apmode.analysis.front import evenly
 from apmode.analysis.reasons import by_reason
+from apmode.analysis.sources import sources
 from apmode.io.streams import encodable
 from apmode.io.text import printable
 from apmode.io.units import labelled
@@ -67,6 +68,10 @@ def headline(front: Designs) -> str:
     return f"{amount} from {spent}{failed}; {name}, seed {seed}.{estimated}"
 
 
+def about_sources(front: Designs) -> list[str]:
+    return [printable(str(source)) for source in sources(front.record)]
+
+
 def why_no_front(front: Designs) -> str:
     """Empty if there is a front."""
     record = front.record
@@ -86,6 +91,8 @@ def why_no_front(front: Designs) -> str:
         if any(constraint.low == constraint.high for constraint in broken):
             advice = "Give the equality a tolerance, as in '== 0 +- 0.01'."
         return f"No design met the constraints. In the closest, {misses}. {advice}"
+    if record.source[record.finished].all() and record.finished.any():
+        return "No design has been evaluated at the true level yet."
     if record.failures:
         return f"No evaluation succeeded; most often, {by_reason(record)[0].reason}."
     return "Nothing has been evaluated yet."
@@ -122,14 +129,15 @@ def as_text(front: Designs, reason: str) -> str:
     """In letters that standard output has, so that printing a result cannot end the program that holds it."""
     header, rows = preview(front)
     table = aligned([[encodable(cell, sys.stdout) for cell in row] for row in (header, *rows)]) if rows else []
-    return encodable("\n".join([headline(front), printable(reason), *table, *_omitted(front, rows)]), sys.stdout)
+    lines = [headline(front), printable(reason), *table, *_omitted(front, rows), *about_sources(front)]
+    return encodable("\n".join(lines), sys.stdout)
 
 
 def as_html(front: Designs, reason: str) -> str:
     header, rows = preview(front)
     lines = [_html_row("th", header), *(_html_row("td", row) for row in rows)]
     table = f"<table>{''.join(lines)}</table>" if rows else ""
-    note = "".join(f"<p>{line}</p>" for line in _omitted(front, rows))
+    note = "".join(f"<p>{html.escape(line)}</p>" for line in (*_omitted(front, rows), *about_sources(front)))
     return f"<p><b>{html.escape(headline(front))}</b><br>{html.escape(reason)}</p>{table}{note}"
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from apmode.analysis import display, picks
 from apmode.analysis.convergence import why_stopped
 from apmode.analysis.designs import Designs, Evaluations, Front, front_among
+from apmode.analysis.sources import Source, sources
 from apmode.arrays import Floats, Ints
 from apmode.errors import InputError, caution, whole_number
 from apmode.pareto import indicators
@@ -47,7 +48,7 @@ class Result(Front):
 
     @property
     def n_evaluations(self) -> int:
-        """Calls of the function, failed ones included. Starting designs with known outputs do not count."""
+        """Calls of the function, at any level and failed ones included. Starting designs with known outputs do not count."""
         return int(self.record.paid_for.sum())
 
     @property
@@ -74,6 +75,11 @@ class Result(Front):
     def history(self) -> list[dict[str, float]]:
         """One dict per generation: `generation`, `evaluations`, `front_size`, and for AP-MODE `beta` and `clusters`."""
         return self.record.history
+
+    @property
+    def sources(self) -> list[Source]:
+        """Each level of a fidelity, and each related run: `name`, `n_results`, `cost`, `usefulness` and `agreement`."""
+        return sources(self.record)
 
     @cached_property
     def population(self) -> Designs:

@@ -26,7 +26,7 @@ def status(store: options.StorePath) -> None:
     handed_out = int(has_outcome(record.status, RUNNING).sum())
     waiting = f"; {handed_out:,} designs await results" if handed_out and result.stop == "unfinished" else ""
     state = "Running" if is_being_written(locate(store)) else "Not running"
-    spent = spending(result.n_evaluations, record.settings.budget)
+    spent = spending(record.spent, record.settings.budget)
     say(f"{state}: {spent} in {record.seconds:,.0f} s{waiting}.")
     print_summary(result)
 

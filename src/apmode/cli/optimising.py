@@ -16,6 +16,7 @@ from apmode.cli.console import Exit, announcing_compilation, print_table, progre
 from apmode.errors import InputError
 
 if TYPE_CHECKING:
+    from apmode.data.ledger import Ledger
     from apmode.evaluation.models.program_inputs import ProgramInputs
     from apmode.project.check import Probe
     from apmode.project.duration import Schedule
@@ -232,6 +233,7 @@ def run(
     from apmode.project.problem_file import ProblemFile
     from apmode.run.driver import Driver
     from apmode.run.interrupts import Interrupts
+    from apmode.run.optimizer import session_of
 
     search = {"budget": budget, "seed": seed, "algorithm": algorithm, "population": population, "initial": initial}
     file = ProblemFile.read(
@@ -247,15 +249,12 @@ def run(
             file.optimizer(out / STORE_NAME, encoding=encoding, decimal=decimal) as optimizer,
             progress_bar("evaluations") as show,
         ):
+            session = session_of(optimizer)
 
             def watch() -> None:
-                show(
-                    optimizer.n_evaluations,
-                    optimizer.budget,
-                    f"{optimizer.n_failed} failed" if optimizer.n_failed else "",
-                )
+                show(int(session.ledger.spent), optimizer.budget, _progress_note(session.ledger))
 
-            if (spent := optimizer.n_evaluations) >= optimizer.budget:
+            if (spent := session.ledger.spent) + 1 > optimizer.budget:
                 say(f"Nothing is left to run after {spending(spent, optimizer.budget)}. Raise --budget.", stderr=True)
             elif spent:
                 say(f"Resuming after {spending(spent, optimizer.budget)}.", stderr=True)
@@ -270,3 +269,10 @@ def run(
         raise typer.Exit(128 + (interrupts.received or signal.SIGINT))
     if not len(result.ids):
         raise typer.Exit(Exit.NOTHING_FEASIBLE if result.closest else Exit.FAILED)
+
+
+def _progress_note(ledger: "Ledger") -> str:
+    space = ledger.problem.space
+    levels = enumerate(space.fidelity.options[::-1] if space.fidelity else ())
+    notes = [f"{len(ledger.finished_ids(source=at))} at {space.fidelity_name} = {level}" for at, level in levels]
+    return ", ".join(notes + [f"{len(ledger.failures)} failed"] * bool(ledger.failures))

@@ -43,6 +43,8 @@ def print_summary(result: Result) -> None:
         print_designs(record, {label: result.ids[at] for label, at in suggested.items()})
     elif (closest := record.closest_id()) is not None:
         print_designs(record, {"closest": closest})
+    for line in display.about_sources(result):
+        say(line)
     reasons = by_reason(record)
     for reason, ids in reasons[:MOST_REASONS]:
         say(f"{len(ids):,} failed: {reason}", "yellow")
@@ -50,10 +52,12 @@ def print_summary(result: Result) -> None:
         say(f"... and {display.counted(len(reasons) - MOST_REASONS, 'other reason')}.", "yellow")
 
 
-def spending(spent: int, budget: int) -> str:
+def spending(spent: float, budget: int) -> str:
+    """Cheap levels count by their cost."""
+    spent = round(spent, 2)
     if spent > budget:
-        return f"{spent:,} evaluations (the budget is now only {budget:,})"
-    return f"{spent:,} of {budget:,} evaluations"
+        return f"{spent:,.10g} evaluations (the budget is now only {budget:,})"
+    return f"{spent:,.10g} of {budget:,} evaluations"
 
 
 def print_designs(record: Record, ids: Mapping[str, int]) -> None:

@@ -9,7 +9,8 @@ from apmode.arrays import Bools, Floats, Ints
 from apmode.data import lookup
 from apmode.data.measurements import Measurements
 from apmode.data.population import Population
-from apmode.data.record import Record
+from apmode.data.record import DIGITS_OF_COST, Record
+from apmode.data.related import Related
 from apmode.data.status import (
     DONE,
     FAILED,
@@ -38,10 +39,14 @@ class Ledger:
         rows: (n, width) The designs, in the user's units.
         Y: (n, outputs) The objectives, then the other constrained outputs; of an array, its worst element.
         status: (n,) Origin, outcome, and whether the design is outside or withdrawn.
-        source: (n,) 0 for the truth; positive for a cheaper level of the model, or for a related run.
+        source: (n,) 0 for the truth, 1 for the next cheaper level of the model, and so on. What is said to be
+            finished, pending or a success is of the true level, unless a source is named.
         cost: (n,) In true evaluations: 1 for each of those, and 0 for a result that was given.
         extras: By id, all other outputs, and limited arrays whole. `measured` gathers the numbers among them.
     """
+
+    related: tuple[Related, ...] = ()
+    _n_cheap = 0  # Finished at other levels than the true one.
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -88,8 +93,26 @@ class Ledger:
         ledger.n_evaluations = int(record.paid_for.sum())
         ledger.n_succeeded = int(record.succeeded.sum())
         ledger.n_outside = int(record.outside.sum())
+        ledger.related = record.related
+        ledger._n_cheap = int(np.count_nonzero(record.source[record.finished]))
         ledger._note_failures(ids[record.failed])
         return ledger
+
+    @classmethod
+    def of_related(cls, problem: Problem, run: Related) -> "Ledger":
+        ledger = cls(problem)
+        ledger.finish(ledger.add(run.rows, repeats=True), Readings(run.Y, extras=run.extras), given=True)
+        return ledger
+
+    @property
+    def spent(self) -> float:
+        """Of the budget, in evaluations of the true level."""
+        if not self.problem.space.fidelity:
+            return self.n_evaluations
+        return self.cost_of(is_finished(self.status[: self.count]).nonzero()[0])
+
+    def cost_of(self, ids: Ints) -> float:
+        return round(float(self.cost[ids].sum()), DIGITS_OF_COST) if self.problem.space.fidelity else len(ids)
 
     @property
     def outcome(self) -> NDArray[np.int8]:
@@ -106,6 +129,10 @@ class Ledger:
         self.reserve(self.count + len(rows))
         ids, count = self._find(rows, lookup.APPEND if repeats else lookup.MERGE)
         added = count - self.count
+        if fidelity := self.problem.space.fidelity:
+            new = slice(self.count, count)
+            self.source[new] = self.problem.space.sources(self.rows[new])
+            self.cost[new] = fidelity.costs_by_source[self.source[new]]
         self.count += added
         self.n_unfinished += added
         return ids
@@ -131,6 +158,10 @@ class Ledger:
             self._first_unfinished = self.count
         self.n_evaluations += 0 if given else len(ids)
         self.n_succeeded += len(ids) - len(readings.failures)
+        if self.problem.space.fidelity:
+            cheap = ids[self.source[ids] > 0]
+            self._n_cheap += len(cheap)
+            self.n_succeeded -= int((self.outcome[cheap] == DONE).sum())
         if readings.failures:
             self._note_failures(ids[list(readings.failures)])
         for message in readings.cautions:
@@ -142,7 +173,7 @@ class Ledger:
         """Marks given designs that are not designs of this problem."""
         self.status["outside"][ids] = True
         self.n_outside += len(ids)
-        self.n_succeeded -= len(ids)
+        self.n_succeeded -= int((self.source[ids] == 0).sum())
 
     def learn(self, problem: Problem) -> None:
         """Adopts the problem with its objectives, which the first evaluation has shown."""
@@ -165,17 +196,17 @@ class Ledger:
 
     @property
     def n_finished(self) -> int:
-        return self.count - self.n_unfinished - self.n_withdrawn
+        return self.count - self.n_unfinished - self.n_withdrawn - self._n_cheap
 
-    def pending(self) -> Floats:
+    def pending(self, source: int = 0) -> Floats:
         if not self.n_unfinished:
             return np.empty((0, self.problem.space.dimension))
-        ids = np.append(self.unfinished(QUEUED), self.unfinished(RUNNING))
-        return self.problem.space.encode(self.rows[np.sort(ids)])
+        ids = np.sort(np.append(self.unfinished(QUEUED), self.unfinished(RUNNING)))
+        return self.problem.space.encode(self.rows[ids[self.source[ids] == source]])
 
-    def finished_ids(self, skip: int = 0) -> Ints:
-        if self.n_withdrawn:
-            return is_finished(self.status[: self.count]).nonzero()[0][skip:]
+    def finished_ids(self, skip: int = 0, source: int = 0) -> Ints:
+        if self.n_withdrawn or self._n_cheap or source:
+            return (is_finished(self.status[: self.count]) & (self.source[: self.count] == source)).nonzero()[0][skip:]
         first = min(skip, self._first_unfinished)
         return (self.outcome[first : self.count] >= FAILED).nonzero()[0][skip - first :] + first
 
@@ -222,8 +253,8 @@ class Ledger:
             Y = np.where(is_infinite, np.where(margins < 0, stand_ins, np.nan), Y)
         return Y
 
-    def is_new(self, U: Floats) -> Bools:
-        rows = self.problem.space.decode(U)
+    def is_new(self, U: Floats, source: int = 0) -> Bools:
+        rows = self.problem.space.decode(U, source)
         unseen = self.find(self.problem.rounding.nearest(rows) if self.problem.rounding else rows) < 0
         return unseen & self.problem.allows(rows) if self.problem.rules else unseen
 

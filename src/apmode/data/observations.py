@@ -6,6 +6,7 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.ledger import Ledger
+from apmode.data.status import is_failed
 from apmode.pareto import outliers
 
 
@@ -30,7 +31,7 @@ class Observations(NamedTuple):
         Y = ledger.outputs(ids)
         F = goals.objectives(Y)
         is_penalty = (outliers.ceilings(F)[:, None] < F.T.copy()).any(axis=0)  # NumPy is slow along short rows.
-        failed = np.asarray(~np.isfinite(Y.T.copy()).all(axis=0) | is_penalty)
+        failed = np.asarray(is_failed(ledger.status[ids]) | is_penalty if ledger.failures else is_penalty)
         Y[failed, : goals.n_objectives] = np.nan
         return cls(ids, ledger.positions(ids), Y, failed)
 

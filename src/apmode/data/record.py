@@ -9,9 +9,12 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.measurements import Measurements
+from apmode.data.related import Related
 from apmode.data.status import ASKED, DONE, Statuses, from_former_codes, has_outcome, is_failed, is_finished, is_outside
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
+
+DIGITS_OF_COST = 9  # So that twenty runs at 0.05 cost exactly 1.
 
 
 class Stop(StrEnum):
@@ -75,6 +78,7 @@ class Record:
     population: Ints
     stop: Stop
     seconds: float
+    related: tuple[Related, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "source" not in state:  # From 0.1.0 or 0.2.0.
@@ -101,6 +105,11 @@ class Record:
     @property
     def paid_for(self) -> Bools:
         return self.finished & (self.status["origin"] == ASKED)
+
+    @property
+    def spent(self) -> float:
+        """Of the budget, in evaluations of the true level."""
+        return round(float(self.cost[self.paid_for].sum()), DIGITS_OF_COST)
 
     def measured(self, name: str, ids: Ints) -> Floats:
         """One raw output of these designs, as `Ledger.measured` gives it."""

@@ -13,7 +13,6 @@ from apmode.arrays import Bools, Floats
 # Stores hold these numbers. They are plain ints, since NumPy compares with an enum member many times more slowly.
 ASKED = 0  # The search proposed the design.
 GIVEN = 1  # The user brought it with its result.
-RELATED = 2  # It comes from a run on a similar problem.
 
 QUEUED = 0
 RUNNING = 1  # Handed out.

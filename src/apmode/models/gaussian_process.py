@@ -54,9 +54,13 @@ class GaussianProcess:
     def prior_mode(self) -> Floats:
         return np.append(self.kernel.prior_mode, self.noise.mode)
 
+    def targets(self, X: Floats, y: Floats) -> Floats:
+        """What the kernel is to explain: the values on the transformed scale, less any prior mean."""
+        return self.transform.forward(y)
+
     def fit(self, X: Floats, y: Floats, start: Floats | None = None, iterations: int = 30) -> Fit:
         """The maximum a posteriori (MAP) hyperparameters, by L-BFGS. Each iteration costs O(n² w + n³)."""
-        z = self.transform.forward(y)
+        z = self.targets(X, y)
         mode = self.prior_mode
         theta = mode if start is None else start
 
@@ -93,4 +97,4 @@ class GaussianProcess:
     def condition(self, X: Floats, y: Floats, theta: Floats, noise: Floats | None = None) -> Solver:
         """The posterior, on the transformed scale. `noise`, (n,), takes the place of theta's one variance."""
         variance = math.exp(theta[-1]) if noise is None else noise
-        return self.solver(self.kernel, theta[:-1], X).condition(self.transform.forward(y), variance)
+        return self.solver(self.kernel, theta[:-1], X).condition(self.targets(X, y), variance)

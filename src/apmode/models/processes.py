@@ -7,7 +7,7 @@ inference (Gibbs and Candès, 2021).
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -97,6 +97,20 @@ class Fitted(NamedTuple):
         """The mean and the deviation, on the transformed scale."""
         mean, variance = self.solver.predict(X)
         return mean, self.inflation * np.sqrt(variance + self.misfit)
+
+    def believing(self, X: Floats) -> Self:
+        return self._replace(solver=self.solver.believing(X))
+
+
+class Predictor(Protocol):
+    """What the surrogate needs of one output's posterior."""
+
+    @property
+    def transform(self) -> Transform: ...
+
+    def predict(self, X: Floats) -> tuple[Floats, Floats]: ...
+
+    def believing(self, X: Floats) -> Self: ...
 
 
 class Candidates(NamedTuple):
@@ -198,13 +212,13 @@ class Candidates(NamedTuple):
 class Processes:
     """The surrogate. An output is None while it has no value. The last one is whether designs fail, if any did."""
 
-    def __init__(self, fitted: Sequence[Fitted | None]) -> None:
+    def __init__(self, fitted: Sequence[Predictor | None]) -> None:
         *self._outputs, self._failures = fitted
         unknown = Transform.linear(np.zeros(1))
         self._transform = Transform.stack([own.transform if own else unknown for own in self._outputs])
 
     def believing(self, X: Floats) -> "Processes":
-        outputs = [own._replace(solver=own.solver.believing(X)) if own else None for own in self._outputs]
+        outputs = [own.believing(X) if own else None for own in self._outputs]
         return Processes([*outputs, self._failures])
 
     def posterior(self, X: Floats) -> Posterior:

@@ -1,6 +1,6 @@
 """Rows to and from the unit cube that algorithms search.
 
-A column with a single value has no axis. An order has an axis for each item, which holds that item's place, so that
+A column with a single value has no axis, nor has a fidelity: a point stands for the true level. An order has an axis for each item, which holds that item's place, so that
 any point of the cube sorts into an order. On a `periodic` axis, 0 and 1 are the same place.
 """
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from apmode.arrays import Floats
 from apmode.problem.features import Features
-from apmode.problem.variables import Choice, Real, Scalar
+from apmode.problem.variables import Choice, Fidelity, Real, Scalar
 
 _TILE_UP_TO = 4096
 
@@ -16,7 +16,8 @@ _TILE_UP_TO = 4096
 class Cube:
     def __init__(self, kinds: list[Scalar], orders: list[slice]) -> None:
         """`orders` are the stretches of columns that hold permutations."""
-        self.columns = searched = [column for column, kind in enumerate(kinds) if kind.levels != 1] or [0]
+        designed = [column for column, kind in enumerate(kinds) if not isinstance(kind, Fidelity)]
+        self.columns = searched = [column for column in designed if kinds[column].levels != 1] or designed[:1]
         self.levels = np.array([kinds[column].levels for column in searched], np.int64)
         firsts = {searched.index(span.start): span.stop - span.start for span in orders if span.stop - span.start > 1}
         self.orders = [slice(first, first + count) for first, count in firsts.items()]
@@ -40,7 +41,7 @@ class Cube:
         self._special = [(np.array(axes), kind) for kind, axes in groups.items()]
         self.is_plain = not self._special and not self.orders
         self._is_whole = len(searched) == len(kinds)
-        self._lowest = np.array([0 if isinstance(kind, Choice) else kind.low for kind in kinds], float)
+        self._fixed = np.array([kind.levels - 1 if isinstance(kind, Choice) else kind.low for kind in kinds], float)
 
     def decode(self, U: Floats) -> Floats:
         low, span, high = self._bounds_for(len(U))
@@ -53,7 +54,7 @@ class Cube:
             values[:, order] = U[:, order].argsort(axis=1, kind="stable")
         if self._is_whole:
             return values
-        rows = np.tile(self._lowest, (len(U), 1))
+        rows = np.tile(self._fixed, (len(U), 1))
         rows[:, self.columns] = values
         return rows
 

@@ -23,6 +23,8 @@ def read_design(space: Space, design: object, label: str, *, as_measured: bool =
     named = design if isinstance(design, Mapping) else _by_column(space, design, label)
     faults = {}
     for name in space.names:
+        if name == space.fidelity_name and name not in named:  # Then it is the true level.
+            continue
         try:
             row[0, space.spans[name]] = _numbers(space, name, named, label, as_measured)
         except InputError as error:

@@ -16,12 +16,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from apmode.arrays import Bools, Floats
+from apmode.arrays import Bools, Floats, Ints
 from apmode.errors import InputError
 from apmode.expressions.evaluation import PRESENT, Values
 from apmode.expressions.expression import Expression
 from apmode.problem.cube import Cube
-from apmode.problem.variables import Catalogue, Choice, Permutation, Real, Scalar, Variable
+from apmode.problem.variables import Catalogue, Choice, Fidelity, Permutation, Real, Scalar, Variable
 
 Variables: TypeAlias = Mapping[str, Variable | Sequence[float]] | Iterable[Variable | Sequence[float]]
 Design: TypeAlias = dict[str, Any]
@@ -34,6 +34,7 @@ class Space:
         self.named = isinstance(variables, Mapping)
         self.variables = _read_variables(variables)
         self.names = list(self.variables)
+        self.fidelity_name, self.fidelity = _only_fidelity(self.variables)
         self.scalars: dict[str, Scalar] = {}
         self.spans: dict[str, slice] = {}
         for name, kind in self.variables.items():
@@ -57,6 +58,8 @@ class Space:
             if taken := [key for key in getattr(kind, "properties", ()) if f"{name}.{key}" in kinds]:
                 raise InputError(f"'{name}.{taken[0]}' is both a variable and a property of {name!r}. Rename one.")
         self.conditions = read_conditions(self.variables, self.options)
+        if tied := [name for name, condition in self.conditions.items() if self.fidelity_name in condition.names]:
+            raise InputError(f"Variable {tied[0]!r}: a design is the same at every level, so `when` cannot name one.")
         self._centre = self.cube.decode(np.full((1, self.dimension), 0.5))
         self.absent(self._centre)  # Finds mistakes in the conditions now.
 
@@ -69,9 +72,18 @@ class Space:
         """Whether this names a variable, or an element of one."""
         return name in self.variables or name in self.scalars
 
-    def decode(self, U: Floats) -> Floats:
-        """Rows for points of the unit cube."""
-        return self.canonical(self.cube.decode(U))
+    def decode(self, U: Floats, source: int = 0) -> Floats:
+        """Rows for points of the unit cube, `source` levels below the true one."""
+        rows = self.cube.decode(U)
+        if source:
+            rows[:, self.spans[self.fidelity_name]] -= source
+        return self.canonical(rows)
+
+    def sources(self, rows: Floats) -> Ints:
+        """How many levels below the true one each row is."""
+        if not self.fidelity:
+            return np.zeros(len(rows), np.int64)
+        return self.fidelity.levels - 1 - np.nan_to_num(rows[:, self.spans[self.fidelity_name].start]).astype(np.int64)
 
     def encode(self, rows: Floats) -> Floats:
         return self.cube.encode(rows)
@@ -212,10 +224,14 @@ def _typed(kind: Scalar, block: Floats) -> NDArray[Any]:
 
 
 def _count_values(kind: Variable) -> int:
+    if isinstance(kind, Fidelity):
+        return 1
     return math.factorial(len(kind.items)) if isinstance(kind, Permutation) else kind.levels ** (kind.size or 1)
 
 
 def _all_values(kind: Variable) -> Floats:
+    if isinstance(kind, Fidelity):
+        return np.array([[kind.levels - 1.0]])
     if isinstance(kind, Permutation):
         return np.array(list(itertools.permutations(range(len(kind.items)))), float)
     return np.array(list(itertools.product(kind.at_level(np.arange(float(kind.levels))), repeat=kind.size or 1)))
@@ -245,6 +261,17 @@ def _read_variables(variables: Variables) -> dict[str, Variable]:
             raise InputError(f"Variable {label}: {fault}.")
         read[name] = spec
     return read
+
+
+def _only_fidelity(variables: Mapping[str, Variable]) -> tuple[str, Fidelity | None]:
+    found = [(name, kind) for name, kind in variables.items() if isinstance(kind, Fidelity)]
+    if len(found) > 1:
+        raise InputError(
+            f"Both {found[0][0]!r} and {found[1][0]!r} are a Fidelity. Keep one, and let its level set the other."
+        )
+    if len(found) == len(variables):
+        raise InputError(f"There is only the fidelity {found[0][0]!r}. Give the design's variables too.")
+    return found[0] if found else ("", None)
 
 
 def read_conditions(

@@ -15,7 +15,7 @@ from apmode.evaluation.models.templates import local_path
 from apmode.evaluation.placement import Evaluator, Workers, make_evaluator
 from apmode.io.toml import read_toml
 from apmode.problem.problem import Problem
-from apmode.problem.variables import Catalogue, Choice, Integer, Permutation, Real, Variable
+from apmode.problem.variables import Catalogue, Choice, Fidelity, Integer, Permutation, Real, Variable
 from apmode.project.schema import EvaluateSection, FileContent, RunSection, VariableEntry, validate
 from apmode.run.initial import DesignFile
 from apmode.run.optimizer import Optimizer
@@ -85,6 +85,9 @@ class ProblemFile:
             algorithm = registry.from_data({"name": registry.DEFAULT} | algorithm)
         options = self.run.model_dump(include={"budget", "seed", "population", "noisy"}, warnings=False)
         options["initial"] = self.run.initial and DesignFile(Path(self.run.initial), **csv_form)
+        related = [self.path.parent / local_path(name) for name in self.run.related]
+        if not (store and store.exists()) or all(path.exists() for path in related):  # A store keeps its own copy.
+            options["related"] = [DesignFile(path, **csv_form) for path in related]
         options |= {"algorithm": algorithm, "retries": self.evaluate.retries, "store": store, "reissue": reissue}
         return Optimizer(self.problem, **options)
 
@@ -95,6 +98,8 @@ class ProblemFile:
 def _variable(name: str, entry: VariableEntry, base: Path) -> Variable:
     if entry.type == "catalogue" or entry.catalogue is not None:
         return _catalogue(name, entry, base)
+    if entry.type == "fidelity" or entry.model_fields_set & {"fidelity", "cost"}:
+        return _fidelity(name, entry)
     if entry.type == "permutation" or entry.model_fields_set & {"permutation", "items"}:
         return _permutation(name, entry)
     if entry.choices is not None:
@@ -114,6 +119,14 @@ def _catalogue(name: str, entry: VariableEntry, base: Path) -> Catalogue:
     if stray := entry.model_fields_set - {"catalogue", "type", "size", "when", "unit"}:
         raise InputError(f"Variable {name!r} is a catalogue, which takes no {min(stray)}. Remove it.")
     return Catalogue(base / local_path(entry.catalogue), size=entry.size, when=entry.when, unit=entry.unit)
+
+
+def _fidelity(name: str, entry: VariableEntry) -> Fidelity:
+    if entry.fidelity is None or entry.cost is None or entry.type not in (None, "fidelity"):
+        raise InputError(f"Variable {name!r}: write levels and their costs as fidelity = [8, 2], cost = [1, 30].")
+    if stray := entry.model_fields_set - {"fidelity", "cost", "type", "unit"}:
+        raise InputError(f"Variable {name!r} is a fidelity, which takes no {min(stray)}. Remove it.")
+    return Fidelity(entry.fidelity, entry.cost, unit=entry.unit)
 
 
 def _permutation(name: str, entry: VariableEntry) -> Permutation:

@@ -15,12 +15,14 @@ class _Section(BaseModel):
 class VariableEntry(_Section):
     low: float | None = None
     high: float | None = None
-    type: Literal["real", "integer", "choice", "catalogue", "permutation"] | None = None
+    type: Literal["real", "integer", "choice", "catalogue", "fidelity", "permutation"] | None = None
     log: bool = False
     step: float | None = None
     periodic: bool = False
     choices: list[Any] | None = None
     catalogue: str | None = None
+    fidelity: list[Any] | None = None
+    cost: list[float] | None = None
     permutation: Any = None
     items: Any = None
     size: int | None = None
@@ -53,6 +55,7 @@ class RunSection(_Section):
     algorithm: Any = None
     population: int | None = None
     initial: str | None = None
+    related: list[str] = []
     noisy: bool = False
     workers: int | None = None
     asynchronous: bool = False
@@ -87,6 +90,9 @@ _EXAMPLES = {
     "derived": 'glide = "CL / CD"',
     "when": 'when = "ribs > 0"',
     "catalogue": 'catalogue = "metals.csv"',
+    "fidelity": "fidelity = [8, 2], cost = [1, 30]",
+    "cost": "cost = [1, 30]",
+    "related": 'related = ["last_year/run.db"]',
     "size": "size = 8",
     "unit": 'unit = "mm"',
     "scheduler": 'scheduler = "slurm"',

@@ -24,7 +24,7 @@ from apmode.io.units import labelled
 from apmode.io.writing import replacing
 from apmode.models.threads import one_thread
 from apmode.problem.goals import Objective
-from apmode.problem.variables import Catalogue, Choice, Integer, Permutation, Variable
+from apmode.problem.variables import Catalogue, Choice, Fidelity, Integer, Permutation, Variable
 from apmode.report.data import page_data
 from apmode.report.pictures import lay_out
 
@@ -73,6 +73,7 @@ def write_report(result: Result, path: str | PathLike[str], *, title: str | None
         result=result,
         problem=problem,
         headline=display.headline(result),
+        sources=display.about_sources(result),
         why_no_front=display.why_no_front(result),
         explanation=why_stopped(record),
         pick=pick,
@@ -130,6 +131,10 @@ def _describe_values(kind: Variable) -> str:
     if isinstance(kind, Catalogue):
         options, properties = (display.brief(list(names))[1:-1] for names in (kind.options, kind.properties))
         return f"one of {kind.levels:,} in a catalogue: {options}; with the properties {properties}"
+    if isinstance(kind, Fidelity):
+        return "levels " + ", ".join(
+            f"{level} (cost {cost:g})" for level, cost in zip(kind.options, kind.cost, strict=True)
+        )
     if isinstance(kind, Choice):
         return "one of " + ", ".join(map(str, kind.options))
     notes = {

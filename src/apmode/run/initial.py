@@ -71,17 +71,21 @@ class Source(NamedTuple):
     change: str | None
 
 
-def gather(problem: Problem, initial: Any) -> Source:
-    """Designs that are marked as failed are left out."""
+def opened(initial: Any) -> Any:
+    """A store as its result, and a table's path as a `DesignFile`."""
     if isinstance(initial, str | PathLike):
         initial = DesignFile(Path(initial))
-    if isinstance(initial, DesignFile) and is_database(initial.path):
-        initial = load(initial.path)
+    return load(initial.path) if isinstance(initial, DesignFile) and is_database(initial.path) else initial
+
+
+def gather(problem: Problem, initial: Any) -> Source:
+    """Designs that are marked as failed are left out."""
+    initial = opened(initial)
     if isinstance(initial, Designs):
         return _from_run(problem, initial)
     entries = _from_table(problem, initial) if isinstance(initial, DesignFile) else _from_objects(problem, initial)
     designs = [entry.design for entry in entries if isinstance(entry.design, Mapping)]
-    problem = _with_objectives(problem, designs)
+    problem = with_objectives(problem, designs)
     return Source(problem, entries, suspected_change(problem, designs))
 
 
@@ -93,10 +97,10 @@ def _from_run(problem: Problem, run: Designs) -> Source:
             f"The earlier run does not fit: {other_unit}. Nothing is converted. "
             "Export that run to a table, convert the column, and start from the table."
         )
-    measured = record.succeeded | record.outside
+    measured = has_outcome(record.status, DONE) & ((record.source == 0) | bool(problem.space.fidelity))
     ids = np.flatnonzero(measured) if isinstance(run, Result) else run.ids[measured[run.ids]]
     designs = Evaluations(record, ids).designs
-    problem = _with_objectives(problem, designs)
+    problem = with_objectives(problem, designs)
     change = change_between(record.problem, problem)
     if not change and not problem.objectives and designs:
         change = "this problem does not name its objectives"
@@ -107,7 +111,8 @@ def _from_run(problem: Problem, run: Designs) -> Source:
 
 
 def _from_table(problem: Problem, file: DesignFile) -> list[Entry]:
-    table = read_design_table(file.path, problem, problem.space.names, encoding=file.encoding, decimal=file.decimal)
+    needed = [name for name in problem.space.names if name != problem.space.fidelity_name]
+    table = read_design_table(file.path, problem, needed, encoding=file.encoding, decimal=file.decimal)
     marked = [line for line in table if line.failure and _has_all_outputs(problem, line.values)]
     if marked:
         caution(
@@ -152,7 +157,7 @@ def _is_blank(problem: Problem, name: str, value: Any) -> bool:
     return number.size == 1 and bool(np.isnan(number))
 
 
-def _with_objectives(problem: Problem, designs: list[Any]) -> Problem:
+def with_objectives(problem: Problem, designs: list[Any]) -> Problem:
     if problem.objectives:
         return problem
     names = {name for design in designs for name in design}
@@ -164,6 +169,8 @@ def change_between(old: Problem, new: Problem) -> str | None:
     """For a run, which knows its variables. Bounds, steps and options may change: designs are matched by value."""
     for name, kind in old.space.variables.items():
         if (successor := new.space.variables.get(name)) is None:
+            if name == old.space.fidelity_name:  # The true level's results serve.
+                continue
             return f"they depend on the variable {name!r}, which this problem lacks"
         if kind.when != successor.when:
             return f"the condition on {name!r} has changed"

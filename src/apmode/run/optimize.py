@@ -21,6 +21,7 @@ from apmode.run.driver import Driver
 from apmode.run.initial import Initial
 from apmode.run.interrupts import Interrupts
 from apmode.run.optimizer import Optimizer
+from apmode.run.related import RelatedRuns
 from apmode.run.stopping import Callback, Limits
 
 
@@ -41,6 +42,7 @@ def optimize(
     population: int | None = None,
     seed: int | None = None,
     initial: Initial | None = None,
+    related: RelatedRuns | None = None,
     noisy: bool = False,
     workers: Workers = None,
     asynchronous: bool = False,
@@ -57,7 +59,8 @@ def optimize(
         fun: `fun(x)` for a list of variables, `fun(**design)` for a dict; or a `Program`, or a pymoo Problem.
             It returns a dict by name, or a row: the objectives, then the constraint values.
         variables: A list or dict of `(low, high)` pairs, `Real`, `Integer`, `Choice` and `Permutation`.
-        budget: The most calls of `fun`, failed ones included. With a store, the total over all sittings.
+        budget: The most calls of `fun`, failed ones included. With a store, the total over all sittings. With a
+            `Fidelity`, it counts in calls of the true level.
         objectives: `{"mass": "min", "life": "max"}`. Without it, a row's objectives are all minimised.
         constraints: `{"pressure": "<= 0.4", "ratio": ">= 5, <= 12", "balance": "== 0 +- 0.01"}`.
         n_constraints: How many of a row's last values are constraints, feasible when <= 0.
@@ -71,6 +74,8 @@ def optimize(
         population: Fixes the size of the population and of each generation; by default the algorithm chooses.
         seed: Repeats a run. Without one, a seed is drawn and kept in `result.seed`.
         initial: Designs to start from: rows, dicts, a result, a table's file or a store. Known outputs are free.
+        related: Results of a similar problem, in any form of `initial`, or a list of such runs. They guide the search
+            as far as they prove useful, and are never reported. A store keeps them.
         noisy: The same design gives different results. Designs may be repeated, and the result holds estimates.
         workers: A number of local processes, a `concurrent.futures` executor, or a Dask client.
         asynchronous: Keep workers busy instead of waiting for each generation. A seed no longer repeats the run.
@@ -111,6 +116,7 @@ def optimize(
     limits = Limits(time_limit, stall, callback)
     evaluator = make_evaluator(fun, problem, vectorized=vectorized, workers=workers, timeout=timeout)
     search: dict[str, Any] = {"algorithm": algorithm, "population": population, "seed": seed, "initial": initial}
+    search |= {"related": related}
     with (
         Interrupts() as interrupts,
         Optimizer(problem, budget=budget, noisy=noisy, retries=retries, store=store, **search) as optimizer,

@@ -22,6 +22,7 @@ from apmode.problem.rules.rule import Rules
 from apmode.problem.space import Variables
 from apmode.run.batch import Batch
 from apmode.run.initial import Initial, read_initial
+from apmode.run.related import RelatedRuns, read_related
 from apmode.run.session import Session
 
 
@@ -32,7 +33,8 @@ class Optimizer:
 
     Args:
         variables: A list or dict of `(low, high)` pairs, `Real`, `Integer`, `Choice` and `Permutation`.
-        budget: The most results, failed ones included. With a store, the total over all sittings.
+        budget: The most results, failed ones included. With a store, the total over all sittings. With a `Fidelity`,
+            it counts in results of the true level.
         objectives: `{"mass": "min", "life": "max"}`. Without it, a row's objectives are all minimised.
         constraints: Limits on outputs: `{"pressure": "<= 0.4"}`.
         n_constraints: How many of a row's last values are constraints, feasible when <= 0.
@@ -44,6 +46,8 @@ class Optimizer:
         population: Fixes the size of the population and of each generation; by default the algorithm chooses.
         seed: Repeats a run. Without one, a seed is drawn and kept in the result.
         initial: Designs to start from: rows, dicts, a result, a table's file or a store. Known outputs are free.
+        related: Results of a similar problem, in any form of `initial`, or a list of such runs. They guide the search
+            as far as they prove useful, and are never reported. A store keeps them.
         noisy: The same design gives different results. Designs may be repeated, and the result holds estimates.
         retries: How often a design is proposed again after `fail`, or an exception as its result.
         store: A SQLite file that receives each result as it is told. If it exists, the run resumes.
@@ -78,6 +82,7 @@ class Optimizer:
         population: int | None = None,
         seed: int | None = None,
         initial: Initial | None = None,
+        related: RelatedRuns | None = None,
         noisy: bool = False,
         retries: int = 0,
         store: str | PathLike[str] | None = None,
@@ -102,8 +107,9 @@ class Optimizer:
         )
         choices = {"algorithm": algorithm, "population": population, "seed": seed}
         left_open = [name for name, value in choices.items() if value is None]
+        variables, runs = (variables, None) if related is None else read_related(variables, related)
         start = read_initial(variables, initial)
-        self._session = Session(variables, settings, start, store, left_open=left_open, reissue=reissue)
+        self._session = Session(variables, settings, start, store, left_open=left_open, reissue=reissue, related=runs)
 
     @property
     def budget(self) -> int:

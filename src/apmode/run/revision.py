@@ -10,7 +10,7 @@ import numpy as np
 from apmode.algorithms.base import NO_TAG
 from apmode.arrays import Floats
 from apmode.data.ledger import Ledger
-from apmode.data.record import Record, Stop
+from apmode.data.record import DIGITS_OF_COST, Record, Stop
 from apmode.data.status import FAILED, RUNNING, Status, has_outcome
 from apmode.data.store.reading import replaced_entries
 from apmode.data.store.schema import FLOAT
@@ -30,6 +30,7 @@ class Entry(NamedTuple):
 
 
 def revised(record: Record, entries: Mapping[int, Entry], budget: int) -> Record:
+    space = record.problem.space
     added = max(max(entries) + 1 - len(record.status), 0)
     rows, Y = (np.pad(part, ((0, added), (0, 0))) for part in (record.rows, record.Y))
     status = np.append(record.status, np.zeros(added, record.status.dtype))
@@ -41,8 +42,8 @@ def revised(record: Record, entries: Mapping[int, Entry], budget: int) -> Record
         status[id] = entry.status
         rows[id] = entry.row
         Y[id] = entry.readings.Y[0]
-        if entry.status.is_given:  # The user may have run a design that was only queued.
-            cost[id] = 0.0
+        source[id] = space.sources(rows[[id]])[0]  # The user may have run it at another level, or unasked.
+        cost[id] = entry.status.usual_cost * (space.fidelity.costs_by_source[source[id]] if space.fidelity else 1)
         failures |= {id: entry.readings.failures[0]} if entry.readings.failures else {}
         extras |= {id: entry.readings.extras[0]} if entry.readings.extras else {}
     after = replace(record, rows=rows, Y=Y, status=status, source=source, cost=cost, failures=failures, extras=extras)
@@ -51,7 +52,7 @@ def revised(record: Record, entries: Mapping[int, Entry], budget: int) -> Record
             f"These results would exceed the budget of {budget}, so nothing was recorded. "
             "Withdraw a design that is still open, or raise the budget with apmode ask --budget."
         )
-    return replace(after, stop=Stop.BUDGET if after.paid_for.sum() >= budget else Stop.UNFINISHED)
+    return replace(after, stop=Stop.BUDGET if after.spent + 1 > budget else Stop.UNFINISHED)
 
 
 def revised_search(search: Search, record: Record, changed: Collection[int]) -> Search:
@@ -91,5 +92,5 @@ def _numbers(blob: bytes) -> tuple[float, ...]:
     return tuple(np.frombuffer(blob, FLOAT).tolist())
 
 
-def _committed(record: Record) -> int:
-    return int(record.paid_for.sum() + has_outcome(record.status, RUNNING).sum())
+def _committed(record: Record) -> float:
+    return round(record.spent + record.cost[has_outcome(record.status, RUNNING)].sum(), DIGITS_OF_COST)

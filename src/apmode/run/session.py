@@ -11,7 +11,8 @@ import numpy as np
 from apmode.analysis.result import Result
 from apmode.arrays import Ints
 from apmode.data.ledger import Ledger
-from apmode.data.record import Record, Settings, Stop
+from apmode.data.record import DIGITS_OF_COST, Record, Settings, Stop
+from apmode.data.related import Related
 from apmode.data.status import QUEUED, RUNNING
 from apmode.data.store.compatibility import check_functions, check_rules
 from apmode.data.store.store import Store
@@ -39,8 +40,9 @@ class Session:
         *,
         left_open: list[str],
         reissue: bool,
+        related: tuple[Related, ...] | None = None,
     ) -> None:
-        """`left_open` names the settings that a stored run's own may replace."""
+        """`left_open` names the settings that a stored run's own may replace. Without `related`, it keeps its own."""
         self.budget = settings.budget
         self._started, self._earlier_seconds = time.monotonic(), 0.0
         self.stop, self._exhausted, self._n_running = Stop.UNFINISHED, False, 0
@@ -48,6 +50,8 @@ class Session:
         self._store = None if store is None else Store(store)
         try:
             self._begin(problem, settings, left_open, reissue)
+            if related is not None:
+                self.ledger.related = related
             if self._store and self.ledger.count:
                 start = without_replaced(start, problem, self._store.path)
             self._admit(start)
@@ -67,16 +71,22 @@ class Session:
 
     @property
     def done(self) -> bool:
-        return self.ledger.n_evaluations >= self.budget or (self._exhausted and not self.ledger.n_unfinished)
+        return self._is_spent or (self._exhausted and not self.ledger.n_unfinished)
 
     def ask(self, count: int | None = None) -> Batch:
-        room = self.budget - self.ledger.n_evaluations - self._n_running
-        wanted = max(room if count is None else min(room, whole_number("count", count, 0)), 0)
-        needed = wanted if count is not None else min(wanted, int(not self.ledger.n_unfinished))
-        while (missing := needed - self.ledger.n_unfinished + self._n_running) > 0 and not self._exhausted:
+        ledger, room = self.ledger, self._room()
+        fidelity = ledger.problem.space.fidelity
+        most = 0 if room < 1 else int(room / fidelity.costs_by_source[-1]) if fidelity else int(room)
+        wanted = most if count is None else min(most, whole_number("count", count, 0))
+        needed = wanted if count is not None else min(wanted, int(not ledger.n_unfinished))
+        while (missing := needed - ledger.n_unfinished + self._n_running) > 0 and not self._exhausted:
+            if fidelity and ledger.cost_of(ledger.unfinished(QUEUED)) + 1 > room:
+                break
             self._exhausted = not self._search.propose(0 if count is None else missing)
             self._checkpoint()
-        ids = self.ledger.unfinished(QUEUED)[:wanted]
+        ids = ledger.unfinished(QUEUED)[:wanted]
+        if fidelity:
+            ids = ids[ledger.cost[ids].cumsum().round(DIGITS_OF_COST) <= room]
         if self._store and len(ids):
             self._store.mark_running(ids)
         self.ledger.outcome[ids] = RUNNING
@@ -89,8 +99,9 @@ class Session:
         rows, proven = ledger.rows.take(ids, axis=0), ledger.has_evidence
         read = read_batch if is_batch else read_one
         readings = read(ledger.problem, outputs, rows if is_batch else rows[0], proven=proven, patient=patient)
-        n_running = self._n_running - ledger.outcome[ids].tolist().count(RUNNING)
-        if ledger.n_evaluations + len(ids) + n_running > self.budget and n_running > self._n_running - len(ids):
+        outcomes = ledger.outcome[ids].tolist()
+        n_running = self._n_running - outcomes.count(RUNNING)
+        if QUEUED in outcomes and ledger.cost_of(ids[ledger.outcome[ids] == QUEUED]) > self._room():
             raise InputError(f"These results would exceed the budget of {self.budget}. Raise the budget first.")
         self._learn(readings)
         if self._store:  # First, so that a failed write leaves the result free to be told again.
@@ -136,6 +147,18 @@ class Session:
     def go_past_budget(self) -> None:
         """For adapters whose host decides when to stop: the budget then only shapes the search."""
         self.budget = sys.maxsize
+
+    @property
+    def _is_spent(self) -> bool:
+        """Less than one true evaluation is of no use."""
+        return self.ledger.spent + 1 > self.budget
+
+    def _room(self) -> float:
+        """What is left of the budget once the designs that are out have come back."""
+        ledger = self.ledger
+        if not ledger.problem.space.fidelity:
+            return self.budget - ledger.n_evaluations - self._n_running
+        return round(self.budget - ledger.spent - ledger.cost_of(ledger.unfinished(RUNNING)), DIGITS_OF_COST)
 
     def _begin(self, problem: Problem, settings: Settings, left_open: list[str], reissue: bool) -> None:
         saved = self._store.resume(problem, settings, left_open) if self._store else None
@@ -193,7 +216,7 @@ class Session:
         """The run so far. A `live` record shares the ledger's changing parts, so it must be used at once."""
         ledger, stop = self.ledger, self.stop
         if self.done and stop is not Stop.FAILURES:
-            stop = Stop.BUDGET if ledger.n_evaluations >= self.budget else Stop.EXHAUSTED
+            stop = Stop.BUDGET if self._is_spent else Stop.EXHAUSTED
         used = slice(ledger.count)
         return Record(
             problem=ledger.problem,
@@ -209,6 +232,7 @@ class Session:
             population=population,
             stop=stop,
             seconds=self._seconds(),
+            related=ledger.related,
         )
 
     def _seconds(self) -> float:

@@ -121,9 +121,9 @@ class StallWatch:
         self._landmarks: Floats | None = None
         self._at_progress: Floats | None = None  # The landmarks then.
         self._least_violation = np.inf
-        self._last_progress = ledger.n_evaluations
+        self._last_progress = ledger.spent
 
-    def evaluations_since_progress(self) -> int:
+    def evaluations_since_progress(self) -> float:
         ledger = self._ledger
         if ledger.has_evidence:
             self._seen = np.concatenate((self._seen, np.zeros(ledger.count - len(self._seen), bool)))
@@ -132,8 +132,8 @@ class StallWatch:
             self._seen[recent.ids] = True
             least = recent.violation.min(initial=np.inf)
             if self._gains(recent.F[recent.violation == 0]) or least < self._least_violation:
-                self._least_violation, self._last_progress = min(least, self._least_violation), ledger.n_evaluations
-        return ledger.n_evaluations - self._last_progress
+                self._least_violation, self._last_progress = min(least, self._least_violation), ledger.spent
+        return ledger.spent - self._last_progress
 
     def _gains(self, F: Floats) -> bool:
         if not len(F):

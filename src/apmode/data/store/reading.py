@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from apmode.data.record import Record, Settings, Stop
-from apmode.data.status import ASKED, DONE, FIELDS, QUEUED, RELATED
+from apmode.data.related import Related
+from apmode.data.status import ASKED, DONE, FIELDS, GIVEN, QUEUED
 from apmode.data.store import schema
 from apmode.data.store.connections import AS_IT_LIES, connect
 from apmode.data.store.snapshots import snapshot
@@ -77,7 +78,7 @@ def _read_record(connection: sqlite3.Connection) -> Record:
     entries, extras = schema.read_evaluations(connection)
     statuses = [(row.origin, row.outcome, row.outside, row.withdrawn) for row in entries]
     for origin, outcome, *_ in set(statuses):
-        if not (ASKED <= origin <= RELATED and QUEUED <= outcome <= DONE):
+        if not (origin in (ASKED, GIVEN) and QUEUED <= outcome <= DONE):
             raise ValueError(f"a design has the origin {origin} and the outcome {outcome}")
     if not entries or (entries[0].id, entries[-1].id) != (0, len(entries) - 1):
         raise ValueError("some designs are missing")
@@ -102,4 +103,5 @@ def _read_record(connection: sqlite3.Connection) -> Record:
         population=np.array(run["population"], np.int64),
         stop=Stop(run["stop"]),
         seconds=run["seconds"],
+        related=tuple(map(Related.from_data, run.get("related", ()))),
     )

@@ -77,8 +77,9 @@ class Store:
             db.executemany("INSERT INTO evaluations (id, source, cost, design) VALUES (?, ?, ?, ?)", proposals)
             if len(given):
                 _write_whole(db, record, given.tolist())
-            if not self._has_written:  # An earlier release's state may have other parts.
-                db.execute("DELETE FROM checkpoint")
+            if not self._has_written:
+                db.execute("DELETE FROM checkpoint")  # An earlier release's state may have other parts.
+                _put(db, related=[run.to_data() for run in record.related])
             db.executemany("REPLACE INTO checkpoint VALUES (?, ?)", changed.items())
             self._write_summary(db, record)
         self._n_designs, self._n_generations = len(record.rows), len(record.history)

@@ -5,10 +5,21 @@ from typing import Any, TypeAlias
 
 from apmode.problem.variables.catalogue import Catalogue
 from apmode.problem.variables.choice import Choice, option_from_data
+from apmode.problem.variables.fidelity import Fidelity
 from apmode.problem.variables.permutation import Permutation
 from apmode.problem.variables.ranges import Integer, Real
 
-__all__ = ["Catalogue", "Choice", "Integer", "Permutation", "Real", "Scalar", "Variable", "variable_from_data"]
+__all__ = [
+    "Catalogue",
+    "Choice",
+    "Fidelity",
+    "Integer",
+    "Permutation",
+    "Real",
+    "Scalar",
+    "Variable",
+    "variable_from_data",
+]
 
 Scalar: TypeAlias = Real | Integer | Choice  # What one column holds.
 Variable: TypeAlias = Scalar | Permutation
@@ -20,4 +31,4 @@ def variable_from_data(data: Mapping[str, Any]) -> Variable:
     listed = {key: option_from_data(settings[key]) for key in ("options", "items") if key in settings}
     if data["type"] == "catalogue":
         return Catalogue.from_data(**settings | listed)
-    return kinds[data["type"]](**settings | listed)
+    return (kinds | {"fidelity": Fidelity})[data["type"]](**settings | listed)
