@@ -17,14 +17,14 @@ BUDGET, SEEDS = 100, (1, 2, 3)
 def hits(problem, seed):
     """By pick and output."""
     forecasts = []
-    by_processes = guided._by_processes  # noqa: SLF001 - the model lives only for one generation.
+    by_processes = guided._pick  # noqa: SLF001 - the model lives only for one generation.
 
     def watched(model, task, *rest):
         offspring = by_processes(model, task, *rest)
         forecasts.append((model, offspring.U, task.generation.context))
         return offspring
 
-    with mock.patch.object(guided, "_by_processes", watched):
+    with mock.patch.object(guided, "_pick", watched):
         problem.build().optimised(BUDGET, seed)
     for model, U, context in forecasts:
         ledger = context.ledger

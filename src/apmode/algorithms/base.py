@@ -20,10 +20,14 @@ NO_TAG = -1
 
 
 class Offspring(NamedTuple):
-    """New designs. Each one's tag comes back with its result; a design from elsewhere has `NO_TAG`."""
+    """New designs. Each one's tag comes back with its result; a design from elsewhere has `NO_TAG`.
+
+    They are to be evaluated `source` levels below the true one. Results of cheaper levels are only in the ledger.
+    """
 
     U: Floats
     tags: Ints
+    source: int = 0
 
     @classmethod
     def none(cls, context: "Context") -> "Offspring":
@@ -31,7 +35,10 @@ class Offspring(NamedTuple):
 
     def join(self, *others: "Offspring") -> "Offspring":
         first, *rest = [part for part in (self, *others) if len(part.tags)] or [self]
-        return Offspring._make(map(np.concatenate, zip(first, *rest, strict=True))) if rest else first
+        if not rest:
+            return first
+        U, tags, _ = zip(first, *rest, strict=True)
+        return Offspring(np.concatenate(U), np.concatenate(tags))
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,11 @@ class Context:
     @cached_property
     def has_constraints(self) -> bool:
         return bool(self.ledger.problem.constraints)
+
+    @property
+    def has_sources(self) -> bool:
+        """Whether there are cheaper levels, or related runs."""
+        return bool(self.ledger.related or self.ledger.problem.space.fidelity)
 
     @cached_property
     def dimension(self) -> int:
@@ -131,6 +143,13 @@ class Algorithm(ABC):
     def fewest_founders(self, context: Context) -> int:
         """How many results `start` needs."""
         return context.population
+
+    def first_size(self, context: Context) -> int:
+        return context.population
+
+    def suggest(self, count: int, context: Context) -> Floats:
+        """At most `count` designs that the first generation should hold."""
+        return context.no_offspring.U
 
     def sample(self, count: int, context: Context) -> Floats:
         """Designs for the first generation."""

@@ -218,6 +218,7 @@ class Evaluations(Designs):
     def columns(self) -> dict[str, list[Any]]:
         columns, ids, failures = super().columns(), self.ids.tolist(), self.record.failures
         verdicts = np.where(self.feasible, "feasible", "infeasible")
+        verdicts[self.record.source[self.ids] > 0] = "cheap"
         verdicts[is_failed(self.record.status[self.ids])] = "failed"
         verdicts[self.record.outside[self.ids]] = "outside"
         outcome = {

@@ -48,7 +48,7 @@ class Result(Front):
 
     @property
     def n_evaluations(self) -> int:
-        """Calls of the function, at any level and failed ones included. Starting designs with known outputs do not count."""
+        """Calls of the function, at any level, failed ones included. Starting designs with outputs do not count."""
         return int(self.record.paid_for.sum())
 
     @property

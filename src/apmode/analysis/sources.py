@@ -31,9 +31,8 @@ class Source(NamedTuple):
         facts += f", at a cost of {self.cost:,.6g}" if self.cost else ""
         if math.isnan(self.usefulness):
             return f"{facts}."
-        verdict = (
-            "useful" if self.usefulness > _USEFUL else "of some use" if self.usefulness > _USELESS else "of no use"
-        )
+        verdict = "of some use" if self.usefulness > _USELESS else "of no use"
+        verdict = "useful" if self.usefulness > _USEFUL else verdict
         agreement = "" if math.isnan(self.agreement) else f" (rank correlation with the truth {self.agreement:z.2f})"
         return f"{facts}; {verdict}{agreement}."
 
@@ -47,5 +46,6 @@ def sources(record: Record) -> list[Source]:
     found += [Source(f"related run {run.name}", len(run.rows), 0.0) for run in record.related]
     last = record.history[-1] if record.history else {}
     for number, at in enumerate(range(bool(space.fidelity), len(found)), 1):
-        found[at] = found[at]._replace(**{key: last.get(f"{key}_{number}", math.nan) for key in Source._fields[3:]})
+        usefulness, agreement = (last.get(f"{name}_{number}", math.nan) for name in ("usefulness", "agreement"))
+        found[at] = found[at]._replace(usefulness=usefulness, agreement=agreement)
     return found

@@ -92,7 +92,7 @@ class Ledger:
         ledger.n_unfinished = ledger.count - int(record.finished.sum()) - ledger.n_withdrawn
         ledger.n_evaluations = int(record.paid_for.sum())
         ledger.n_succeeded = int(record.succeeded.sum())
-        ledger.n_outside = int(record.outside.sum())
+        ledger.n_outside = int(is_outside(record.status).sum())
         ledger.related = record.related
         ledger._n_cheap = int(np.count_nonzero(record.source[record.finished]))
         ledger._note_failures(ids[record.failed])

@@ -100,7 +100,7 @@ class Record:
 
     @property
     def outside(self) -> Bools:
-        return is_outside(self.status)
+        return is_outside(self.status) & (self.source == 0)
 
     @property
     def paid_for(self) -> Bools:

@@ -176,8 +176,18 @@ class Candidates(NamedTuple):
             if (known := np.isfinite(output.y)).any():
                 process, theta = self.chosen(output, found, at)
                 solver = process.condition(X[known], output.y[known], theta)
-                fitted[at] = Fitted(process.transform, solver, math.exp(theta[-1]), found.inflation[at])
+                fitted[at] = Fitted(process.transform, solver, process.misfit(theta), found.inflation[at])
         return fitted
+
+    def evidence(self, X: Floats, outputs: Sequence[Output], found: Hyperparameters) -> Floats:
+        """For each output, that of its chosen process less the handicaps; NaN if it has no value."""
+        evidence = np.full(len(outputs), np.nan)
+        for at, output in enumerate(outputs):
+            if (known := np.isfinite(output.y)).any():
+                process, theta = self.chosen(output, found, at)
+                handicap = self.handicaps[found.kernel[at]] + self.warp_handicap * (found.transform[at] != LINEAR)
+                evidence[at] = process.fit(X[known], output.y[known], theta, 0).evidence - handicap
+        return evidence
 
     def _process(self, output: Output, kernel: int, transform: int) -> GaussianProcess:
         return GaussianProcess(self.kernels[kernel], output.transform(transform), self.noise, self.solver)

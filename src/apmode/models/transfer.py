@@ -7,7 +7,6 @@ explains the true results better than a process that knows nothing of the source
 A lifted row holds a design's features, the source's mean there, and what the source's data explain of its covariance.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -17,13 +16,11 @@ from apmode.arrays import Floats
 from apmode.models.gaussian_process import GaussianProcess, NoisePrior
 from apmode.models.kernels import Chain, Kernel
 from apmode.models.processes import Fitted
-from apmode.models.solvers import Exact, Solver, thinned
+from apmode.models.solvers import Exact, thinned
 from apmode.models.transforms import Transform
 
 _DIFFERENCE = 0.08  # The usual variance of the difference, as a share of the source's.
-_MODES = np.array(
-    [-2.5, 0.0]
-)  # The logarithms of the variance of the copy's scale, and of the source's errors' weight.
+_MODES = np.array([-2.5, 0.0])  # Logarithms: of the scale's variance, and of the weight of the source's errors.
 _SPREADS = np.array([1.5, 1.0])
 _ALIGNING_HANDICAP = 3.0  # In log evidence, for the two numbers that are taken from the true results.
 _ITERATIONS = 15
@@ -118,8 +115,7 @@ class Transferred(NamedTuple):
             theta = process.fit(A[rows], y[rows], iterations=_ITERATIONS).theta
             found.append((process.fit(A, y, theta, 0).evidence - handicap, process, theta))
         evidence, process, theta = max(found, key=lambda each: each[0])
-        solver: Solver = process.condition(A, y, theta)
-        return cls(kernel, Fitted(process.transform, solver, math.exp(theta[-1])), evidence)
+        return cls(kernel, Fitted(process.transform, process.condition(A, y, theta), process.misfit(theta)), evidence)
 
     @property
     def transform(self) -> Transform:

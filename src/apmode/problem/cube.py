@@ -1,7 +1,8 @@
 """Rows to and from the unit cube that algorithms search.
 
-A column with a single value has no axis, nor has a fidelity: a point stands for the true level. An order has an axis for each item, which holds that item's place, so that
-any point of the cube sorts into an order. On a `periodic` axis, 0 and 1 are the same place.
+A column with a single value has no axis, nor has a fidelity: a point stands for the true level.
+An order has an axis for each item, which holds that item's place, so that any point of the cube sorts into an
+order. On a `periodic` axis, 0 and 1 are the same place.
 """
 
 import numpy as np

@@ -198,7 +198,7 @@ class Space:
         Space.__init__(self, state["variables"] if state["named"] else list(state["variables"].values()))
 
     def _operands(self, rows: Floats, names: Iterable[str], absent: Mapping[str, Bools]) -> dict[str, Values]:
-        operands = {}
+        operands: dict[str, Values] = {}
         for name in names:
             kind, data = _scalar(self.variables[name]), rows[:, self.spans[name]]
             is_absent = absent[name][:, None] if name in absent else PRESENT

@@ -89,7 +89,8 @@ class Search:
         self.offspring = np.concatenate((self.offspring, adopted), axis=1)
 
     def complete_first_generation(self) -> None:
-        if self.state is None and (missing := self.context.population - self.offspring.shape[1]) > 0:
+        n_true = np.count_nonzero(self.ledger.source[self.offspring[0]] == 0)
+        if self.state is None and (missing := self.algorithm.first_size(self.context) - int(n_true)) > 0:
             least = 0 if self.context.is_population_fixed else self.algorithm.fewest_founders(self.context)
             self._enlist_own(self._starting_rows(max(missing, least - self.ledger.n_unfinished)))
 
@@ -106,9 +107,9 @@ class Search:
             if self.state is None:
                 self._enlist_own(self._starting_rows(context.wanted or context.population))
             else:
-                self.state, (U, tags) = self.algorithm.breed(self.state, context)
+                self.state, (U, tags, source) = self.algorithm.breed(self.state, context)
                 self.generation_size = len(U)
-                self._enlist_own(space.decode(self._region.snap(U) if self._region else U), tags)
+                self._enlist_own(space.decode(self._region.snap(U) if self._region else U, source), tags)
             if self.ledger.count > before:
                 return True
         self._enlist_own(self._unseen_rows())
@@ -146,6 +147,8 @@ class Search:
         if self.ledger.n_unfinished:
             finished = self.ledger.outcome[offspring[0]] >= FAILED
             offspring, waiting = offspring.compress(finished, axis=1), offspring.compress(~finished, axis=1)
+        if self.ledger.problem.space.fidelity:  # The population is of true results only.
+            offspring = offspring.compress(self.ledger.source[offspring[0]] == 0, axis=1)
         needed = self.algorithm.fewest_founders(self.context) if self.state is None else 1
         if offspring.shape[1] < needed or not self.ledger.has_evidence:
             return
@@ -187,6 +190,9 @@ class Search:
             rows = rows[problem.within_exact_limits.allows(rows)]
         if region and len(rows) < count:
             rows = np.vstack((rows, problem.space.decode(region.spread(count - len(rows), generator(context.rng)))))
+        if len(U := self.algorithm.suggest(count, context)):
+            U = context.snap(U)
+            rows = np.vstack((problem.space.decode(U[self.ledger.is_new(U)]), rows))[:count]
         return rows
 
     def _unseen_rows(self) -> Floats:

@@ -62,7 +62,7 @@ def _entries(problem: Problem, given: Any) -> tuple[Problem, list[Entry]]:
         return source.problem, source.entries
     record, space = run.record, problem.space
     for name, kind in record.problem.space.variables.items():
-        if name not in space.variables and not isinstance(kind, Fidelity) and kind.levels != 1:
+        if name not in space.variables and not isinstance(kind, Fidelity):
             raise InputError(f"it has the variable {name!r}, which this problem lacks. Both need the same variables.")
     units = {name: unit for name, unit in record.problem.units.items() if space.is_input(name)}
     if other_unit := next(changed_units(units, problem.units), None):

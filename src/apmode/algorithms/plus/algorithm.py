@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from apmode.algorithms.base import NO_TAG, Algorithm, Context, Offspring, State
-from apmode.algorithms.plus import exploration, mating, operator_selection, schedule, survival
+from apmode.algorithms.plus import exploration, mating, operator_selection, schedule, sources, survival
 from apmode.algorithms.plus.constants import Constants
 from apmode.algorithms.plus.noise import Estimates, Noise
 from apmode.algorithms.plus.progress import Progress
@@ -47,7 +47,8 @@ class PlusState(State):
     def notes(self) -> dict[str, float]:
         front_size = self.ranks.tolist().count(0)
         beta = mating.beta(front_size, len(self.ranks))
-        return {"front_size": front_size, "beta": beta, "clusters": len(self.exemplars), "screened": self.n_guided}
+        own = {"front_size": front_size, "beta": beta, "clusters": len(self.exemplars), "screened": self.n_guided}
+        return own | self.proposers.guided.sources.notes()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +88,7 @@ class APMODEPlus(Algorithm):
         generation = self._survey(state, size - (estimates.count_repeats(size) if estimates else 0), estimates, context)
         proposers, offspring, counts = state.proposers.divide(generation)
         state = replace(state, proposers=proposers, exemplars=generation.exemplars, n_guided=counts.get("guided", 0))
-        return state, estimates.fill_with_repeats(offspring, size) if estimates else offspring
+        return state, estimates.fill_with_repeats(offspring, size) if estimates and not offspring.source else offspring
 
     def survive(self, state: PlusState, children: Population, tags: Ints, context: Context) -> PlusState:
         constants = self.constants
@@ -135,9 +136,8 @@ class APMODEPlus(Algorithm):
         is_smoothed = (
             estimates is not None and estimates.model is not None and (estimates.has_noisy_limits or not is_exact)
         )
-        is_early = (
-            is_guided and not is_smoothed and draw_uniform(context.rng) < schedule.process_chance(context, constants)
-        )
+        is_early = is_guided and (not is_smoothed or context.has_sources)  # The estimates know no other source.
+        is_early = is_early and draw_uniform(context.rng) < schedule.process_chance(context, constants)
         exemplars = state.exemplars
         if is_guided or not len(exemplars) or state.generation % constants.recluster_every == 1:
             exemplars = mating.find_exemplars(members.U, context, constants)
@@ -154,7 +154,14 @@ class APMODEPlus(Algorithm):
             state.proposers.variation.tally.merit if is_guided else 0.0,
             estimates,
             is_exact,
+            is_smoothed,
         )
+
+    def first_size(self, context: Context) -> int:
+        return self.fewest_founders(context) if context.has_sources else context.population
+
+    def suggest(self, count: int, context: Context) -> Floats:
+        return sources.head_start(count, context, self.constants)
 
     def sample(self, count: int, context: Context) -> Floats:
         return exploration.initial_design(count, context, self.constants)

@@ -48,7 +48,9 @@ class Candidates:
         self._breeding = breeding
         mating = breeding.mating
         self._parents = parents = mating.parents(breeding.first)
-        U, self._operators = self._vary(mating.population.U[parents], parents, mating, parents)
+        U, self._operators, _ = self._vary(mating.population.U[parents], parents, mating, parents)
+        untried = (mating.population.ids < 0).nonzero()[0][: len(U) // 2]  # Members from other sources.
+        U[: len(untried)], parents[: len(untried)] = mating.population.U[untried], untried
         self._U = self._admit(U, parents)
         self._families = (np.bincount(parents) > 0).cumsum()[parents] - 1
         self._limit = max(mating.constants.elite_per_family, math.ceil(breeding.elite / (self._families.max() + 1)))
@@ -67,9 +69,10 @@ class Candidates:
             if breeding.descend:
                 U, tags = breeding.descend(elite), operators
             elif self._n_rounds % 2:
-                U, tags = self._vary(elite[sources], parents[sources], mating, parents[sources])
+                U, tags, _ = self._vary(elite[sources], parents[sources], mating, parents[sources])
             else:  # Mates from the recent elite take ever finer steps as it converges.
-                U, tags = self._vary(elite[sources], parents[sources], mating.among(np.vstack(self._recent)), sources)
+                mates = mating.among(np.vstack(self._recent))
+                U, tags, _ = self._vary(elite[sources], parents[sources], mates, sources)
             self._U = np.vstack((elite, self._admit(U, parents[sources])))
             self._operators = np.append(operators, tags)
             self._parents = np.append(parents, parents[sources])

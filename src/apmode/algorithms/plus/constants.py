@@ -78,6 +78,14 @@ class Constants:
     patience: float = 1.5  # Results without a success, for each variable, before exploration begins.
     most_exploring: float = 0.75  # Of a generation.
 
+    # Cheaper levels and related runs.
+    trial_share: float = 0.1  # Of the budget at most, for the levels' first designs.
+    cheap_share: float = 0.45  # Of the budget at most, for levels that are surely useful.
+    cheap_pace: float = 3.0  # And at most so many times what the truth has had.
+    most_cheap: int = 300  # Results of a level.
+    cheap_growth: int = 10  # A level's generation adds one result for so many that it has.
+    believed_members: int = 22  # The parents, where the sources' designs are among them.
+
     # Its local models.
     local_models: int = 3  # The clusters that get one in a generation.
     local_points: int = 128  # The results that each is fitted to.

@@ -10,16 +10,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from apmode.acquisition.columns import Columns
-from apmode.acquisition.composite import Composite
 from apmode.acquisition.descent import descend_models
-from apmode.acquisition.ehvi import EHVI, Standing, antithetic_normals
-from apmode.acquisition.repair import Repair
 from apmode.algorithms.base import NO_TAG, Offspring
-from apmode.algorithms.plus import progress, survival
+from apmode.algorithms.plus import progress, sources
 from apmode.algorithms.plus.archive import Archive
 from apmode.algorithms.plus.candidates import Breeding, Candidates
 from apmode.algorithms.plus.operator_selection import Tally
 from apmode.algorithms.plus.proposer import Generation, Outcome
+from apmode.algorithms.plus.sources import Sources, Transfer
+from apmode.algorithms.plus.task import Task
 from apmode.algorithms.plus.trust_regions import TrustRegions
 from apmode.arrays import Bools, Floats, Ints
 from apmode.compiled.random import draw_uniform, generator
@@ -27,35 +26,16 @@ from apmode.data.observations import Observations
 from apmode.data.status import GIVEN
 from apmode.models import processes
 from apmode.models.distances import distances_to_earlier
+from apmode.models.gaussian_process import NOISY, NUGGET
 from apmode.models.processes import LINEAR, UNFITTED, Hyperparameters, Processes
 from apmode.models.radial_basis import CUBIC, LocalModels
 from apmode.models.smoothing import distinct
 from apmode.models.surrogate import Surrogate
 from apmode.models.threads import one_thread
-from apmode.pareto import outliers
-from apmode.problem.goals import Goals
 
 _MOST_CANDIDATES = 4000
 _CLEARANCE = 1e-4  # Of a limit, in its typical size. Descent aims this far inside.
 _EQUALITY_STEPS = 3
-
-
-class Task(NamedTuple):
-    """What a model is fitted to, and what its picks must beat. `data` has the outputs of the `goals`.
-
-    A surrogate is fitted to `Z`, which are the `columns` of those results.
-    """
-
-    generation: Generation
-    columns: Columns
-    data: Observations
-    Z: Floats
-    front: Floats
-    shares: Floats
-
-    @property
-    def goals(self) -> Goals:
-        return self.columns.goals
 
 
 class GuidedSearch(NamedTuple):
@@ -66,6 +46,7 @@ class GuidedSearch(NamedTuple):
     hyperparameters: Hyperparameters = UNFITTED
     n_fitted: int = 0
     n_before: int = 0
+    sources: Sources = Sources()
 
     def claim(self, generation: Generation, left: int) -> tuple[Self, int]:
         """All that is left. Each model then takes the share that it can use."""
@@ -82,7 +63,10 @@ class GuidedSearch(NamedTuple):
         context, constants, estimates = generation.context, generation.constants, generation.estimates
         ledger, members = context.ledger, generation.mating.population
         shares = self.tally.shares(generation.mating.n_operators, constants)
-        if estimates and estimates.model and (estimates.has_noisy_limits or not generation.is_exact):
+        if generation.is_early and (trial := sources.first_trial(context, constants)):
+            return self, trial
+        if generation.is_smoothed and not generation.is_early:
+            assert estimates and estimates.model
             data = estimates.observations
             columns = Columns.plain(ledger.problem, data.Y, len(context.goals.bounded))
             task = Task(generation, columns, data, data.Y, estimates.front(), shares)
@@ -96,16 +80,36 @@ class GuidedSearch(NamedTuple):
         Z = columns(ledger, data) if ledger.problem.derives_goals else Y
         archive, front = self.archive.update(ledger, members.ids)
         archive, front = archive.thinned(front, generation.frame)
+        front = estimates.front() if estimates and generation.is_smoothed else front
         task = Task(generation, columns, data._replace(Y=Y), Z, front, shares)
         guided = self._replace(archive=archive)
         if generation.is_early:
-            model, found = fit_processes(task, self.hyperparameters, ledger.n_finished - self.n_fitted)
-            n_before = self.n_before or ledger.count
-            guided = guided._replace(hyperparameters=found, n_fitted=ledger.n_finished, n_before=n_before)
-            return guided, _by_processes(model, task, count, n_before)
+            return guided._by_processes(task, count)  # noqa: SLF001
         if data.failed.all():
             return self, Offspring.none(context)
         return guided, _by_local_models(task, self._local_count(count, generation))
+
+    def _by_processes(self, task: Task, count: int) -> tuple[Self, Offspring]:
+        context, constants = task.generation.context, task.generation.constants
+        ledger, candidates, found = context.ledger, _candidate_processes(task.generation), self.hyperparameters
+        X = context.cube.features(task.data.U)
+        outputs = processes.outputs_of(task.Z, task.data.failed, task.columns.signs, task.columns.limits)
+        if constants.calibrates and not task.generation.is_smoothed:
+            found = candidates.calibrate(X, outputs, found, ledger.n_finished - self.n_fitted)
+        found = candidates.fit(X, outputs, found, constants.choose_after, constants.fit_iterations)
+        fitted = candidates.condition(X, outputs, found)
+        guided = self._replace(
+            hyperparameters=found, n_fitted=ledger.n_finished, n_before=self.n_before or ledger.count
+        )
+        if not context.has_sources:
+            return guided, _pick(Processes(fitted), task, count, guided.n_before)
+
+        transfer = Transfer(task, candidates, outputs, fitted, candidates.evidence(X, outputs, found), self.sources)
+        guided = guided._replace(sources=transfer.sources)
+        source, size = sources.due(transfer.sources, context, constants)
+        if source and len((cheap := _pick(*transfer.for_level(source), size, guided.n_before)).U):
+            return guided, cheap
+        return guided, _pick(*transfer.for_truth(), count, guided.n_before)
 
     def _local_count(self, count: int, generation: Generation) -> int:
         """Local models stand back where their children do no better than plain ones, as they do when they are poor.
@@ -118,35 +122,31 @@ class GuidedSearch(NamedTuple):
         return max(int(count * share + draw_uniform(generation.context.rng)), 1)
 
 
-def fit_processes(task: Task, earlier: Hyperparameters, n_new: int) -> tuple[Processes, Hyperparameters]:
-    constants, cube = task.generation.constants, task.generation.context.cube
+def _candidate_processes(generation: Generation) -> processes.Candidates:
+    constants, cube = generation.constants, generation.context.cube
     features = cube.features
-    X = features(task.data.U)
-    outputs = processes.outputs_of(task.Z, task.data.failed, task.columns.signs, task.columns.limits)
     kernels = processes.plain_kernels(features)
     handicaps = [0.0, constants.order_handicap][: len(kernels)]
     if constants.structure_handicap < math.inf:
         kernels.append(processes.structured_kernel(features.groups))
         handicaps.append(constants.structure_handicap * (~cube.unordered).sum())  # Options' effects do often add up.
-    candidates = processes.Candidates(kernels, handicaps, processes.TRANSFORMS if constants.warps else [LINEAR])
-    if constants.calibrates:
-        earlier = candidates.calibrate(X, outputs, earlier, n_new)
-    found = candidates.fit(X, outputs, earlier, constants.choose_after, constants.fit_iterations)
-    return Processes(candidates.condition(X, outputs, found)), found
+    transforms = processes.TRANSFORMS if constants.warps else [LINEAR]
+    return processes.Candidates(kernels, handicaps, transforms, noise=NOISY if generation.is_smoothed else NUGGET)
 
 
-def _by_processes(model: Surrogate, task: Task, count: int, n_before: int) -> Offspring:
+def _pick(model: Surrogate, task: Task, count: int, n_before: int) -> Offspring:
     """Some picks from anywhere, and some from the trust regions. Each lot is believed before the next is sought."""
-    generation, data = task.generation, task.data
+    generation, data = task.generation, task.cheap or task.data
     context, constants = generation.context, generation.constants
     F, violation = context.ledger.merits(data.ids)
-    improved = progress.improvements(F, violation, _frame(generation)[1], constants.least_gain)
-    count -= int(count * _exploring_share(improved, task, n_before) + draw_uniform(context.rng))
+    improved = progress.improvements(F, violation, task.frame[1], constants.least_gain)
+    if not task.source:
+        count -= int(count * _exploring_share(improved, task, n_before) + draw_uniform(context.rng))
     n_local = int(count * constants.local_share + draw_uniform(context.rng))
     regions = TrustRegions.of(data.U, improved, generation)
-    repair = _repair(model, task, _EQUALITY_STEPS, only_equalities=True)
+    repair = task.repair(model, _EQUALITY_STEPS, only_equalities=True)
     near, far = constants.first_offsets
-    acquisition = _acquisition(model, task, (near * (far / near) ** draw_uniform(context.rng), constants.later_offset))
+    acquisition = task.acquisition(model, (near * (far / near) ** draw_uniform(context.rng), constants.later_offset))
 
     picks = [data.U[:0]]
     for is_local, share in enumerate((count - n_local, n_local)):
@@ -163,10 +163,10 @@ def _by_processes(model: Surrogate, task: Task, count: int, n_before: int) -> Of
                 picks.append(candidates.pick(lot).U)
                 acquisition.accept(picks[-1])
     U = np.vstack(picks)
-    known = np.vstack((data.U, context.ledger.pending()))
+    known = np.vstack((data.U, context.ledger.pending(task.source)))
     U = U[distances_to_earlier(np.vstack((known, U)), len(known)) > constants.least_gap]
     # The first children survive most easily, and have no plain ones beside them, so their credit would mislead.
-    return Offspring(U, np.full(len(U), NO_TAG))
+    return Offspring(U, np.full(len(U), NO_TAG), task.source)
 
 
 def _exploring_share(improved: Bools, task: Task, n_before: int) -> float:
@@ -190,9 +190,9 @@ def _by_estimates(model: Surrogate, task: Task, count: int) -> Offspring:
     count = max(round(constants.noisy_guided_share * count), 1)
     elite = count + count // 2 + 2
     breeding = Breeding(task.generation.mating, task.shares, max(160, 6 * elite), max(80, 4 * elite), elite)
-    candidates = Candidates(_acquisition(model, task, constants.noisy_offsets), breeding)
+    candidates = Candidates(task.acquisition(model, constants.noisy_offsets), breeding)
     candidates.evolve(constants.slow_rounds - 1 if task.generation.context.is_snap_slow else 3)
-    U, tags = candidates.pick(count)
+    U, tags, _ = candidates.pick(count)
     first = distinct(U)[0]  # Repeats have their own share, so copies and known designs give way to new ones.
     kept = first[task.generation.context.ledger.is_new(U[first])]
     return Offspring(U[kept], tags[kept])
@@ -210,7 +210,7 @@ def _by_local_models(task: Task, count: int) -> Offspring:
         least, most = constants.descent_radii
         radii = least * (most / least) ** generator(context.rng).random(len(U))
         columns = features.axes[features.is_position].searchsorted(axes)
-        clearances = _CLEARANCE * _units(task)
+        clearances = _CLEARANCE * task.units()
         moved = U.copy()
         moved[:, axes] = descend_models(model, goals, features(U), columns, radii, clearances, constants.descent_steps)
         return moved
@@ -218,87 +218,8 @@ def _by_local_models(task: Task, count: int) -> Offspring:
     is_smooth = (model.models[0].form.bases[: goals.n_objectives] == CUBIC).all()
     descends = is_smooth and len(axes) and constants.descent_steps and not context.cube.periodic.any()
     size = max(min(constants.local_candidates * count, _MOST_CANDIDATES), 2 * count)
-    repair = _repair(model, task, constants.repair_steps, only_equalities=False)
+    repair = task.repair(model, constants.repair_steps, only_equalities=False)
     breeding = Breeding(mating, task.shares, size, size, count, repair=repair, descend=descend if descends else None)
-    candidates = Candidates(_acquisition(model, task, (constants.local_offset,)), breeding)
+    candidates = Candidates(task.acquisition(model, (constants.local_offset,)), breeding)
     candidates.evolve(1)
     return candidates.pick(count)
-
-
-def _repair(model: Surrogate, task: Task, steps: int, *, only_equalities: bool) -> Repair | None:
-    """An equality's repair aims at the middle of its range. Near any other limit a Gaussian process knows its risk."""
-    generation, goals = task.generation, task.goals
-    context = generation.context
-    is_equality = goals.widths < generation.constants.tight * _units(task, task.data.Y)
-    limits = is_equality.nonzero()[0] if only_equalities else np.arange(len(is_equality))
-    if not len(limits):
-        return None
-    inward = np.where(is_equality, goals.widths / 2, 0)
-    composite = Composite(model, task.columns)
-
-    def excess(U: Floats) -> Floats:
-        return (goals.excess(composite.median(U)) + inward)[:, limits]
-
-    return Repair(excess, generation.mating.population.U, context.real_axes, steps)
-
-
-def _acquisition(model: Surrogate, task: Task, offsets: tuple[float, ...]) -> EHVI:
-    generation, goals = task.generation, task.goals
-    context, constants = generation.context, generation.constants
-    floors = _floors(goals.objectives(task.data.Y))
-    pending = context.ledger.pending()[-constants.most_believed :]
-    standing = Standing(
-        task.front, _frame(generation), floors, _units(task), _margins(task), pending, context.ledger.is_new
-    )
-    composite, signs = Composite(model, task.columns), task.columns.signs
-    normal = np.zeros((1, len(signs)))
-    if not isinstance(model, LocalModels):
-        count = constants.slow_samples if composite.is_slow else constants.samples
-        normal = antithetic_normals(count, len(signs), generator(context.rng))
-        normal *= np.interp(context.cube.unordered.mean(), [0, 0.5], constants.sample_spreads)
-        normal *= signs  # So that maximising is the same as minimising the negative.
-    return EHVI(composite, standing, normal, np.array(offsets), constants.caution)
-
-
-def _frame(generation: Generation) -> Floats:
-    """The front's ideal point and range. The range is at least a share of the good members', and of the noise."""
-    members, constants = generation.mating.population, generation.constants
-    ideal, ranges = generation.frame
-    good = generation.mating.ranks.argsort(kind="stable")[: max(6, members.size // 2)]
-    F = members.F[good[members.violation[good] < np.inf]]
-    spread = np.where(outliers.ceilings(members.F) >= F, F - ideal, 0).max(axis=0, initial=0)
-    ranges = np.maximum(ranges, constants.least_range * spread)
-    if generation.estimates:
-        ranges = np.maximum(ranges, constants.least_noisy_range * generation.estimates.noise.size)
-    return np.array([ideal, ranges])
-
-
-def _floors(F: Floats) -> Floats:
-    """Each objective's best value if several designs share it, as they do at a natural limit such as zero."""
-    columns = F.T.compress(~np.isnan(F[:, 0]), axis=1)
-    best = columns.min(axis=1, initial=np.inf)
-    excess = columns - best[:, None]
-    is_shared = (excess <= 1e-9 * excess.max(axis=1, initial=0, keepdims=True)).sum(axis=1) > 1
-    return np.where(is_shared, best, -np.inf)
-
-
-def _margins(task: Task) -> Floats:
-    """A one-sided limit's margin grows with each result that breaks it, and shrinks with each that does not."""
-    constants, goals = task.generation.constants, task.goals
-    margins = np.zeros(len(goals.bounded))
-    if len(margins) and task.generation.is_early:
-        values = task.data.Y[constants.initial_design :, goals.bounded]
-        for is_broken in (values > goals.high) | (values < goals.low):
-            margins = (margins + constants.margin_rate * (is_broken - constants.broken_share)).clip(
-                0, constants.most_margin
-            )
-    return np.where(np.isfinite(goals.high - goals.low), 0, margins)
-
-
-def _units(task: Task, Y: Floats | None = None) -> Floats:
-    """A typical size of the excess over each limit, in these outputs or else in the members'."""
-    if not len(task.goals.bounded):
-        return np.empty(0)
-    if Y is None:
-        Y = task.data.Y[np.isin(task.data.ids, task.generation.mating.population.ids)]
-    return survival.typical_excess(task.goals.excess(Y))

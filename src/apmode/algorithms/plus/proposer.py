@@ -20,10 +20,11 @@ class Generation(NamedTuple):
         frame: (2, m) The front's ideal point and range.
         pace: How far the front has been moving, in its ranges.
         is_guided: Whether models are fitted for this generation.
-        is_early: Whether they are Gaussian processes of exact results.
+        is_early: Whether they are Gaussian processes of the results themselves.
         plain_merit: What a child of plain variation has lately been worth.
         estimates: In a noisy run, what the draws say of the designs, if that was worked out for this generation.
         is_exact: Whether there is no noise, or too little to matter.
+        is_smoothed: Whether noise in the objectives or the limits calls for the estimates' model.
     """
 
     context: Context
@@ -38,6 +39,7 @@ class Generation(NamedTuple):
     plain_merit: float
     estimates: Estimates | None
     is_exact: bool
+    is_smoothed: bool
 
 
 class Outcome(NamedTuple):

@@ -40,7 +40,9 @@ class Proposers(NamedTuple):
         for at, proposer in enumerate(after):
             proposer, count = proposer.claim(generation, left)
             if count:
-                proposer, (U, tags) = proposer.propose(generation, count)
+                proposer, (U, tags, source) = proposer.propose(generation, count)
+                if source:  # A generation at a cheaper level is one proposer's alone.
+                    return Proposers._make((*self[:at], proposer, *self[at + 1 :])), Offspring(U, tags, source), {}
                 parts.append(Offspring(U, _coding(at).take(tags) if at else tags))
                 counts[self._fields[at]] = len(U)
                 left -= len(U)

@@ -18,11 +18,11 @@ def select(
     size = min(size, pool.size)
     violation = penalise_copies(pool.ids, pool.violation)
     if not context.has_constraints:
-        return _best(pool.F, violation, size, ceilings, constants)
+        return best(pool.F, violation, size, ceilings, constants)
     violation = unit_free_violation(context.ledger.excess(pool.ids), violation)
     helpers = _helpers(pool.F, violation, size, ceilings, constants)
     others = np.delete(np.arange(pool.size), helpers)
-    kept, ranks, frame = _best(pool.F[others], violation[others], size - len(helpers), ceilings, constants)
+    kept, ranks, frame = best(pool.F[others], violation[others], size - len(helpers), ceilings, constants)
     return np.append(others[kept], helpers), np.append(ranks, np.ones_like(helpers)), frame
 
 
@@ -39,7 +39,8 @@ def unit_free_violation(excess: Floats, violation: Floats) -> Floats:
     return np.where((violation > 0) & (violation < np.inf), total, violation)
 
 
-def _best(F: Floats, violation: Floats, size: int, ceilings: Floats, constants: Constants) -> tuple[Ints, Ints, Floats]:
+def best(F: Floats, violation: Floats, size: int, ceilings: Floats, constants: Constants) -> tuple[Ints, Ints, Floats]:
+    """As `select`, by these values alone."""
     ranks = pareto_ranks(F, violation)
     frame = scaling.frame(F, ranks, violation, ceilings)
     members, n_whole = split_fronts(ranks, size)
@@ -62,4 +63,4 @@ def _helpers(F: Floats, violation: Floats, size: int, ceilings: Floats, constant
     would_leave = measured & (violation > np.sort(violation)[size - room - 1])
     ranks = pareto_ranks(np.column_stack((F, violation)), np.where(measured, 0, np.inf))
     found = (would_leave & (ranks == 0)).nonzero()[0]
-    return found if len(found) <= room else found[_best(F[found], np.zeros(len(found)), room, ceilings, constants)[0]]
+    return found if len(found) <= room else found[best(F[found], np.zeros(len(found)), room, ceilings, constants)[0]]

@@ -26,7 +26,7 @@ class Variation(NamedTuple):
         shares = self.tally.shares(mating.n_operators, generation.constants)
         if not generation.estimates:
             return self, mating.children(count, shares)
-        U, tags = mating.children(_SPARE * count, shares)
+        U, tags, _ = mating.children(_SPARE * count, shares)
         far = steps_from(U, np.full(len(U), _SPARE_STEP * context.dimension**0.5), context)
         U, tags = context.snap(np.vstack((U, far))), np.append(tags, np.full(len(far), NO_TAG))
         first = distinct(U)[0]
