@@ -100,6 +100,14 @@ def test_a_store_opens_without_the_functions_and_resumes_only_with_the_same(tmp_
     assert run(FORMULAS, store=store, budget=9).designs == run(FORMULAS, budget=9).designs
 
 
+def test_a_prediction_is_exact_where_it_has_the_formula_and_says_where_it_has_not(tmp_path):
+    result = run({"size": lambda a: 3 * a, "peak": "a * sum(b)"}, store=tmp_path / "run.db", budget=20)
+    design = {"a": 0.25, "b": [1, 2]}
+    assert [own[:3] for own in result.predict(design).values()] == [(0.75,) * 3] * 2
+    loaded = apmode.load(tmp_path / "run.db").predict(design)
+    assert loaded["peak"].low == 0.75 and "size needs the function" in repr(loaded)
+
+
 @pytest.mark.parametrize(
     ("derived", "message"),
     [
@@ -107,6 +115,7 @@ def test_a_store_opens_without_the_functions_and_resumes_only_with_the_same(tmp_
         ({"a": "1"}, "both a variable"),
         ({"size": 3}, "or a function"),
         ({"size": lambda *values: 0}, "by name"),
+        ({"size": "b[2]"}, "no such element"),
         (["a"], "as a dict"),
         ({1: "a"}, "must be text"),
     ],

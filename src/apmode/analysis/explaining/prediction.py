@@ -141,6 +141,11 @@ def _outputs(
         at = problem.outputs.index(name)
         if name in space.scalars and isinstance(given := space.columns(row[None])[name][0], int | float):
             outputs[name] = Predicted(float(given), float(given), float(given), 1.0)
+        elif _is_computed(problem, name):
+            data, absent = problem.derived.evaluate(space, row[None], wanted=[name])[name]
+            values = np.where(absent, np.nan, data)
+            value = next((own.worst(values) for own in problem.constraints if own.name == name), values.item(0))
+            outputs[name] = Predicted(value, value, value, 1.0)
         elif emulator := emulators.reliable(name):
             (mean, there), (half, _) = emulator.predict(X)
             miss = emulator.transform.forward(record.Y[neighbour, at]) - there if anchored else np.nan
@@ -151,6 +156,10 @@ def _outputs(
         else:
             outputs[name] = Predicted(np.nan, np.nan, np.nan, poor.quality if (poor := emulators[name]) else np.nan)
     return outputs
+
+
+def _is_computed(problem: Problem, name: str) -> bool:
+    return problem.derived.is_exact(name) and problem.derived.can_compute(name)
 
 
 def read(record: Record, design: Any) -> Floats:
@@ -244,13 +253,23 @@ def history(record: Record, row: Floats, neighbours: Ints) -> Iterator[str]:
 def statements(record: Record, emulators: Emulators, outputs: dict[str, Predicted]) -> tuple[list[str], str]:
     """The sentences, and what they rest on."""
     problem = record.problem
-    modelled = [name for name, own in outputs.items() if not (math.isnan(own.value) or name in problem.space.scalars)]
+    known = [name for name, own in outputs.items() if not (math.isnan(own.value) or name in problem.space.scalars)]
+    modelled = [name for name in known if not _is_computed(problem, name)]
     spans = {name: emulator.span for name in modelled if (emulator := emulators[name])}
     parts = [f"{show(name)} {_amount(outputs[name], span, problem.units.get(name))}" for name, span in spans.items()]
     sentences = (
         [f"Predicted, not measured (with 90% intervals): {listed_briefly(parts, 2 * MOST_LISTED)}."] if parts else []
     )
-    lacking = [name for name, own in outputs.items() if math.isnan(own.value)]
+    if computed := [name for name in known if name not in modelled]:
+        parts = [with_unit(f"{show(name)} {show(outputs[name].value)}", problem.units.get(name)) for name in computed]
+        sentences.append(f"Exact, by formula: {listed_briefly(parts)}.")
+    if unstored := [show(name) for name in modelled if problem.derived.is_exact(name)]:
+        sentences.append(
+            f"An exact value of {listed_briefly(unstored)} needs the function in `derived`, which a store leaves out."
+        )
+    undefined = [name for name, own in outputs.items() if math.isnan(own.value) and _is_computed(problem, name)]
+    sentences += [f"It would fail: the formula of {show(name)} has no value." for name in undefined]
+    lacking = [name for name, own in outputs.items() if math.isnan(own.value) and name not in undefined]
     sentences += [f"There is no prediction of {reason}." for reason in why_not(emulators, lacking)]
     basis = accuracy(emulators, modelled) if modelled else ""
     if basis and record.settings.noisy:
