@@ -95,6 +95,11 @@ def test_a_bad_table_is_refused(table, message):
         Space({"metal": Catalogue(table)})
 
 
+def test_a_row_of_totals_is_no_option(tmp_path):
+    with pytest.warns(ApmodeWarning, match="line 6: the row 'Total' is left out"):
+        assert from_text(tmp_path, CSV + "Total,22.25,380,,\n") == Catalogue(METALS)
+
+
 def test_a_stray_word_among_numbers_is_pointed_out(tmp_path):
     with pytest.warns(ApmodeWarning, match="the E of 'iron' is 'about 100'"):
         assert from_text(tmp_path, CSV.replace("100", "about 100"))["steel"]["E"] == "210"

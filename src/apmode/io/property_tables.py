@@ -15,12 +15,15 @@ from apmode.io.workbooks.cells import Doubtful, Number
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "n/a", "#n/a", "na", "n.a.", "nan", "none", "null", "unknown"}
 _TRUTHS = {"true": True, "false": False}
 _WHOLE = re.compile(r"[-+]?\d{1,15}")
+_DECIMAL = re.compile(r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?", re.ASCII)
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|average|mean):?", re.IGNORECASE)
 _CODE = re.compile(r"0\d+")  # Such as a part number, whose zeros count.
 
 
 def is_missing(cell: str) -> bool:
     """Whether this is how people write that a number is not known."""
-    return cell.strip().casefold() in _MISSING
+    word = cell.strip().casefold()
+    return word in _MISSING or (word.startswith("#") and word.endswith(("!", "?")))  # A spreadsheet's error.
 
 
 def read_properties(path: Path) -> tuple[list[str], dict[str, list[Any]]]:
@@ -35,6 +38,9 @@ def read_properties(path: Path) -> tuple[list[str], dict[str, list[Any]]]:
     rows = table.rows
     if not rows[0][1][headers[0]].strip() and not any(map(_is_number, rows[0][1].values())):
         rows = rows[1:]  # A row of units.
+    if rows and _TOTAL.fullmatch(last := rows[-1][1][headers[0]].strip()):
+        caution(f"{table.place(rows[-1][0])}: the row {last!r} is left out. If it is an option, move it up.")
+        rows = rows[:-1]
     lines: dict[str, int] = {}
     for line, cells in rows:
         name = _text(cells[headers[0]], table, line)
@@ -104,6 +110,8 @@ class _ColumnReader:
             return ""
         if _WHOLE.fullmatch(cell):
             return int(cell)
+        if self._marks == {"."} and _DECIMAL.fullmatch(cell):  # The usual case, more quickly.
+            return float(cell)
         readings = {parse_number(cell, mark) for mark in ({"."} if isinstance(raw, Number) else self._marks)}
         numbers = sorted(number for number in readings if number is not None and number == number)
         if len(numbers) > 1:

@@ -32,6 +32,8 @@ class Features:
         is_rank: By group, whether it is the rank of a choice among numbers.
         is_ranked_label: By group, whether it holds the labels of such a choice.
         catalogues: By axis.
+        dimension: That of U, with a large catalogue's properties in place of its axis.
+        label_share: Of the axes, those that are choices among options which say nothing of each other.
     """
 
     def __init__(self, kinds: Sequence[Scalar | None], orders: list[slice]) -> None:
@@ -39,6 +41,9 @@ class Features:
         self._orders = orders
         self._blocks = [_Block(axis, kind) for axis, kind in enumerate(kinds) if kind and kind.feature_widths]
         self.catalogues = {axis: kind for axis, kind in self._blocks if isinstance(kind, Catalogue)}
+        spans = [span for kind in self.catalogues.values() if (span := kind.property_space.dimension)]
+        self.dimension = len(kinds) - len(spans) + sum(spans)
+        self.label_share = (sum(isinstance(kind, Choice) for kind in kinds) - len(spans)) / len(kinds)
         replaced = {block.axis for block in self._blocks}
         self._positions = np.array([axis for axis in range(len(kinds)) if axis not in replaced], np.int64)
 

@@ -16,10 +16,11 @@ from apmode.problem.variables.choice import MOST_ONE_HOT, label_codes
 WORTH = 3.0  # However many the properties are, together they weigh as much as so many variables, until data say more.
 IDENTITY = 0.7  # Of a plain choice's code. It carries what the properties do not explain.
 FEW_OPTIONS = 12  # With more, an option is seldom tried twice, and its identity weighs less.
-LEAST_IDENTITY = 0.25
+LEAST_IDENTITY = 0.1
 MOST_NUMBERS = 40  # More properties are replaced by their principal components.
 TEXT_WIDTH = 12
 SKEWED = 1.0
+LEAST_WEIGHT = 0.3  # Of a property in which few options differ. Those few would draw the search to themselves.
 MOST_COMPARED = 16_384  # Neighbours are sought among a random part of a larger catalogue.
 FARTHEST_NEIGHBOUR = 128
 MOST_SPREAD = 64
@@ -31,6 +32,8 @@ class PropertySpace:
     Attributes:
         points: (options, p) The properties' columns.
         widths: The sizes of the features' groups, each of which has one length scale.
+        dimension: How many properties the search moves along, as it does along ranges. 0 if the options are so few
+            that it tries them one by one.
     """
 
     def __init__(self, properties: Sequence[NDArray[Any]], count: int) -> None:
@@ -40,6 +43,7 @@ class PropertySpace:
         scale = min(WORTH / max(len(groups), 1), 1) ** 0.5
         self.points: Floats = 0.5 + scale * np.column_stack([np.empty((count, 0)), *groups])
         self.widths = [min(count, MOST_ONE_HOT)] + [group.size // count for group in groups]
+        self.dimension = len(groups) if count > FEW_OPTIONS else 0
 
     def features(self, options: Ints) -> Floats:
         return np.hstack((self._identities[options], self.points[options]))
@@ -79,7 +83,7 @@ class PropertySpace:
 
 
 def _scaled(values: Floats) -> Floats:
-    """From -0.5 to 0.5, by logarithm or else by rank where a few values would take up the range. A missing value is
+    """Within ±0.5, by logarithm or else by rank where a few values would take up the range. A missing value is
     the median. All are 0 if the property does not vary."""
     is_known, scaled = ~np.isnan(values), np.zeros(len(values))
     known = values[is_known]
@@ -90,7 +94,9 @@ def _scaled(values: Floats) -> Floats:
         x = min(x, _centred(np.log(known)), key=_skewness)
     if _skewness(x) > SKEWED:  # Half of the value stays, so that an outlier is still one.
         x = (x + _centred(np.unique(x, return_inverse=True)[1].astype(float))) / 2
-    scaled[is_known], scaled[~is_known] = x, np.median(x)
+    x *= np.clip(2 * np.ptp(np.quantile(x, [0.1, 0.9])), LEAST_WEIGHT, 1)
+    scaled[is_known] = x
+    scaled[~is_known] = np.median(x)
     return scaled
 
 
