@@ -134,6 +134,12 @@ def test_a_misspelling_is_refused(rule, message):
         Problem.define({"metal": Catalogue(METALS), "wall": (1, 2)}, rules=[rule])
 
 
+def test_a_rule_may_leave_a_few_options_of_many():
+    variables = {"part": Catalogue({at: {"price": at % 10_000} for at in range(30_000)}), "x": (0, 1)}
+    search = apmode.Optimizer(variables, rules="part.price == 7", budget=20, seed=1, **GOAL)
+    assert {design["part"] for design in search.ask(8).designs} == {7, 10_007, 20_007}
+
+
 def test_arrays_and_conditions_use_properties():
     variables = {"ply": Catalogue(METALS, size=2), "coat": apmode.Real(0, 1, when="ply[0].kind == 'ferrous'")}
     search = apmode.Optimizer(variables, rules="sum(ply.density) <= 11", budget=20, seed=1, algorithm="nsga2", **GOAL)

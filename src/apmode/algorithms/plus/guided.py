@@ -181,7 +181,7 @@ def _exploring_share(improved: Bools, task: Task, n_before: int) -> float:
     is_attempt = (ids < constants.initial_design) | (ids >= n_before)
     is_attempt &= task.generation.context.ledger.status["origin"][ids] != GIVEN
     stalled = is_attempt[len(ids) - improved[::-1].argmax() :].sum()
-    patience = max(constants.patience * task.generation.context.dimension, constants.smallest_generation)
+    patience = max(constants.patience * task.generation.context.cube.features.dimension, constants.smallest_generation)
     return constants.most_exploring * float(np.clip(stalled / patience - 1, 0, 1))
 
 

@@ -30,6 +30,7 @@ class Sampler:
         self.limits = limits = self.project.limits
         self.polytope = Polytope(limits)
         self.unmissable = limits.polytope | limits.is_equality  # What chance would not meet.
+        self._shortlists = _shortlists(space, rules)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """The allowed ones among `count` even draws."""
@@ -103,6 +104,8 @@ class Sampler:
 
     def _proposals(self, count: int, rng: np.random.Generator) -> Floats:
         U, quantities = rng.random((count, self.space.dimension)), self.limits.quantities
+        for axis, shortlist in self._shortlists.items():
+            U[:, axis] = rng.choice(shortlist, count)
         if not self.limits.polytope.any():
             return U
         rows = self.space.cube.decode(U)
@@ -143,6 +146,20 @@ class Sampler:
         with np.errstate(all="ignore"):
             gaps = limits.gaps(limits.quantities.of(rows), self.space.operands(rows, limits.names))
         return np.maximum(np.where(limits.is_equality & np.isfinite(gaps), np.abs(gaps), gaps), 0)
+
+
+def _shortlists(space: Space, rules: Sequence[Rule]) -> dict[int, Floats]:
+    """By axis, the places of a catalogue's options that meet the rules on it alone. Chance could miss a few in many."""
+    found, columns = {}, list(space.scalars)
+    for axis, kind in space.features.catalogues.items():
+        name = columns[column := space.cube.columns[axis]]
+        own = [rule for rule in rules if isinstance(rule, TextRule) and rule.expression.names == {name}]
+        if own and name not in space.conditions:
+            rows = space.decode(np.zeros((1, space.dimension))).repeat(kind.levels, axis=0)
+            rows[:, column] = np.arange(kind.levels)
+            if len(options := rows[allowed(own, space, rows), column]):
+                found[axis] = kind.encode(options)
+    return found
 
 
 def _kept(U: Floats, is_allowed: Bools) -> Floats:
