@@ -21,6 +21,7 @@ nav:
   - Stating a problem:
       - functions.md
       - rules.md
+      - knowledge.md
       - orders.md
       - noise.md
       - inputs.md

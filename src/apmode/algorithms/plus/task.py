@@ -76,7 +76,7 @@ class Task(NamedTuple):
         if not isinstance(model, LocalModels):
             count = constants.slow_samples if composite.is_slow else constants.samples
             normal = antithetic_normals(count, len(signs), generator(context.rng))
-            normal *= np.interp(context.cube.unordered.mean(), [0, 0.5], constants.sample_spreads)
+            normal *= np.interp(context.cube.features.label_share, [0, 0.5], constants.sample_spreads)
             normal *= signs  # So that maximising is the same as minimising the negative.
         return EHVI(composite, standing, normal, np.array(offsets), constants.caution)
 

@@ -46,8 +46,8 @@ class Catalogue(Choice):
         >>> metal = apmode.Catalogue({"steel": {"density": 7.85}, "aluminium": {"density": 2.7}})
         >>> metal["steel"]
         {'density': 7.85}
-        >>> search = apmode.Optimizer({"metal": metal}, objectives={"cost": "min"}, rules="metal.density < 5")
-        >>> search.ask(1).designs
+        >>> run = apmode.Optimizer({"metal": metal}, objectives={"cost": "min"}, budget=9, rules="metal.density < 5")
+        >>> run.ask(1).designs
         [{'metal': 'aluminium'}]
     """
 
