@@ -20,7 +20,7 @@ from apmode.problem.derived import Derived
 from apmode.problem.goals import Goals
 from apmode.problem.problem import Problem
 
-_FEW_ELEMENTS = 4  # Each is modelled for itself, since they may well be different quantities.
+_FEW_ELEMENTS = 8  # Each is modelled for itself, since they may well be different quantities.
 _MOST_COMPONENTS = 12
 _LEFT_OUT = 1e-5  # Of a curve's variance.
 _FLOOR = 1e-2  # Of a curve's typical size. Under a plain logarithm, a tail near zero would take all the components.
@@ -111,14 +111,19 @@ class Columns:
         return cls(problem, goals, condense, np.arange(len(goals.outputs)))
 
     def through_formulas(self, ledger: Ledger, data: Observations) -> Self:
-        """With raw outputs in place of each derived goal whose formula these results can go through."""
+        """With raw outputs in place of each derived goal whose formula these results can go through.
+
+        A short array under a limit is such a goal too: its elements are smooth where the worst of them has kinks.
+        """
         derived, names = self.problem.derived, self.goals.outputs
-        if not self.problem.derives_goals:
-            return self
         ids = data.ids[~data.failed]
+        arrays = self._short_arrays(ledger, ids)
+        if not self.problem.derives_goals and not arrays:
+            return self
         composed = [name for name in names if derived.needs.get(name) and not _is_copy(derived, name)]
         bases = {source: basis for source in derived.sources(composed) if (basis := _basis(ledger, source, ids))}
-        composed = [name for name in composed if _is_reproduced(ledger, name, bases, ids)]
+        composed = [name for name in composed if _is_reproduced(ledger, name, bases, ids)] + [*arrays]
+        bases |= arrays
         direct = [at for at, name in enumerate(names) if name not in composed and name not in self.exact]
         shared = {names[at] for at in direct if names[at] in bases and not bases[names[at]].shape}
         bases = {source: bases[source] for source in derived.sources(composed) if source not in shared}
@@ -175,6 +180,13 @@ class Columns:
             raw[name] = basis.values(Z[:, first : first + len(basis.axes)])
             first += len(basis.axes)
         return raw
+
+    def _short_arrays(self, ledger: Ledger, ids: Ints) -> dict[str, Basis]:
+        last = ledger.extras.get(int(ids[-1]), {}) if len(ids) else {}
+        limited = [name for name in self.goals.outputs if name in last and name not in self.problem.derived.formulas]
+        if sum(np.size(last[name]) for name in limited) > _FEW_ELEMENTS:
+            return {}
+        return {name: basis for name in limited if (basis := _basis(ledger, name, ids))}
 
     @property
     def _n_components(self) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 
 from apmode.acquisition.columns import Columns
 from apmode.arrays import Floats
+from apmode.expressions.evaluation import Values
 from apmode.models.surrogate import Posterior, Surrogate
 
 _VALUES_AT_ONCE = 2**17  # Of curves' samples, so that they stay in the processor's cache.
@@ -124,7 +125,8 @@ class Composite:
     def _fill(self, Y: Floats, names: list[str], rows: Floats, raw: dict[str, Floats]) -> None:
         """The `rows` are Y's designs, once or for each sample in turn."""
         problem = self.columns.problem
-        values = problem.derived.evaluate(problem.space, rows, raw, names)
+        values = {name: Values(raw[name].reshape(len(rows), -1)) for name in names if name in raw}
+        values |= problem.derived.evaluate(problem.space, rows, raw, [name for name in names if name not in raw])
         for name in names:
             data = np.where(values[name].absent, np.nan, values[name].data.astype(float, copy=False))
             for side, extreme in enumerate((data.min(axis=1), data.max(axis=1))):

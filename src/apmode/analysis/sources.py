@@ -33,8 +33,7 @@ class Source(NamedTuple):
             return f"{facts}."
         verdict = "of some use" if self.usefulness > _USELESS else "of no use"
         verdict = "useful" if self.usefulness > _USEFUL else verdict
-        agreement = "" if math.isnan(self.agreement) else f" (rank correlation with the truth {self.agreement:z.2f})"
-        return f"{facts}; {verdict}{agreement}."
+        return f"{facts}; {verdict} (rank correlation with the truth {self.agreement:z.2f})."
 
 
 def sources(record: Record) -> list[Source]:

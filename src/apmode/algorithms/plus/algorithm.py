@@ -74,6 +74,8 @@ class APMODEPlus(Algorithm):
     constants: Constants = field(default=Constants(), repr=False)
 
     def start(self, founders: Population, context: Context) -> PlusState:
+        if founders.size < FEWEST_MEMBERS:  # Copies stand in until there are more.
+            founders = founders.take(np.arange(FEWEST_MEMBERS) % founders.size)
         nobody = founders.take(founders.ids[:0])
         m = founders.F.shape[1]
         state = PlusState(nobody, nobody.ids, frame=np.zeros((2, m)), ceilings=np.full(m, np.inf))
@@ -167,7 +169,11 @@ class APMODEPlus(Algorithm):
         return exploration.initial_design(count, context, self.constants)
 
     def fewest_founders(self, context: Context) -> int:
-        return context.population if context.is_population_fixed else self.constants.smallest_generation
+        if context.is_population_fixed:
+            return context.population
+        return (
+            self.constants.first_truths if context.ledger.problem.space.fidelity else self.constants.smallest_generation
+        )
 
     def default_population(self, dimension: int, budget: int) -> int:
         return self.constants.initial_design

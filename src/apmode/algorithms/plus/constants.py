@@ -79,6 +79,10 @@ class Constants:
     most_exploring: float = 0.75  # Of a generation.
 
     # Cheaper levels and related runs.
+    source_odds: float = 2.0  # The log odds, before any evidence, that a source is useful. The user thinks so.
+    first_truths: int = 1  # With a cheaper level. The others are kept for the designs that it finds good.
+    dear_generation: int = 2  # The smallest of the true level then, since each result corrects the cheaper one.
+    trial_size: int = 16  # A level's first designs.
     trial_share: float = 0.1  # Of the budget at most, for the levels' first designs.
     cheap_share: float = 0.45  # Of the budget at most, for levels that are surely useful.
     cheap_pace: float = 3.0  # And at most so many times what the truth has had.

@@ -77,7 +77,7 @@ class GuidedSearch(NamedTuple):
         if generation.is_early and constants.composite:
             columns = columns.through_formulas(ledger, data)
         Y = columns.outputs(ledger, data)
-        Z = columns(ledger, data) if ledger.problem.derives_goals else Y
+        Z = columns(ledger, data) if columns.bases or ledger.problem.derives_goals else Y
         archive, front = self.archive.update(ledger, members.ids)
         archive, front = archive.thinned(front, generation.frame)
         front = estimates.front() if estimates and generation.is_smoothed else front
@@ -146,6 +146,8 @@ def _pick(model: Surrogate, task: Task, count: int, n_before: int) -> Offspring:
     regions = TrustRegions.of(data.U, improved, generation)
     repair = task.repair(model, _EQUALITY_STEPS, only_equalities=True)
     near, far = constants.first_offsets
+    if not task.source and (generation.mating.population.ids < 0).any():  # Another source has shown the front's extent.
+        near = far = constants.later_offset
     acquisition = task.acquisition(model, (near * (far / near) ** draw_uniform(context.rng), constants.later_offset))
 
     picks = [data.U[:0]]

@@ -5,6 +5,7 @@ every such run is the start of a longer one.
 """
 
 import math
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -83,6 +84,8 @@ def generation_size(context: Context, constants: Constants) -> int:
     """That of `planned_size`, or more for a caller who waits for more."""
     if context.is_population_fixed:
         return context.population
+    if context.ledger.problem.space.fidelity:
+        constants = replace(constants, smallest_generation=constants.dear_generation)
     return max(planned_size(context.ledger.n_finished, constants), min(context.wanted, constants.largest_batch))
 
 

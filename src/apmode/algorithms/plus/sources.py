@@ -53,12 +53,9 @@ class Sources(NamedTuple):
     agreement: Floats = np.empty(0)
 
     def notes(self) -> dict[str, float]:
-        return {
-            f"{name}_{source}": float(value)
-            for name in ("usefulness", "agreement")
-            for source, value in enumerate(getattr(self, name), 1)
-            if math.isfinite(value)
-        }
+        """Without an agreement, there were too few true results to judge by."""
+        judged = np.flatnonzero(np.isfinite(self.agreement)).tolist()
+        return {f"{name}_{at + 1}": float(getattr(self, name)[at]) for at in judged for name in self._fields[1:]}
 
 
 def head_start(count: int, context: Context, constants: Constants) -> Floats:
@@ -80,7 +77,7 @@ def first_trial(context: Context, constants: Constants) -> Offspring | None:
     for source, cost in enumerate(fidelity.costs_by_source[1:] if fidelity else (), 1):
         assert fidelity
         affordable = min(constants.trial_share * context.budget / (fidelity.levels - 1), _left(context) - 1) / cost
-        count = min(int(affordable), constants.initial_design + 2 * context.dimension)
+        count = min(int(affordable), constants.trial_size)
         if count >= _FEWEST and np.count_nonzero(ledger.source[: ledger.count] == source) < _FEWEST:
             nested = ledger.positions(ledger.finished_ids()[: constants.smallest_generation]).clip(0, 1)
             U = np.vstack((nested, exploration.initial_design(max(count - len(nested), 1), context, constants)))[:count]
@@ -138,6 +135,8 @@ class Transfer:
             )
 
         leads = np.array([[own.evidence if own else np.nan for own in given] for given in self._given]) - evidence[:-1]
+        leads *= len(X) > _FEWEST  # A process of its own fits so few results too well to be compared.
+        leads += constants.source_odds
         self._choices = np.vstack((np.zeros(k - 1), np.nan_to_num(leads, nan=-np.inf))).argmax(axis=0).tolist()
         self._alone = alone
         agreements = [
