@@ -16,6 +16,7 @@ from apmode.problem.rounding import Rounding
 from apmode.problem.rules.exact_limits import as_rules
 from apmode.problem.rules.rule import Rule, Rules, TextRule, allowed, read_rules
 from apmode.problem.space import Space, Variables
+from apmode.problem.targets import Targets, read_targets
 from apmode.problem.units import by_column, read_units
 from apmode.problem.variables import variable_from_data
 
@@ -40,6 +41,7 @@ class Problem:
     derived: Derived = field(default_factory=Derived)
     rounding: Rounding | None = None
     given_units: tuple[tuple[str, str], ...] = ()
+    targets: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def define(
@@ -71,6 +73,16 @@ class Problem:
         centre = self.space.decode(np.full((1, self.space.dimension), 0.5))
         derived.evaluate(self.space, centre, wanted=derived.in_text)  # Finds mistakes now.
         return replace(self, derived=derived)
+
+    def with_targets(self, targets: Targets | None) -> Self:
+        return self if targets is None else replace(self, targets=read_targets(targets, self.objectives))
+
+    @cached_property
+    def aim(self) -> Floats:
+        """(m,) The targets as minimised objectives, with infinity where there is none."""
+        targets = dict(self.targets)
+        signed = zip(self.objectives, self.signs, strict=True)
+        return np.array([targets[goal.name] * sign if goal.name in targets else np.inf for goal, sign in signed])
 
     def with_units(self, units: Mapping[str, str] | None) -> Self:
         """Labels for outputs, and for variables that have none of their own."""
@@ -198,6 +210,7 @@ class Problem:
     def to_data(self) -> dict[str, Any]:
         """The problem in JSON's types."""
         optional = {"rules": self.rule_texts, "units": self._named_units, "derived": self.derived.to_data()}
+        optional |= {"targets": dict(self.targets)}
         return {
             "named": self.space.named,
             "variables": {name: kind.to_data() for name, kind in self.space.variables.items()},
@@ -212,4 +225,5 @@ class Problem:
         problem = cls.define(listed, data["objectives"] or None, data["constraints"], rules=data.get("rules"))
         if derived := data.get("derived"):
             problem = replace(problem, derived=Derived.from_data(derived, problem.space, problem.outputs))
+        problem = problem.with_targets(data.get("targets"))
         return replace(problem, given_units=tuple(data.get("units", {}).items()))

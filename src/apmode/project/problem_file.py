@@ -41,7 +41,7 @@ class ProblemFile:
             content = validate(data)
             variables = {name: _variable(name, entry, path.parent) for name, entry in content.variables.items()}
             problem = Problem.define(variables, content.objectives, content.constraints, rules=content.rules)
-            problem = problem.with_derived(content.derived, content.outputs)
+            problem = problem.with_derived(content.derived, content.outputs).with_targets(content.targets)
             _check_outputs(content)
             problem = problem.with_units(
                 {name: entry["unit"] for name, entry in content.outputs.items() if "unit" in entry}

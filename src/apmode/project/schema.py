@@ -67,6 +67,7 @@ class FileContent(_Section):
     variables: dict[str, VariableEntry]
     objectives: dict[str, str]
     constraints: dict[str, str] = {}
+    targets: dict[str, float] = {}
     rules: list[str] = []
     derived: dict[str, str] = {}
     outputs: dict[str, dict[str, Any]] = {}
@@ -85,6 +86,7 @@ _EXAMPLES = {
     "variables": "radius = { low = 55, high = 80 }",
     "objectives": 'mass = "min"',
     "constraints": 'pressure = "<= 0.4"',
+    "targets": "mass = 250",
     "rules": 'rules = ["a + b <= 1"], above the first [section]',
     "outputs": 'drag = { file = "forces.csv", column = "Cd" }',
     "derived": 'glide = "CL / CD"',

@@ -17,6 +17,7 @@ from apmode.problem.problem import Problem
 from apmode.problem.pymoo_problem import PymooFunction, is_pymoo_problem
 from apmode.problem.rules.rule import Rules, read_rules
 from apmode.problem.space import Variables
+from apmode.problem.targets import Targets
 from apmode.run.driver import Driver
 from apmode.run.initial import Initial
 from apmode.run.interrupts import Interrupts
@@ -36,6 +37,7 @@ def optimize(
     n_constraints: int = 0,
     rules: Rules | None = None,
     derived: Formulas | None = None,
+    targets: Targets | None = None,
     units: Mapping[str, str] | None = None,
     vectorized: bool = False,
     algorithm: str | Algorithm | None = None,
@@ -68,6 +70,8 @@ def optimize(
             like `fun` and return True for an allowed design. `fun` never sees a design that breaks one.
         derived: Values that follow from variables and outputs, for use as objectives and constraints: text such as
             `{"area": "w * h"}`, or cheap functions whose parameters name what they need. The search uses the formulas.
+        targets: For some objectives, the worst value that is still of interest: `{"mass": 250}`. The search goes
+            there. They may be out of reach, and may change on resuming.
         units: Labels for tables, plots and the report: `{"mass": "kg"}`. Nothing is converted.
         vectorized: `fun` takes many designs at once: one row each, or one array per name.
         algorithm: "ap-mode-plus" (the default), "ap-mode", "mode", "nsga2", "de", or a settings object.
@@ -112,7 +116,7 @@ def optimize(
     problem = problem.with_derived(derived, fun.outputs if isinstance(fun, Program) else ())
     if isinstance(fun, Program):
         problem = ProgramInputs.read(fun, problem).rounded_problem()
-    problem = problem.with_units(units)
+    problem = problem.with_targets(targets).with_units(units)
     limits = Limits(time_limit, stall, callback)
     evaluator = make_evaluator(fun, problem, vectorized=vectorized, workers=workers, timeout=timeout)
     search: dict[str, Any] = {"algorithm": algorithm, "population": population, "seed": seed, "initial": initial}

@@ -20,6 +20,7 @@ from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import Rules
 from apmode.problem.space import Variables
+from apmode.problem.targets import Targets
 from apmode.run.batch import Batch
 from apmode.run.initial import Initial, read_initial
 from apmode.run.related import RelatedRuns, read_related
@@ -41,6 +42,8 @@ class Optimizer:
         rules: Limits on the inputs, as text or functions. No design that breaks one is proposed.
         derived: Values that follow from variables and outputs, for use as objectives and constraints: text such as
             `{"area": "w * h"}`, or cheap functions whose parameters name what they need. The search uses the formulas.
+        targets: For some objectives, the worst value that is still of interest: `{"mass": 250}`. The search goes
+            there. They may be out of reach, and may change on resuming.
         units: Labels for tables, plots and the report: `{"mass": "kg"}`. Nothing is converted.
         algorithm: "ap-mode-plus" (the default), "ap-mode", "mode", "nsga2", "de", or a settings object.
         population: Fixes the size of the population and of each generation; by default the algorithm chooses.
@@ -77,6 +80,7 @@ class Optimizer:
         n_constraints: int = 0,
         rules: Rules | None = None,
         derived: Formulas | None = None,
+        targets: Targets | None = None,
         units: Mapping[str, str] | None = None,
         algorithm: str | Algorithm | None = None,
         population: int | None = None,
@@ -92,7 +96,7 @@ class Optimizer:
             variables = Problem.define(variables, objectives, constraints, n_constraints, rules)
         elif rules is not None:
             raise InputError("A Problem brings its own rules. Give them to Problem.define.")
-        variables = variables.with_derived(derived).with_units(units)
+        variables = variables.with_derived(derived).with_targets(targets).with_units(units)
         chosen = registry.resolve(algorithm)
         if population is not None:
             chosen.check_population(population := whole_number("population", population, 0))

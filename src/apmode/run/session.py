@@ -172,6 +172,7 @@ class Session:
         record = replace(
             record, problem=replace(record.problem, given_units=problem.given_units, derived=problem.derived)
         )
+        record = replace(record, problem=replace(record.problem, targets=problem.targets))
         check_functions(record)
         if problem.rules:
             record = replace(record, problem=replace(record.problem, rules=problem.rules))
