@@ -11,6 +11,7 @@ from apmode.data.record import Record, Stop
 from apmode.io.units import labelled
 from apmode.pareto import outliers
 from apmode.pareto.indicators import MOOCORE_UP_TO, estimated_gains
+from apmode.problem import targets
 
 REFERENCE = 1.1
 CHECKPOINTS = 60
@@ -59,6 +60,11 @@ def convergence(record: Record, checkpoints: int = CHECKPOINTS) -> Curve:
         )
         return _best_so_far(label, spent, ids[first:], F[first:, 0], problem.signs[0])
 
+    if problem.targets:
+        if not (is_met := targets.meets(F, problem.aim)).any():
+            worst = (targets.misses(F, problem.aim) / extent(F[non_dominated(F)])[1]).max(axis=1)
+            return _best_so_far("least miss of the targets, in the front's ranges", spent, ids, worst, 1)
+        ids, F = ids[is_met], F[is_met]
     Z = scaled(F, *extent(F[non_dominated(F)]))
     inside = np.flatnonzero((Z < REFERENCE).all(axis=1))
     is_exact = F.shape[1] <= 3
@@ -67,7 +73,8 @@ def convergence(record: Record, checkpoints: int = CHECKPOINTS) -> Curve:
     halvings = np.maximum(spent.searchsorted(spent[-1] // np.array([4, 2, 1]), "right") - 1, 0)
     marks = np.unique(np.concatenate((marks, evenly(len(spent), checkpoints // 2), halvings)))
     volumes = _growth(Z[inside], ids[inside].searchsorted(marks, "right"), is_exact)
-    label = f"{'' if is_exact else 'approximate '}hypervolume, as a share of the final"
+    part = " on target" if problem.targets else ""
+    label = f"{'' if is_exact else 'approximate '}hypervolume{part}, as a share of the final"
     return Curve(label, spent[marks], volumes / (volumes[-1] or 1), is_volume=True)
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from apmode.analysis.front import normalised
-from apmode.arrays import Bools, Floats
+from apmode.analysis.front import non_dominated, normalised
+from apmode.arrays import Bools, Floats, Ints
 from apmode.errors import InputError, number_between, unknown
 from apmode.pareto import outliers
+from apmode.problem import targets
 from apmode.problem.goals import read_constraint
 from apmode.problem.list_cells import split_list
 from apmode.problem.problem import Problem
@@ -43,10 +44,33 @@ def suggestions(front: Floats, problem: Problem) -> dict[str, int]:
     """The rows to look at first, by label: the knee, and the best in each objective."""
     if not len(front):
         return {}
-    best = {f"best {goal.name}": at for goal, at in zip(problem.objectives, extremes(front), strict=True)}
+    rows = of_interest(front, problem)
+    best = {
+        f"best {goal.name}": int(rows[at]) for goal, at in zip(problem.objectives, extremes(front[rows]), strict=True)
+    }
     if len(best) == 1:
         return best
-    return {"knee": knee(front)} | best if len(front) > 1 else {"best in every objective": 0}
+    if len(front) == 1:
+        return {"best in every objective": 0}
+    if not problem.targets:
+        return {"knee": knee(front)} | best
+    if not targets.meets(front[rows], problem.aim).any():
+        return {"nearest the targets": nearest(front, problem)}
+    on_target = {f"{label} on target": at for label, at in best.items()} if len(rows) > 1 else {}
+    return {"knee on target": int(rows[knee(front[rows])])} | on_target
+
+
+def of_interest(front: Floats, problem: Problem) -> Ints:
+    """The rows that meet the targets; or else the nearest, whose misses no other row beats. Without targets, all."""
+    if not problem.targets:
+        return np.arange(len(front))
+    return np.flatnonzero(non_dominated(targets.misses(front, problem.aim)))
+
+
+def nearest(front: Floats, problem: Problem) -> int:
+    """The row that misses the targets most evenly."""
+    rows = of_interest(front, problem)
+    return int(rows[weighted(targets.misses(front[rows], problem.aim), np.ones(front.shape[1]))])
 
 
 def weighted(front: Floats, weights: Floats) -> int:

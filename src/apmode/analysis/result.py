@@ -14,6 +14,7 @@ from apmode.analysis.sources import Source, sources
 from apmode.arrays import Floats, Ints
 from apmode.errors import InputError, caution, whole_number
 from apmode.pareto import indicators
+from apmode.problem import targets
 from apmode.problem.space import Design
 
 if TYPE_CHECKING:
@@ -68,8 +69,8 @@ class Result(Front):
 
     @property
     def reason(self) -> str:
-        """Why the run stopped and, if the front is empty, why that is."""
-        return " ".join(filter(None, (self.why_empty(), why_stopped(self.record))))
+        """Why the run stopped; why the front is empty, if it is; and how it stands to any targets."""
+        return " ".join(filter(None, (self.why_empty(), why_stopped(self.record), self._about_targets())))
 
     @property
     def history(self) -> list[dict[str, float]]:
@@ -107,6 +108,8 @@ class Result(Front):
     def select(self, k: int) -> "Result":
         """At most k designs that represent the front best: those that keep the most of its hypervolume.
 
+        With targets, they represent the part that meets them or comes nearest, if that has k designs.
+
         Args:
             k: The most designs to keep.
 
@@ -119,7 +122,11 @@ class Result(Front):
         from apmode.analysis.subset import representatives
 
         k = whole_number("k", k, 1)
-        return self if k >= len(self.ids) else Result(self.record, self.ids[representatives(self.minimised, k)])
+        if k >= len(self.ids):
+            return self
+        rows = picks.of_interest(self.minimised, self.record.problem)
+        rows = rows if len(rows) >= k else np.arange(len(self.ids))
+        return Result(self.record, self.ids[rows[representatives(self.minimised[rows], k)]])
 
     def where(self, *limits: str, beyond_front: bool = False) -> "Result":
         """The designs within limits on any column, such as "mass <= 1.2" or "lining == organic".
@@ -173,13 +180,17 @@ class Result(Front):
     def knee(self) -> Design:
         """The balanced design, beyond which a gain in one objective costs more in the others.
 
+        With targets, it is among the designs that meet them, or else come nearest.
+
         Examples:
             >>> import apmode
             >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
             >>> result.knee() in result.designs
             True
         """
-        return self._design(picks.knee(self._front_to_pick_from()))
+        front = self._front_to_pick_from()
+        rows = picks.of_interest(front, self.record.problem)
+        return self._design(int(rows[picks.knee(front[rows])]))
 
     def weighted(self, weights: Mapping[str, float] | Sequence[float]) -> Design:
         """The design that suits these importances, such as {"mass": 2, "life": 1}. Units do not matter.
@@ -295,6 +306,21 @@ class Result(Front):
         from apmode.analysis.plots import plot
 
         return plot(self, kind)
+
+    def _about_targets(self) -> str:
+        problem = self.record.problem
+        if not problem.targets or not len(self.ids):
+            return ""
+        if count := int(targets.meets(self.minimised, problem.aim).sum()):
+            return f"Designs on target: {count:,} of {len(self.ids):,}."
+        at, aims = picks.nearest(self.minimised, problem), dict(problem.targets)
+        misses = zip(problem.objectives, targets.misses(self.minimised[at], problem.aim).tolist(), strict=True)
+        amounts = {goal.name: display.show(miss) for goal, miss in misses if miss}
+        words = [
+            f"the target of {display.show(aims[name])} for {name} by {display.with_unit(miss, problem.units.get(name))}"
+            for name, miss in amounts.items()
+        ]
+        return f"No design meets every target. The nearest, design {self.ids[at]}, misses {' and '.join(words)}."
 
     def _within(self, ids: Ints, limits: Sequence[str]) -> Ints:
         return ids[picks.within(Designs(self.record, ids).table(), limits)] if limits else ids

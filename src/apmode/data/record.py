@@ -23,6 +23,7 @@ class Stop(StrEnum):
     EXHAUSTED = "exhausted"
     TIME = "time"
     STALL = "stall"
+    TARGET = "target"
     CALLBACK = "callback"
     INTERRUPTED = "interrupted"
     FAILURES = "failures"
@@ -35,6 +36,7 @@ class Stop(StrEnum):
             Stop.EXHAUSTED: "Every possible design has been evaluated.",
             Stop.TIME: "The time limit was reached. Raise it to search further.",
             Stop.STALL: "The front stopped improving. Raise the stall limit to search further.",
+            Stop.TARGET: "The target is met. Tighten or remove it to search further.",
             Stop.CALLBACK: "The callback asked to stop.",
             Stop.INTERRUPTED: "The run was interrupted; this is the front so far.",
             Stop.FAILURES: "The run stopped because every evaluation failed. Check the model on one design.",

@@ -1,8 +1,15 @@
-"""Targets: for some objectives, the worst value that is still of interest. Unlike limits, they may be out of reach."""
+"""Targets: for some objectives, the worst value that is still of interest. Unlike limits, they may be out of reach.
+
+Once a design meets them all, only such designs matter. Until then the nearest do: those whose misses no other design
+beats, which needs no common scale. `aim`, (m,), has the targets as minimised objectives, and infinity for none.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
+import numpy as np
+
+from apmode.arrays import Bools, Floats
 from apmode.errors import InputError, unknown
 from apmode.problem.goals import Objective
 from apmode.problem.variables.base import is_number
@@ -22,3 +29,13 @@ def read_targets(targets: Targets, objectives: Sequence[Objective]) -> tuple[tup
         if not (is_number(value) and abs(value) < 1e300):
             raise InputError(f"The target for {name} must be a number, its worst value of interest, not {value!r:.80}.")
     return tuple((name, float(targets[name])) for name in names if name in targets)
+
+
+def meets(F: Floats, aim: Floats) -> Bools:
+    return np.asarray((aim >= F).all(axis=1))
+
+
+def misses(F: Floats, aim: Floats) -> Floats:
+    """How far each objective falls short of its target; 0 where it meets it, or has none."""
+    with np.errstate(over="ignore"):
+        return np.maximum(F - aim, 0)

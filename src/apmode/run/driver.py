@@ -30,7 +30,8 @@ class Driver:
         self._session, self._interrupts = session_of(optimizer), interrupts
         self._evaluator, self._backend = evaluator, evaluator.backend
         self._asynchronous, self._watch = asynchronous, watch
-        self._stopper = Stopper(limits, self._session.ledger, optimizer.population)
+        is_noisy = bool(self._session.ledger.problem.targets) and optimizer.result().record.settings.noisy
+        self._stopper = Stopper(limits, self._session.ledger, optimizer.population, is_noisy=is_noisy)
         self._backlog: deque[Job] = deque()
         self._last_generation = optimizer.n_evaluations
 
@@ -55,7 +56,7 @@ class Driver:
             raise refusal(message.strip()) from self._backend.last_error
 
     def _loop(self) -> Stop:
-        stop = None
+        stop = Stop.TARGET if self._stopper.is_target_met() else None
         while not self._interrupts.received:
             if not stop:
                 self._submit()

@@ -15,11 +15,13 @@ from apmode.data.status import is_outside
 from apmode.errors import InputError, number_between, whole_number
 from apmode.pareto import outliers
 from apmode.pareto.indicators import hypervolume
+from apmode.problem import targets
 
 # How many evaluations must fail, with no success ever, before the model is blamed; at least one population.
 CRASHES_TOLERATED = 16
 NON_FINITE_TOLERATED = 100
 GUIDED_GENERATIONS = 10  # Failures with constraint values may go on for so long after their violation last fell.
+_LATEST = 1000
 LEAST_GROWTH = 0.001  # Of the hypervolume. A front that has grown by less has only had its gaps filled.
 
 
@@ -67,7 +69,8 @@ class Limits:
 
 
 class Stopper:
-    def __init__(self, limits: Limits, ledger: Ledger, population: int) -> None:
+    def __init__(self, limits: Limits, ledger: Ledger, population: int, *, is_noisy: bool) -> None:
+        self._is_noisy = is_noisy
         self._limits, self._ledger, self._population = limits, ledger, population
         self._started = time.monotonic()
         self._earlier_failures = len(ledger.failures)  # A resumed run may have a mended model.
@@ -77,6 +80,8 @@ class Stopper:
     def after_evaluation(self) -> Stop | None:
         if self._limits.time_limit is not None and self._seconds() >= self._limits.time_limit:
             return Stop.TIME
+        if self.is_target_met(_LATEST):
+            return Stop.TARGET
         return Stop.FAILURES if not self._ledger.n_succeeded and self._is_hopeless() else None
 
     def after_generation(self, budget: int, result: Callable[[], Result]) -> Stop | None:
@@ -86,6 +91,14 @@ class Stopper:
         if stall and self._stall.evaluations_since_progress() >= stall:
             return Stop.STALL
         return None
+
+    def is_target_met(self, latest: int | None = None) -> bool:
+        """With one objective, by one of the `latest` results. Under noise a draw may meet it by luck."""
+        ledger = self._ledger
+        if not ledger.problem.targets or len(ledger.problem.aim) > 1 or self._is_noisy:
+            return False
+        F, violation = ledger.merits(ledger.finished_ids(max(ledger.n_finished - latest, 0) if latest else 0))
+        return bool(targets.meets(F[violation == 0], ledger.problem.aim).any())
 
     def only_crashes(self) -> bool:
         """Whether nothing has ever succeeded, and all of this call's evaluations ended in errors."""
@@ -120,6 +133,7 @@ class StallWatch:
         self._seen = np.empty(0, bool)
         self._landmarks: Floats | None = None
         self._at_progress: Floats | None = None  # The landmarks then.
+        self._is_on_target = False
         self._least_violation = np.inf
         self._last_progress = ledger.spent
 
@@ -131,9 +145,20 @@ class StallWatch:
             recent = ledger.population(ids[~self._seen[ids] & ~is_outside(ledger.status[ids])])
             self._seen[recent.ids] = True
             least = recent.violation.min(initial=np.inf)
-            if self._gains(recent.F[recent.violation == 0]) or least < self._least_violation:
+            if self._gains(self._of_interest(recent.F[recent.violation == 0])) or least < self._least_violation:
                 self._least_violation, self._last_progress = min(least, self._least_violation), ledger.spent
         return ledger.spent - self._last_progress
+
+    def _of_interest(self, F: Floats) -> Floats:
+        """The designs that meet the targets; or their misses, until one does."""
+        problem = self._ledger.problem
+        if not problem.targets:
+            return F
+        is_met = targets.meets(F, problem.aim)
+        if is_met.any() and not self._is_on_target:
+            self._is_on_target, self._landmarks, self._at_progress = True, None, None
+            self._last_progress = self._ledger.spent
+        return F[is_met] if self._is_on_target else targets.misses(F, problem.aim)
 
     def _gains(self, F: Floats) -> bool:
         if not len(F):

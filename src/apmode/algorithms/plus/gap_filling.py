@@ -26,6 +26,8 @@ class GapFilling(NamedTuple):
         context = generation.context
         if generation.frame.shape[1] != 2 or not len(context.real_axes) or not generation.is_exact:
             return self, 0
+        if context.ledger.problem.targets:  # Most gaps are then of no interest.
+            return self, 0
         is_due = context.ledger.n_finished >= _due(self.front.n_seen, generation.constants)
         filling = self._renewed(generation) if is_due else self
         wanted = 0 if generation.is_guided else round(left * _share(len(filling.front.ids), generation))

@@ -1,5 +1,7 @@
 """Survival by fronts, and within the last front by hypervolume contribution (Beume, Naujoks and Emmerich, 2007)."""
 
+from functools import partial
+
 import numpy as np
 
 from apmode.algorithms.base import Context
@@ -9,6 +11,7 @@ from apmode.data.lookup import penalise_copies
 from apmode.data.population import Population
 from apmode.pareto import contribution, greedy, scaling
 from apmode.pareto.ranking import pareto_ranks, split_fronts
+from apmode.problem import targets
 
 
 def select(
@@ -17,12 +20,14 @@ def select(
     """The survivors, their ranks, and the front's ideal point and range."""
     size = min(size, pool.size)
     violation = penalise_copies(pool.ids, pool.violation)
+    problem = context.ledger.problem
+    choose = partial(_toward_targets, problem.aim) if problem.targets and len(problem.aim) > 1 else best
     if not context.has_constraints:
-        return best(pool.F, violation, size, ceilings, constants)
+        return choose(pool.F, violation, size, ceilings, constants)
     violation = unit_free_violation(context.ledger.excess(pool.ids), violation)
     helpers = _helpers(pool.F, violation, size, ceilings, constants)
     others = np.delete(np.arange(pool.size), helpers)
-    kept, ranks, frame = best(pool.F[others], violation[others], size - len(helpers), ceilings, constants)
+    kept, ranks, frame = choose(pool.F[others], violation[others], size - len(helpers), ceilings, constants)
     return np.append(others[kept], helpers), np.append(ranks, np.ones_like(helpers)), frame
 
 
@@ -49,6 +54,18 @@ def best(F: Floats, violation: Floats, size: int, ceilings: Floats, constants: C
     members[n_whole:size] = last[greedy.thin(scaling.scaled(F.take(last, axis=0), frame), size - n_whole, measure)]
     kept = members[:size]
     return kept, ranks[kept], frame
+
+
+def _toward_targets(
+    aim: Floats, F: Floats, violation: Floats, size: int, ceilings: Floats, constants: Constants
+) -> tuple[Ints, Ints, Floats]:
+    """Designs that meet the targets come first, and the others by the fronts of their misses."""
+    misses, is_met = targets.misses(F, aim), targets.meets(F, aim) & (violation == 0)
+    if is_met.any():
+        behind = np.where(is_met, 0, 1 + pareto_ranks(misses, np.where(is_met, np.inf, violation)))
+        return best(F, behind.astype(float), size, ceilings, constants)
+    kept, ranks, _ = best(misses, violation, size, ceilings - np.where(aim < np.inf, aim, -np.inf), constants)
+    return kept, ranks, scaling.frame(F[kept], ranks, violation[kept], ceilings)
 
 
 def _helpers(F: Floats, violation: Floats, size: int, ceilings: Floats, constants: Constants) -> Ints:

@@ -16,7 +16,10 @@ from apmode.data.observations import Observations
 from apmode.models.radial_basis import LocalModels
 from apmode.models.surrogate import Surrogate
 from apmode.pareto import outliers
+from apmode.problem import targets
 from apmode.problem.goals import Goals
+
+_LEAST_ROOM = 0.1  # Between the ideal point and a target, in the front's ranges.
 
 
 class Task(NamedTuple):
@@ -71,6 +74,9 @@ class Task(NamedTuple):
             context.ledger.pending(self.source)[-constants.most_believed :],
             lambda U: context.ledger.is_new(U, self.source),
         )
+        if context.ledger.problem.targets and self.goals.n_objectives > 1:
+            offsets = (constants.later_offset,)
+            standing = _aimed(standing, context.ledger.problem.aim, constants.later_offset)
         composite, signs = Composite(model, self.columns), self.columns.signs
         normal = np.zeros((1, len(signs)))
         if not isinstance(model, LocalModels):
@@ -105,6 +111,18 @@ class Task(NamedTuple):
                 margins += constants.margin_rate * (is_broken - constants.broken_share)
                 margins = margins.clip(0, constants.most_margin)
         return np.where(np.isfinite(goals.high - goals.low), 0, margins)
+
+
+def _aimed(standing: Standing, aim: Floats, offset: float) -> Standing:
+    """Once the targets are met they are the reference point (Gaudrie et al., 2020). Until then, only misses count."""
+    (ideal, ranges), has_target = standing.frame, aim < np.inf
+    if targets.meets(standing.front, aim).any():
+        ideal = np.minimum(ideal, aim - _LEAST_ROOM * ranges)
+        ranges = np.where(has_target, (aim - ideal) / (1 + offset), 2 * ranges)
+        return standing._replace(frame=np.array([ideal, ranges]))
+    floors = np.where(has_target, np.maximum(standing.floors, aim), standing.floors)
+    frame = np.array([np.maximum(ideal, floors), ranges * has_target])
+    return standing._replace(front=np.maximum(standing.front, floors), frame=frame, floors=floors)
 
 
 def _floors(F: Floats) -> Floats:
