@@ -24,3 +24,11 @@ class Related(NamedTuple):
     def from_data(cls, data: dict[str, Any]) -> Self:
         extras = {at: values for at, values in enumerate(data["extras"]) if values}
         return cls(data["name"], np.array(data["designs"], float), np.array(data["outputs"], float), extras)
+
+
+def are_same(some: tuple[Related, ...], others: tuple[Related, ...]) -> bool:
+    """Whether they hold the same results, under whatever names."""
+    return len(some) == len(others) and all(
+        np.array_equal(one.rows, other.rows) and np.array_equal(one.Y, other.Y, equal_nan=True)
+        for one, other in zip(some, others, strict=True)
+    )

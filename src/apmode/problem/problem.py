@@ -61,7 +61,14 @@ class Problem:
             constraints = {f"g{at}": "<= 0" for at in range(n_constraints)}
         goals = () if objectives is None else read_objectives(objectives)
         space = Space(variables)
-        return cls(space, goals, read_constraints(constraints), read_rules(rules, space, bool(vectorized)))
+        own = read_rules(rules, space, bool(vectorized))
+        for rule in own:
+            if isinstance(rule, TextRule) and space.fidelity_name in rule.expression.names:
+                raise InputError(
+                    f"The rule {rule} names the fidelity {space.fidelity_name!r}, but a design is allowed at every "
+                    "level or at none. Write the true level's value in its place."
+                )
+        return cls(space, goals, read_constraints(constraints), own)
 
     def with_derived(self, formulas: Formulas | None, outputs: Collection[str] = ()) -> Self:
         """`outputs` are names that the model is known to report, besides the goals."""

@@ -1,6 +1,7 @@
 """How long a budget takes, when every evaluation takes as long as one that was timed."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from apmode.algorithms import registry
@@ -39,12 +40,16 @@ def schedule(file: ProblemFile, optimizer: Optimizer) -> Schedule:
         return Schedule(total, workers, math.ceil(total / workers))
     name = run.algorithm.get("name") if isinstance(run.algorithm, dict) else run.algorithm
     grows = run.population is None and registry.resolve(name).name == registry.DEFAULT
-    done, rounds, size = 0, 0, optimizer.population
+    done, rounds, size, constants = 0, 0, optimizer.population, Constants()
+    if grows and file.problem.space.fidelity:  # As if all went to the true level, which takes longest.
+        size, constants = constants.first_truths, replace(constants, smallest_generation=constants.dear_generation)
+    elif grows and run.related:
+        size = constants.smallest_generation
     for _ in range(_MOST_GENERATIONS):
         if done + size >= total:
             break
         done, rounds = done + size, rounds + math.ceil(size / workers)
-        size = planned_size(done, Constants()) if grows else size
+        size = planned_size(done, constants) if grows else size
     whole, rest = divmod(total - done, size)
     return Schedule(total, workers, rounds + whole * math.ceil(size / workers) + math.ceil(rest / workers))
 

@@ -142,6 +142,13 @@ class Search:
             except KeyError:  # An earlier release remembered other things. Its population founds today's state.
                 self._found_anew(state["population"])
 
+    def forget_sources(self) -> None:
+        """Their models and verdicts go by position, so they would pass to the related runs that take their place."""
+        verdicts = ("usefulness_", "agreement_")
+        self.history = [{key: own[key] for key in own if not key.startswith(verdicts)} for own in self.history]
+        if self.state is not None:
+            self._found_anew(self.state.population.ids)
+
     def absorb_finished(self) -> None:
         offspring, waiting = self.offspring, self.offspring[:, :0]
         if self.ledger.n_unfinished:

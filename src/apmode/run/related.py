@@ -43,7 +43,7 @@ def read_related(problem: Problem, related: RelatedRuns) -> tuple[Problem, tuple
             problem, entries = _entries(problem, run)
             found.append(_read(problem, name, entries))
         except InputError as error:
-            raise InputError(f"Related run {name}: {error}") from None
+            raise InputError(f"Related run {name}: {str(error).replace(' of the starting designs', '')}") from None
     return problem, tuple(found)
 
 

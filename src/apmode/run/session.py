@@ -12,7 +12,7 @@ from apmode.analysis.result import Result
 from apmode.arrays import Ints
 from apmode.data.ledger import Ledger
 from apmode.data.record import DIGITS_OF_COST, Record, Settings, Stop
-from apmode.data.related import Related
+from apmode.data.related import Related, are_same
 from apmode.data.status import QUEUED, RUNNING
 from apmode.data.store.compatibility import check_functions, check_rules
 from apmode.data.store.store import Store
@@ -51,6 +51,8 @@ class Session:
         try:
             self._begin(problem, settings, left_open, reissue)
             if related is not None:
+                if not are_same(related, self.ledger.related):
+                    self._search.forget_sources()
                 self.ledger.related = related
             if self._store and self.ledger.count:
                 start = without_replaced(start, problem, self._store.path)
@@ -84,7 +86,10 @@ class Session:
                 break
             self._exhausted = not self._search.propose(0 if count is None else missing)
             self._checkpoint()
-        ids = ledger.unfinished(QUEUED)[:wanted]
+        ids = ledger.unfinished(QUEUED)
+        if fidelity and not ledger.n_succeeded:  # Or cheap starting designs could leave no budget for a front.
+            ids = ids[np.argsort(ledger.source[ids] > 0, kind="stable")]
+        ids = ids[:wanted]
         if fidelity:
             ids = ids[ledger.cost[ids].cumsum().round(DIGITS_OF_COST) <= room]
         if self._store and len(ids):

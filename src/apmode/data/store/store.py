@@ -12,6 +12,7 @@ from typing import Any
 
 from apmode.arrays import Floats, Ints
 from apmode.data.record import Record, Settings
+from apmode.data.related import Related, are_same
 from apmode.data.status import DONE, FAILED, QUEUED, RUNNING, Status
 from apmode.data.store import compatibility, connections, reading, schema, snapshots
 from apmode.data.store.lock import WriterLock
@@ -41,6 +42,7 @@ class Store:
         self._n_designs = self._n_generations = 0
         self._checkpoint: dict[str, bytes | str] = {}  # As last saved, like the settings.
         self._settings: Settings | None = None
+        self._related: tuple[Related, ...] = ()
         self._has_log = self._has_written = False
         self._flushed = time.monotonic()
 
@@ -61,6 +63,7 @@ class Store:
             len(record.rows),
             checkpoint["generations"],
         )
+        self._related = record.related
         return replace(record, settings=settings), checkpoint
 
     def save_checkpoint(self, record: Record, checkpoint: Mapping[str, Any]) -> None:
@@ -79,7 +82,7 @@ class Store:
                 _write_whole(db, record, given.tolist())
             if not self._has_written:
                 db.execute("DELETE FROM checkpoint")  # An earlier release's state may have other parts.
-                _put(db, related=[run.to_data() for run in record.related])
+                self._write_related(db, record)
             db.executemany("REPLACE INTO checkpoint VALUES (?, ?)", changed.items())
             self._write_summary(db, record)
         self._n_designs, self._n_generations = len(record.rows), len(record.history)
@@ -136,6 +139,13 @@ class Store:
         if self._lock:
             self._lock.release()
         self._connection = self._lock = None
+
+    def _write_related(self, db: sqlite3.Connection, record: Record) -> None:
+        db.execute("DELETE FROM run WHERE key = 'related'")
+        if record.related:
+            _put(db, related=[run.to_data() for run in record.related])
+        if not are_same(record.related, self._related):
+            self._n_generations = 0  # The history is written anew, without its verdicts on the former runs.
 
     def _write_summary(self, db: sqlite3.Connection, record: Record) -> None:
         if record.settings is not self._settings:
