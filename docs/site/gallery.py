@@ -22,7 +22,7 @@ from cells import cells, fenced, printed
 from sources import ROOT, listing
 
 EXAMPLES = ROOT / "examples"
-SOLVERS = {"aerofoil": ["xfoil", "xvfb-run"], "cantilever": ["ccx"], "low_pass_filter": ["ngspice"]}
+SOLVERS = {"aerofoil": ["xfoil", "xvfb-run"], "cantilever": ["ccx"], "low_pass_filter": ["ngspice"], "shelf": ["ccx"]}
 ENTRY = re.compile(r"^- \[(.+?)\]\(\.\./(examples/.+?)\): (.+(?:\n  .+)*)\n", re.MULTILINE)
 
 

@@ -50,6 +50,18 @@ def test_the_recorded_density_is_the_one_that_calculix_read(cli, program, tmp_pa
         assert len(field) <= 20 and float(field) == float(row["density"])
 
 
+def test_the_shelf_runs_on_both_meshes_and_its_front_is_of_the_fine_one(cli, program, tmp_path):
+    program("ccx")
+    rows = evaluations(cli, EXAMPLES / "shelf" / "problem.toml", tmp_path, "--budget", 5)
+    assert {row["mesh"] for row in rows} == {"coarse", "fine"}
+    assert {design["mesh"] for design in apmode.load(tmp_path).designs} == {"fine"}
+    for row in rows:
+        thickness = np.array(numbers(row, *(f"thickness[{strip}]" for strip in range(4))))
+        arms = np.linspace(480, 0, 5)
+        as_a_beam = 4 * 200 * (-np.diff(arms**3) / thickness**3).sum() / (210_000 * 240)  # The plate also twists.
+        assert 0.8 < float(row["deflection"]) / as_a_beam < 1.6
+
+
 def thin_aerofoil(camber, position, alpha):
     """The lift coefficient of a four-digit NACA camber line, and its moment about the quarter chord."""
     angle = (np.arange(2000) + 0.5) * np.pi / 2000
