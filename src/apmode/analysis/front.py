@@ -30,8 +30,9 @@ def extent(front: Floats) -> tuple[Floats, Floats]:
     ideal = front.min(axis=0)
     core = front[np.union1d(evenly(len(front), _SCALE_SAMPLE), _corners(front))]
     while True:
-        span = np.where(core.max(axis=0) > ideal, core.max(axis=0) - ideal, 1.0)
-        Z = (core - ideal) / span
+        with np.errstate(over="ignore"):  # The largest floats of both signs are at most two spans apart.
+            span = np.where(core.max(axis=0) > ideal, np.nan_to_num(core.max(axis=0) - ideal), 1.0)
+        Z = np.minimum(scaled(core, ideal, span), 2)
         kept = non_dominated(Z + STEEPEST * Z.sum(axis=1, keepdims=True))
         # Stop once the span holds, or peeling would creep along any front that ends at a tangent.
         if not (Z[kept].max(axis=0) < 0.5 * Z.max(axis=0)).any() or kept.sum() <= front.shape[1]:

@@ -143,6 +143,7 @@ def _from_csv(data: bytes, path: Path, headers: HeaderReader, encoding: str | No
     _check_size(path, len(names) * sum(not line.isspace() for line in lines), MOST_CELLS, "cells")
 
     reader = csv.reader(lines[header.line :], delimiter=delimiter, skipinitialspace=True)
+    usual_limit = csv.field_size_limit(SIZE_LIMIT)  # A curve or a log in one cell is longer than Python expects.
     try:
         for cells in reader:
             number = header.line + reader.line_num
@@ -155,6 +156,8 @@ def _from_csv(data: bytes, path: Path, headers: HeaderReader, encoding: str | No
                 table.rows.append((number, {k: v for k, v in itertools.zip_longest(names, cells, fillvalue="") if k}))
     except csv.Error as error:
         raise InputError(f"{table.place(header.line + reader.line_num)}: {error}. Check its quotation marks.") from None
+    finally:
+        csv.field_size_limit(usual_limit)
     return table
 
 

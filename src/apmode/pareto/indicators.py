@@ -8,6 +8,7 @@ The hypervolume is by Zitzler and Thiele (1999), GD by Van Veldhuizen and Lamont
 """
 
 import math
+from collections.abc import Callable
 from typing import Literal, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ EXACT_UP_TO = {1: math.inf, 2: math.inf, 3: math.inf, 4: 20_000, 5: 2000, 6: 400
 EXACT_BEYOND = 12
 _APPROXIMATION_WORK = 2**29  # Directions times coordinates.
 MOOCORE_UP_TO = 31  # Objectives. Beyond, `exact_volume` and `estimated_gains` stand in for it.
+_LARGEST = float(np.finfo(float).max)
 _CHUNK = 2**22  # Samples times points.
 
 
@@ -71,39 +73,54 @@ def hypervolume(
         >>> hypervolume([(1, 3), (2, 2), (3, 1)], (4, 4))
         6 (exact, at the reference point (4, 4))
     """
-    import moocore
-
     F = _as_rows(points, "points", may_be_empty=reference is not None)
     signs = _signs(maximise, F.shape[1] if F.size else np.size(reference))  # type: ignore[arg-type]
     F = F.reshape(-1, len(signs)) * signs
     if reference is None:
         regular = F[outliers.regular(F)]
-        span = np.ptp(regular, axis=0)
-        corner = regular.max(axis=0) + np.where(span > 0, span / 10, 1)
+        half_span = np.ptp(regular / 2, axis=0)
+        with np.errstate(over="ignore"):
+            corner = np.minimum(regular.max(axis=0) + np.where(half_span > 0, half_span / 5, 1), _LARGEST)
     else:
         corner = _per_objective(reference, len(signs), "The reference point") * signs
     stated = tuple((corner * signs + 0.0).tolist())
     F = F[(corner > F).all(axis=1)]
+    # moocore marks the ends of its lists with the largest floats, and crashes on points that hold them.
+    sizes = np.maximum(np.abs(F).max(axis=0, initial=0), np.abs(corner))
+    halvings = np.where(sizes > _LARGEST / 4, 2, 0)
+    with np.errstate(all="ignore"):
+        F, corner = np.ldexp(F, -halvings), np.ldexp(corner, -halvings)
+        volume, is_exact = _volume(F, corner, exact)
+        if not math.isfinite(volume) and np.log(corner - F).sum(axis=1).max() < math.log(_LARGEST):
+            more = np.frexp(sizes)[1] - halvings  # Perhaps only a partial product has overflowed.
+            volume, halvings = _volume(np.ldexp(F, -more), np.ldexp(corner, -more), exact)[0], halvings + more
+        return Hypervolume(np.ldexp(volume, halvings.sum()) if math.isfinite(volume) else math.inf, stated, is_exact)
+
+
+def _volume(F: Floats, corner: Floats, exact: bool | None) -> tuple[float, bool]:
+    """Of minimised points inside the corner, and whether it is exact."""
+    import moocore
+
     if len(F) < 2 or F.shape[1] == 1:
-        return Hypervolume((corner - F).prod(axis=1).max(initial=0), stated)
+        return (corner - F).prod(axis=1).max(initial=0), True
     if F.shape[1] > 3:
         F = F[is_non_dominated(F, keep_equal=False)]
     samples = int(np.clip(_APPROXIMATION_WORK // F.size, 2**12, 2**18))
     if F.shape[1] > MOOCORE_UP_TO:
         if exact is not False and len(F) <= EXACT_BEYOND:
-            return Hypervolume(exact_volume(F, corner), stated)
+            return exact_volume(F, corner), True
         if exact:
             raise InputError(
                 f"With more than {MOOCORE_UP_TO} objectives the hypervolume is exact for at most "
                 f"{EXACT_BEYOND} points, not {len(F)}. Leave out exact=True to approximate it."
             )
         gains, log_unit = estimated_gains(F, corner, samples)
-        return Hypervolume(gains.sum() * np.exp(log_unit), stated, exact=False)
+        return gains.sum() * np.exp(log_unit), False
     if exact or (exact is None and len(F) <= EXACT_UP_TO.get(F.shape[1], EXACT_BEYOND)):
-        return Hypervolume(moocore.hypervolume(F, corner), stated)
+        return moocore.hypervolume(F, corner), True
     box = corner - F.min(axis=0)
     share = moocore.hv_approx((F - corner) / box, np.zeros(len(box)), nsamples=samples)
-    return Hypervolume(share * box.prod(), stated, exact=False)
+    return share * box.prod(), False
 
 
 def gd(points: ArrayLike, front: ArrayLike, *, form: Form = "mean", maximise: ArrayLike = False) -> float:
@@ -161,8 +178,8 @@ def igd_plus(points: ArrayLike, front: ArrayLike, *, maximise: ArrayLike = False
     F, target = _as_pair(points, front)
     signs = _signs(maximise, F.shape[1])
     if F.shape[1] == 1:
-        return float(np.maximum((F * signs).min() - target * signs, 0).mean())
-    return float(moocore.igd_plus(F * signs, target * signs))
+        return _without_overflow(lambda F, target: np.maximum(F.min() - target, 0).mean(), F * signs, target * signs)
+    return _without_overflow(moocore.igd_plus, F * signs, target * signs)
 
 
 def spacing(points: ArrayLike, *, maximise: ArrayLike = False) -> float:
@@ -181,7 +198,7 @@ def spacing(points: ArrayLike, *, maximise: ArrayLike = False) -> float:
     from scipy.spatial import KDTree
 
     F = _as_rows(points, "points")
-    return float(KDTree(F).query(F, k=2, p=1)[0][:, 1].std(ddof=1)) if len(F) > 1 else 0.0
+    return _without_overflow(lambda F: KDTree(F).query(F, k=2, p=1)[0][:, 1].std(ddof=1), F) if len(F) > 1 else 0.0
 
 
 def _distance(sources: Floats, targets: Floats, form: str) -> float:
@@ -189,8 +206,20 @@ def _distance(sources: Floats, targets: Floats, form: str) -> float:
 
     if form not in ("mean", "rss"):
         raise InputError(unknown("form", form, ["mean", "rss"]))
-    distances = KDTree(targets).query(sources)[0]
-    return float(distances.mean() if form == "mean" else np.linalg.norm(distances) / len(distances))
+
+    def measure(sources: Floats, targets: Floats) -> float:
+        distances = KDTree(targets).query(sources)[0]
+        return float(distances.mean() if form == "mean" else np.linalg.norm(distances) / len(distances))
+
+    return _without_overflow(measure, sources, targets)
+
+
+def _without_overflow(length: Callable[..., float], *point_sets: Floats) -> float:
+    """If squares overflow, the length is measured again in a unit so large that none can."""
+    with np.errstate(all="ignore"):
+        if math.isfinite(found := length(*point_sets)):
+            return float(found)
+        return float(np.ldexp(length(*(np.ldexp(points, -600) for points in point_sets)), 600))
 
 
 def _as_pair(points: ArrayLike, front: ArrayLike) -> tuple[Floats, Floats]:

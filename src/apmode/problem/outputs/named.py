@@ -12,7 +12,7 @@ from apmode.arrays import Floats
 from apmode.errors import InputError, caution, nearest
 from apmode.problem.goals import Constraint
 from apmode.problem.outputs.readings import Failure, Readings, Unreadable
-from apmode.problem.outputs.values import floats, is_boolean, native
+from apmode.problem.outputs.values import floats, is_boolean, native, quoted
 from apmode.problem.problem import Problem
 
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
@@ -46,7 +46,7 @@ def read_named(problem: Problem, returned: Mapping[str, Any], row: Floats, *, pr
 
         values = floats(value)
         if values is None or not values.size:
-            readings.failures.setdefault(0, Failure(f"{name} is {value!r:.80}, which is not a number"))
+            readings.failures.setdefault(0, Failure(f"{name} is {quoted(value)}, which is not a number"))
         elif values.size == 1:
             readings.Y[0, column] = values.item()
         elif limit is None:
@@ -92,7 +92,7 @@ def with_derived(
                 )
             source = next(name for name in derived.needs[goal] if name not in operands)
             if source in returned:
-                return found, Failure(f"{goal} needs {source}, which is {returned[source]!r:.80}", crashed=False)
+                return found, Failure(f"{goal} needs {source}, which is {quoted(returned[source])}", crashed=False)
             match = nearest(source, [*map(str, returned), *problem.space.names])
             reason = f"{goal} needs the output {source!r}, which is missing"
             if match and not proven:

@@ -10,7 +10,7 @@ from apmode.arrays import Floats
 from apmode.errors import InputError
 from apmode.problem.outputs.named import flag_non_finite, read_named
 from apmode.problem.outputs.readings import Failure, Readings, Unreadable
-from apmode.problem.outputs.values import PLAIN_NUMBERS, cells, floats, native, unwrapped
+from apmode.problem.outputs.values import PLAIN_NUMBERS, cells, floats, native, quoted, unwrapped
 from apmode.problem.problem import Problem
 
 _MISREAD_COUNT = (
@@ -26,7 +26,10 @@ def read_one(problem: Problem, returned: Any, row: Floats, *, proven: bool, pati
     lone number a failure, and both do so for a row of the wrong length. Otherwise these are refused.
     """
     if _is_plain_row(returned) and not problem.derives_goals and fits(problem, len(returned)):
-        return flag_non_finite(problem, Readings(np.array(returned, float, ndmin=2)))
+        try:
+            return flag_non_finite(problem, Readings(np.array(returned, float, ndmin=2)))
+        except OverflowError:
+            return failed(problem, Failure("the function returned a whole number beyond 1.8e308", crashed=False))
     returned = unwrapped(returned, problem.outputs + problem.reported)
     if returned is None:
         returned = Failure("the function returned None", crashed=False)
@@ -43,7 +46,7 @@ def read_one(problem: Problem, returned: Any, row: Floats, *, proven: bool, pati
     values = cells(returned)
     lone = floats(values[0]) if len(values) == 1 else None
     if len(values) < 2 and lone is None:
-        return failed(problem, Unreadable(f"the function returned {returned!r:.200}, which is not a number"))
+        return failed(problem, Unreadable(f"the function returned {quoted(returned, 200)}, which is not a number"))
     if lone is not None and not np.isfinite(lone).all() and len(problem.outputs) != 1:  # A lone NaN for all.
         return failed(problem, Failure(f"the function returned {returned!s:.80}", crashed=False))
     if problem.derives_goals:  # A row could hold the goals, or what they are derived from.
@@ -146,7 +149,9 @@ def _read(problem: Problem, returned: Any, rows: Floats, proven: bool, patient: 
     if is_listed and len(returned) == count and (Y is None or count == 1 or _lacks_only_inputs(problem, Y)):
         return _read_each(problem, list(returned), rows, proven, patient)
     if Y is None:
-        raise InputError(f"The function returned {returned!r:.200}, which is not a row of numbers for each design.")
+        raise InputError(
+            f"The function returned {quoted(returned, 200)}, which is not a row of numbers for each design."
+        )
     transposed = Y.ndim == 2 and Y.shape[1] == count and fits(problem, len(Y))
     advice = "It looks transposed: use numpy.column_stack." if transposed else f"A row holds {layout(problem)}."
     raise InputError(

@@ -99,8 +99,8 @@ class _Range(BaseVariable):
 
     def to_number(self, value: Any) -> float:
         """A user's value as the stored float. Raises `InputError` with the reason if it is not allowed."""
-        if not isinstance(value, numbers.Real) or not math.isfinite(value):
-            raise InputError(f"{value!r} is not a finite number.")
+        if not _is_finite_number(value):
+            raise InputError(f"{'The value' if isinstance(value, int) else repr(value)} is not a finite number.")
         number = self._wrapped(float(value))
         if not self.periodic and not self.low <= number <= self.high:
             raise InputError(f"{number:.15g} is outside the bounds [{self.low}, {self.high}].")
@@ -115,7 +115,7 @@ class _Range(BaseVariable):
         try:
             return self.to_number(value)
         except InputError:
-            if not isinstance(value, numbers.Real) or not math.isfinite(value) or (self.log and value <= 0):
+            if not _is_finite_number(value) or (self.log and value <= 0):
                 raise
             return self._wrapped(float(value))
 
@@ -264,3 +264,11 @@ class Integer(_Range):
     def to_data(self) -> dict[str, Any]:
         whole = {"low": int(self.low), "high": int(self.high), "step": int(self.step or 1)}
         return {"type": "integer", "log": bool(self.log), **whole} | super().to_data()
+
+
+def _is_finite_number(value: Any) -> bool:
+    """NumPy registers its durations as whole numbers."""
+    try:
+        return isinstance(value, numbers.Real) and not isinstance(value, np.timedelta64) and math.isfinite(value)
+    except OverflowError:
+        return False
