@@ -5,6 +5,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from support import read_csv, write
 
 import apmode
 
@@ -126,3 +127,22 @@ def test_a_related_run_may_lack_an_output():
 def test_bad_input_is_refused_before_anything_is_spent(options, complaint):
     with pytest.raises(apmode.InputError, match=complaint):
         run(lambda **_: pytest.fail("It ran."), **options)
+
+
+def test_sheets_charge_the_level_that_was_run_and_withdrawing_refunds_it(cli, tmp_path):
+    old = write(tmp_path / "old.csv", "a,f\n0.1,3\n0.4,1\n0.9,4\n")
+    problem = write(
+        tmp_path / "problem.toml",
+        "[variables]\na = { low = 0, high = 1 }\nmesh = { fidelity = [8, 2], cost = [1, 10] }\n"
+        '[objectives]\nf = "min"\n[run]\nbudget = 4\nrelated = ["old.csv"]\n',
+    )
+    out = ["--out", tmp_path / "out"]
+    assert cli("ask", problem, "--count", 1, *out)[0] == 0
+    old.unlink()
+    sheet = tmp_path / "out" / "designs-1.csv"
+    row = read_csv(sheet)[0] | {"mesh": "8", "f": "2"}
+    assert cli("tell", problem, write(sheet, f"{','.join(row)}\n{','.join(row.values())}\n"), *out)[0] == 0
+    status = cli("status", tmp_path / "out")[1]
+    assert "0.1 of 4" in status and "old.csv: 3 results" in status and not apmode.load(tmp_path / "out").designs
+    assert cli("withdraw", 0, *out)[0] == 0
+    assert [source.cost for source in apmode.load(tmp_path / "out").sources] == [0, 0, 0]
