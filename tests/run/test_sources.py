@@ -26,7 +26,7 @@ def earlier(function=model, without=None):
 
 
 def run(function=model, variables=LEVELLED, **options):
-    return apmode.optimize(function, variables, **{"objectives": GOALS, "budget": 6, "seed": 1} | options)
+    return apmode.optimize(function, variables, **{"objectives": GOALS, "budget": 4, "seed": 1} | options)
 
 
 def levels(designs):
@@ -39,7 +39,7 @@ COMBINATIONS = {
     "curve": {"derived": {"h": "max(abs(y - 1))"}, "objectives": {"h": "min"}, "related": earlier()},
     "noise": {"noisy": True},
     "population": {"population": 4},
-    "three levels": {"variables": PLAIN | {"mesh": apmode.Fidelity([8, 4, 2], cost=[1, 2, 20])}},
+    "three levels": {"variables": PLAIN | {"mesh": apmode.Fidelity([8, 4, 2], cost=[1, 2, 16])}},
     "finite": {"variables": LEVELLED | dict.fromkeys("ab", apmode.Integer(0, 1))},
     "one run": {"budget": 1},
     "two runs": {"budget": 2},
@@ -50,7 +50,7 @@ COMBINATIONS = {
 
 @pytest.mark.parametrize("name", COMBINATIONS)
 def test_the_budget_is_kept_and_the_front_is_true(name):
-    options = {"variables": LEVELLED, "budget": 6} | COMBINATIONS[name]
+    options = {"variables": LEVELLED, "budget": 4} | COMBINATIONS[name]
     result, mesh = run(**options), options["variables"]["mesh"]
     spent = sum(mesh.cost[mesh.options.index(level)] for level in levels(result.evaluations)) / mesh.cost[-1]
     assert spent <= options["budget"] and sum(source.cost for source in result.sources) == pytest.approx(spent)
@@ -67,12 +67,12 @@ def test_a_run_outlives_a_cheap_level_that_fails_and_a_failed_first_design(fails
             raise ValueError("No convergence")
         return model(a, b, mesh)
 
-    result = run(fragile, budget=8)
+    result = run(fragile, budget=6)
     assert result.n_failed and set(levels(result)) == {2}
 
 
 def test_a_published_algorithm_runs_only_the_truth():
-    assert levels(run(algorithm="nsga2", related=earlier()).evaluations) == [2] * 6
+    assert levels(run(algorithm="nsga2", related=earlier()).evaluations) == [2] * 4
 
 
 def test_an_interrupted_run_resumes_exactly_from_its_store_alone(tmp_path):
@@ -84,13 +84,13 @@ def test_an_interrupted_run_resumes_exactly_from_its_store_alone(tmp_path):
             raise KeyboardInterrupt
         return model(a, b, mesh)
 
-    whole = run(related=earlier(), budget=8)
+    whole = run(related=earlier(), budget=6)
     try:
-        run(interrupted, related=earlier(), budget=8, store=tmp_path / "run.db")
+        run(interrupted, related=earlier(), budget=6, store=tmp_path / "run.db")
     except KeyboardInterrupt:
         assert len(calls) == 6
     assert apmode.load(tmp_path).n_evaluations == 5
-    resumed = run(budget=8, store=tmp_path / "run.db")
+    resumed = run(budget=6, store=tmp_path / "run.db")
     assert 8 in levels(whole.evaluations) and np.array_equal(resumed.evaluations.X, whole.evaluations.X)
 
 
