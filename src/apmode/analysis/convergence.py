@@ -148,6 +148,8 @@ def trend(record: Record, curve: Curve | None = None) -> Trend:
 
 def why_stopped(record: Record) -> str:
     """More budget or time is not advised where the last half of the run was in vain."""
+    if record.stop is Stop.OUTAGE and record.failures:
+        return f"{record.stop.explanation} The last failure: {next(reversed(record.failures.values())).reason}"
     ending = {Stop.BUDGET: "The budget is spent", Stop.TIME: "The time limit was reached"}.get(record.stop)
     if not ending or not trend(record).is_level:
         return record.stop.explanation

@@ -9,7 +9,7 @@ import typer
 
 from apmode import __version__
 from apmode.cli import by_hand, explaining, looking, optimising, studies
-from apmode.cli.console import Exit, complain, say
+from apmode.cli.console import Exit, complain, no_exit_as_success, say
 from apmode.cli.options import Command, Group
 from apmode.errors import ApmodeError, ApmodeWarning, EvaluationError
 from apmode.io.streams import forgiving_streams
@@ -32,7 +32,7 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 for panel, commands in _PANELS.items():
     for command in commands:
-        app.command(cls=Command, rich_help_panel=panel)(command)
+        app.command(cls=Command, rich_help_panel=panel)(no_exit_as_success()(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -13,7 +13,7 @@ from typer import Argument, Option
 
 from apmode.cli import options
 from apmode.cli.console import Exit, announcing_compilation, print_table, progress_bar, say
-from apmode.errors import InputError
+from apmode.errors import EvaluationError, InputError
 
 if TYPE_CHECKING:
     from apmode.data.ledger import Ledger
@@ -223,6 +223,9 @@ def run(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Seconds after which no evaluation starts.")
     ] = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run the failed designs again; their failures no longer count.")
+    ] = False,
     initial: options.Initial = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
@@ -234,6 +237,7 @@ def run(
     from apmode.run.driver import Driver
     from apmode.run.interrupts import Interrupts
     from apmode.run.optimizer import session_of
+    from apmode.run.outages import requeue_failed
 
     search = {"budget": budget, "seed": seed, "algorithm": algorithm, "population": population, "initial": initial}
     file = ProblemFile.read(
@@ -254,6 +258,10 @@ def run(
             def watch() -> None:
                 show(int(session.ledger.spent), optimizer.budget, _progress_note(session.ledger))
 
+            if retry_failed:
+                say(f"Failed designs to run again: {requeue_failed(session):,}.", stderr=True)
+            elif n_failed := optimizer.n_failed:
+                say(f"Failed designs so far: {n_failed:,}. To run them again, add --retry-failed.", stderr=True)
             if (spent := session.ledger.spent) + 1 > optimizer.budget:
                 say(f"Nothing is left to run after {spending(spent, optimizer.budget)}. Raise --budget.", stderr=True)
             elif spent:
@@ -264,6 +272,9 @@ def run(
         result = optimizer.result()
         finish(result, out)
     driver.raise_if_only_crashes()
+    if result.stop == "outage":
+        last = next(reversed(result.record.failures.values()))
+        raise EvaluationError(f"The run is paused. The last failure: {last.reason}\n\n{last.details}".strip())
     if result.stop == "interrupted":
         say("Run the same command again to resume.")
         raise typer.Exit(128 + (interrupts.received or signal.SIGINT))

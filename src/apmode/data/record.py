@@ -27,6 +27,7 @@ class Stop(StrEnum):
     CALLBACK = "callback"
     INTERRUPTED = "interrupted"
     FAILURES = "failures"
+    OUTAGE = "outage"
 
     @property
     def explanation(self) -> str:
@@ -40,6 +41,10 @@ class Stop(StrEnum):
             Stop.CALLBACK: "The callback asked to stop.",
             Stop.INTERRUPTED: "The run was interrupted; this is the front so far.",
             Stop.FAILURES: "The run stopped because every evaluation failed. Check the model on one design.",
+            Stop.OUTAGE: (
+                "The run is paused: the model now fails even on designs that succeeded before. "
+                "Once it works again, resume with --retry-failed, or retry_failed=True in Python."
+            ),
         }[self]
 
 

@@ -11,6 +11,7 @@ from apmode.evaluation.tasks import Job
 from apmode.problem.outputs import Failure, Unreadable
 from apmode.run.interrupts import Interrupts
 from apmode.run.optimizer import Optimizer, session_of
+from apmode.run.outages import OutageWatch
 from apmode.run.stopping import Limits, Stopper
 
 
@@ -32,6 +33,8 @@ class Driver:
         self._asynchronous, self._watch = asynchronous, watch
         is_noisy = bool(self._session.ledger.problem.targets) and optimizer.result().record.settings.noisy
         self._stopper = Stopper(limits, self._session.ledger, optimizer.population, is_noisy=is_noisy)
+        self._outages = OutageWatch(self._session.ledger, vectorized=evaluator.vectorized)
+        self._control: Job | None = None
         self._backlog: deque[Job] = deque()
         self._last_generation = optimizer.n_evaluations
 
@@ -64,12 +67,19 @@ class Driver:
                 return stop or Stop.BUDGET
             # After a stop, evaluations under way are paid for, so wait for them.
             self._report(self._collect())
+            if self._outages.is_outage:
+                return Stop.OUTAGE
             if not stop and (stop := self._stopper.after_evaluation() or self._end_of_generation()):
                 self._backend.withdraw()
         return Stop.INTERRUPTED
 
     def _submit(self) -> None:
         backend = self._backend
+        if self._outages.suspect:
+            if not backend.n_running:  # A success among the designs under way makes a control needless.
+                self._control = self._outages.control()
+                backend.submit(self._control)
+            return
         capacity = backend.capacity()
         # Designs under way are bred without each other's results, so few are queued ahead.
         room = capacity + min(backend.lookahead(), 2 * self._session.population)
@@ -92,12 +102,19 @@ class Driver:
     def _report(self, finished: list[tuple[Job, object]]) -> None:
         for job, outcome in finished:
             # The signal that stops us may have hit the simulator too; that is not the design's fault.
-            if not (self._interrupts.received and isinstance(outcome, Failure)):
+            if self._interrupts.received and isinstance(outcome, Failure):
+                continue
+            if job is self._control:
+                self._outages.note_control(job, outcome)
+            else:
                 self._session.accept(job.ids, outcome, is_batch=self._evaluator.vectorized, patient=True)
+                self._outages.note(job.ids)
         if finished:
             self._watch()
 
     def _end_of_generation(self) -> Stop | None:
+        if self._outages.suspect:  # An outage must not pass for a stall.
+            return None
         session = self._session
         elapsed = session.ledger.n_evaluations - self._last_generation
         is_idle = not self._backlog and not self._backend.n_running

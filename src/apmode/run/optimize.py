@@ -21,7 +21,8 @@ from apmode.problem.targets import Targets
 from apmode.run.driver import Driver
 from apmode.run.initial import Initial
 from apmode.run.interrupts import Interrupts
-from apmode.run.optimizer import Optimizer
+from apmode.run.optimizer import Optimizer, session_of
+from apmode.run.outages import requeue_failed
 from apmode.run.related import RelatedRuns
 from apmode.run.stopping import Callback, Limits
 
@@ -51,6 +52,7 @@ def optimize(
     timeout: float | None = None,
     retries: int = 0,
     store: str | PathLike[str] | None = None,
+    retry_failed: bool = False,
     time_limit: float | None = None,
     stall: int | None = None,
     callback: Callback | None = None,
@@ -86,6 +88,8 @@ def optimize(
         timeout: Seconds allowed for one evaluation.
         retries: Further attempts at a design that crashed or timed out. Each counts against the budget.
         store: A SQLite file that receives each result as it arrives. If it exists, the run resumes.
+        retry_failed: On resuming, run the failed designs again under their ids. Their failures no longer count. Use it
+            after an outage of the model, which pauses the run with the `stop` "outage".
         time_limit: Seconds after which no further evaluation starts.
         stall: Stop after this many evaluations without improvement.
         callback: Called with the run's progress after each generation; a true value stops the run.
@@ -125,6 +129,8 @@ def optimize(
         Interrupts() as interrupts,
         Optimizer(problem, budget=budget, noisy=noisy, retries=retries, store=store, **search) as optimizer,
     ):
+        if retry_failed:
+            requeue_failed(session_of(optimizer))
         driver = Driver(optimizer, evaluator, limits, interrupts, asynchronous=asynchronous)
         driver.run()
     driver.raise_if_only_crashes()

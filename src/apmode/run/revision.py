@@ -70,6 +70,9 @@ def revised_search(search: Search, record: Record, changed: Collection[int]) -> 
     stateless = {name: value for name, value in data.items() if not name.startswith("state.")}
     revised.restore(stateless | {"brood": waiting}, search.history)
     adopt_results(ledger.finished_ids(), revised)
+    reopened = [id for id in changed if id not in waiting[0] and Status.of(ledger.status, id).is_open]
+    revised.adopt(np.array(reopened, np.int64))
+    revised.offspring[2, np.isin(revised.offspring[0], reopened)] = record.settings.retries
     if search.state is not None:
         revised.absorb_finished()
     return revised

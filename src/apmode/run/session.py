@@ -221,7 +221,7 @@ class Session:
     def _record(self, population: Ints, history: list[dict[str, float]], *, live: bool = False) -> Record:
         """The run so far. A `live` record shares the ledger's changing parts, so it must be used at once."""
         ledger, stop = self.ledger, self.stop
-        if self.done and stop is not Stop.FAILURES:
+        if self.done and stop not in (Stop.FAILURES, Stop.OUTAGE):
             stop = Stop.BUDGET if self._is_spent else Stop.EXHAUSTED
         used = slice(ledger.count)
         return Record(

@@ -237,7 +237,7 @@ def _reason_for_replacing(before: Record, after: Record, id: int) -> str | None:
         return "restored"
     if old.is_open:
         return None if (before.rows[id] == after.rows[id]).all() else "run at other settings"
-    return "corrected"
+    return "retried" if Status.of(after.status, id).is_open else "corrected"
 
 
 def _blobs(rows: Floats) -> list[bytes]:

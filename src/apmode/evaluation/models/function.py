@@ -1,7 +1,9 @@
 """A Python function as the model. One that is named by its file travels to workers as that file's source."""
 
 import inspect
+import signal
 import sys
+import traceback
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,11 +32,16 @@ class FunctionCall:
     vectorized: bool
 
     def __call__(self, job: Job) -> object:
-        returned = self._call(job)
-        if type(returned) not in _NEVER_AWAITED and isinstance(returned, Awaitable):
-            from apmode.evaluation.models.awaiting import wait_for
+        try:
+            returned = self._call(job)
+            if type(returned) not in _NEVER_AWAITED and isinstance(returned, Awaitable):
+                from apmode.evaluation.models.awaiting import wait_for
 
-            return wait_for(returned)
+                return wait_for(returned)
+        except SystemExit as error:
+            if _is_from_signal_handler(error):
+                raise
+            return Failure.from_exception(error)
         return returned
 
     def _call(self, job: Job) -> object:
@@ -69,6 +76,12 @@ class FunctionCall:
             ) from None
 
 
+def _is_from_signal_handler(error: SystemExit) -> bool:
+    """The user's handler runs on top of the model, and means to end the whole program."""
+    handlers = {getattr(signal.getsignal(number), "__code__", None) for number in signal.Signals}
+    return any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__))
+
+
 @dataclass(frozen=True)
 class SourceFunction:
     path: Path
@@ -101,7 +114,7 @@ class SourceFunction:
             sys.path.append(str(self.path.parent))
         try:
             exec(compile(self.code, self.path, "exec", dont_inherit=True), vars(module))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             story = Failure.from_exception(error).details
             raise InputError(f"The model file {self.path} failed to load:\n{story}") from None
         functions = {name: value for name, value in vars(module).items() if callable(value)}
