@@ -35,11 +35,11 @@ class Problem:
         return score(benchmark.front(budget), self.ideal, self.nadir)
 
 
-def coating(nanometres):
+def coating(nanometres, high_index=2.35):
     """tmm: a hot mirror of titania and silica layers on glass. Light reflected against infrared let through."""
     import tmm
 
-    indices, depths = [1, *[1.46, 2.35] * (len(nanometres) // 2), 1.52], [np.inf, *nanometres, np.inf]
+    indices, depths = [1, *[1.46, high_index] * (len(nanometres) // 2), 1.52], [np.inf, *nanometres, np.inf]
 
     def reflectance(wavelengths):
         return np.mean([tmm.coh_tmm("s", indices, depths, 0, wavelength)["R"] for wavelength in wavelengths])
@@ -167,17 +167,17 @@ def weather():
     return np.array(columns, float)[:, sun.apparent_zenith < 88]
 
 
-def solar_farm(x):
+def solar_farm(x, stride=1):
     """pvlib: rows of bifacial panels. Yearly kWh from a square metre of land against a nominal price for each."""
     from pvlib import inverter, pvsystem, temperature
     from pvlib.bifacial.infinite_sheds import get_irradiance
 
     tilt, azimuth, cover, clearance, oversize = x
-    zenith, bearing, *light, air, wind = weather()
+    zenith, bearing, *light, air, wind = weather()[:, ::stride]
     height = clearance + np.sin(np.radians(tilt))  # Of the middle of a row that is 2 m wide.
     sunlight = get_irradiance(tilt, azimuth, zenith, bearing, cover, height, 2 / cover, *light, 0.3)["poa_global"]
     direct = pvsystem.pvwatts_dc(sunlight, temperature.faiman(sunlight, air, wind), 200, -0.0035)
-    energy = 5 * inverter.pvwatts(direct, 200 / oversize).sum() / 1e3
+    energy = 5 * stride * inverter.pvwatts(direct, 200 / oversize).sum() / 1e3
     return -energy * cover, (90 + 40 / oversize + 8 * height**2 + 12 / cover) / energy
 
 
