@@ -39,7 +39,7 @@ def test_run_writes_its_files_and_the_same_command_resumes(cli, problem, tmp_pat
     out = tmp_path / "out"
     code, printed = cli("run", problem, "--out", out)
     assert code == 0 and "from 40 evaluations" in printed and "[bold]a" in printed
-    assert {path.name for path in out.iterdir()} == {"run.db", "front.csv", "report.html"}
+    assert {path.name for path in out.iterdir()} == {"run.db", "front.csv", "report.html", "provenance"}
     front = [(float(row["x"]), row["kind"]) for row in read_csv(out / "front.csv")]
     assert front == [(design["x"], design["kind"]) for design in apmode.load(out).designs]
 

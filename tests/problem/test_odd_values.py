@@ -35,7 +35,7 @@ def test_by_no_way_in_does_it_become_a_number(kind):
     assert optimizer.n_failed == 4
     with pytest.raises(apmode.InputError, match="not a finite number"):
         optimizer.add([{"x": value}])
-    with pytest.warns(UserWarning):
+    with pytest.warns(UserWarning, match="kept the outputs of 1"):
         optimizer.add([{"x": 1, "a": 1, "b": 1}, {"x": 2, "a": value, "b": 0}])
     assert optimizer.result().F.tolist() == [[1, 1]]
 

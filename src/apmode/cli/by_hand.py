@@ -36,6 +36,8 @@ def ask(
     from apmode.lab import with_sensible_digits
     from apmode.lab.asking import write_designs
     from apmode.project.problem_file import ProblemFile
+    from apmode.run.optimizer import session_of
+    from apmode.run.provenance import Provenance
 
     if to:
         check_table_name(to)
@@ -51,6 +53,7 @@ def ask(
         announcing_compilation(),
         file.optimizer(store, reissue=False, encoding=encoding, decimal=decimal) as optimizer,
     ):
+        Provenance(None, {Path(problem.name): problem}).keep(session_of(optimizer), out)
         batch = optimizer.pending if pending else optimizer.ask(count)
         if len(batch):
             write_designs(path, batch, file.problem)

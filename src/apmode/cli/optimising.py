@@ -226,6 +226,9 @@ def run(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run the failed designs again; their failures no longer count.")
     ] = False,
+    accept_changes: Annotated[
+        bool, typer.Option("--accept-changes", help="Resume with the stored results, though the model has changed.")
+    ] = False,
     initial: options.Initial = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
@@ -247,7 +250,9 @@ def run(
     with announcing_compilation(), options.connected(scheduler, file.run.workers) as pool:
         if file.cluster and pool is None:  # --workers and --scheduler come first.
             pool = file.cluster.in_folder(out / "cluster")
-        evaluator = file.evaluator(out, pool)
+        evaluator, provenance = file.evaluator(out, pool), file.provenance(out)
+        if not (accept_changes or retry_failed):
+            provenance.refuse_changes(out, file.run.budget)
         with (
             Interrupts([signal.SIGINT, signal.SIGTERM]) as interrupts,
             file.optimizer(out / STORE_NAME, encoding=encoding, decimal=decimal) as optimizer,
@@ -266,6 +271,7 @@ def run(
                 say(f"Nothing is left to run after {spending(spent, optimizer.budget)}. Raise --budget.", stderr=True)
             elif spent:
                 say(f"Resuming after {spending(spent, optimizer.budget)}.", stderr=True)
+            provenance.keep(session, out)
             watch()
             driver = Driver(optimizer, evaluator, limits, interrupts, asynchronous=file.run.asynchronous, watch=watch)
             driver.run()

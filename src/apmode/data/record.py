@@ -10,6 +10,7 @@ import numpy as np
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.measurements import Measurements
 from apmode.data.related import Related
+from apmode.data.sitting import Sitting
 from apmode.data.status import ASKED, DONE, Statuses, from_former_codes, has_outcome, is_failed, is_finished, is_outside
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
@@ -86,6 +87,7 @@ class Record:
     stop: Stop
     seconds: float
     related: tuple[Related, ...] = ()
+    sittings: tuple[Sitting, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "source" not in state:  # From 0.1.0 or 0.2.0.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apmode.arrays import Floats
 from apmode.evaluation.models.program_inputs import ProgramInputs
 from apmode.evaluation.models.reading.report import Report
 from apmode.evaluation.models.reading.source import Origin
@@ -21,7 +22,7 @@ from apmode.problem.space import Design
 
 
 class Probe(NamedTuple):
-    """The central design with the outputs that were read for it, and where a program had put them."""
+    """A design with the outputs that were read for it, and where a program had put them."""
 
     values: Design
     origins: dict[str, Origin]
@@ -80,11 +81,12 @@ def meets(limit: Constraint, value: float | list[float] | None) -> bool:
     return value is None or limit.low <= limit.worst(np.asarray(value, float)) <= limit.high
 
 
-def evaluate_once(evaluator: Evaluator, problem: Problem) -> Probe:
-    rows = problem.central_row()
+def evaluate_once(evaluator: Evaluator, problem: Problem, rows: Floats | None = None, id: int = 0) -> Probe:
+    """`rows` holds one design; by default, the central one."""
+    rows = problem.central_row() if rows is None else rows
     started = time.perf_counter()
     try:
-        evaluator.backend.submit(Job(np.zeros(1, np.int64), rows))
+        evaluator.backend.submit(Job(np.array([id], np.int64), rows))
         while not (finished := evaluator.backend.collect()):
             pass
         seconds = time.perf_counter() - started

@@ -11,7 +11,7 @@ from apmode.evaluation.models.function import SourceFunction
 from apmode.evaluation.models.program import Program
 from apmode.evaluation.models.program_inputs import ProgramInputs
 from apmode.evaluation.models.reading.output import read_entries
-from apmode.evaluation.models.templates import local_path
+from apmode.evaluation.models.templates import local_path, name_inside
 from apmode.evaluation.placement import Evaluator, Workers, make_evaluator
 from apmode.io.toml import read_toml
 from apmode.problem.problem import Problem
@@ -19,6 +19,7 @@ from apmode.problem.variables import Catalogue, Choice, Fidelity, Integer, Permu
 from apmode.project.schema import EvaluateSection, FileContent, RunSection, VariableEntry, validate
 from apmode.run.initial import DesignFile
 from apmode.run.optimizer import Optimizer
+from apmode.run.provenance import Provenance
 from apmode.run.stopping import Limits
 
 _PROGRAM_KEYS = {"steps", "templates", "files", "stdin", "env", "output", "keep"}
@@ -90,6 +91,13 @@ class ProblemFile:
             options["related"] = [DesignFile(path, **csv_form) for path in related]
         options |= {"algorithm": algorithm, "retries": self.evaluate.retries, "store": store, "reissue": reissue}
         return Optimizer(self.problem, **options)
+
+    def provenance(self, folder: Path | None = None) -> Provenance:
+        """`folder` is the run's, which is no part of the model."""
+        entries = read_toml(self.path, "problem file")["variables"].values()
+        catalogues = [local_path(entry["catalogue"]) for entry in entries if "catalogue" in entry]
+        documents = {name_inside(path): self.path.parent / path for path in [Path(self.path.name), *catalogues]}
+        return Provenance(self.model(folder), documents)
 
     def limits(self) -> Limits:
         return Limits(self.run.time_limit, self.run.stall)

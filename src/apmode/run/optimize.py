@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from apmode.algorithms.base import Algorithm
@@ -23,6 +24,7 @@ from apmode.run.initial import Initial
 from apmode.run.interrupts import Interrupts
 from apmode.run.optimizer import Optimizer, session_of
 from apmode.run.outages import requeue_failed
+from apmode.run.provenance import Provenance
 from apmode.run.related import RelatedRuns
 from apmode.run.stopping import Callback, Limits
 
@@ -131,6 +133,9 @@ def optimize(
     ):
         if retry_failed:
             requeue_failed(session_of(optimizer))
+        if store is not None:
+            folder = fun.folder if isinstance(fun, Program) else None
+            Provenance(fun).keep(session_of(optimizer), None if folder is None else Path(folder))
         driver = Driver(optimizer, evaluator, limits, interrupts, asynchronous=asynchronous)
         driver.run()
     driver.raise_if_only_crashes()

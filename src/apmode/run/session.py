@@ -13,6 +13,7 @@ from apmode.arrays import Ints
 from apmode.data.ledger import Ledger
 from apmode.data.record import DIGITS_OF_COST, Record, Settings, Stop
 from apmode.data.related import Related, are_same
+from apmode.data.sitting import Sitting
 from apmode.data.status import QUEUED, RUNNING
 from apmode.data.store.compatibility import check_functions, check_rules
 from apmode.data.store.store import Store
@@ -29,6 +30,7 @@ class Session:
     """Whoever drives it may read `ledger`, and leaves the reason for stopping in `stop`."""
 
     ledger: Ledger
+    sittings: tuple[Sitting, ...] = ()
     _search: Search
 
     def __init__(
@@ -133,6 +135,11 @@ class Session:
         self.ledger, self._search, self._exhausted = search.ledger, search, False
         self._n_running = len(self.ledger.unfinished(RUNNING))
 
+    def begin_sitting(self, sitting: Sitting) -> None:
+        self.sittings += (sitting,)
+        if self._store:
+            self._store.save_sittings(self.sittings)
+
     def result(self) -> Result:
         return Result(self._record(*self._search.outlook()))
 
@@ -172,6 +179,7 @@ class Session:
             self._search = Search(self.ledger, settings)
             return
         record, checkpoint = saved
+        self.sittings = record.sittings
         # The store has only stand-ins for options that are objects.
         record = replace(record, problem=replace(record.problem, space=problem.space, rounding=problem.rounding))
         record = replace(
@@ -239,6 +247,7 @@ class Session:
             stop=stop,
             seconds=self._seconds(),
             related=ledger.related,
+            sittings=self.sittings,
         )
 
     def _seconds(self) -> float:

@@ -5,12 +5,14 @@ Everywhere else the store has a rollback journal.
 """
 
 import os
+import shutil
 import sqlite3
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path, PurePath, PureWindowsPath
 from urllib.parse import quote
 
 from apmode.data.store.machine import beside
+from apmode.errors import caution
 from apmode.io.paths import VERBATIM
 
 BUSY_SECONDS = 60
@@ -68,3 +70,29 @@ def with_journal(store: Path, *, locking: bool) -> sqlite3.Connection:
     with suppress(OSError):
         beside(store, "shm").unlink()
     return connection
+
+
+def close_as_one_file(connection: sqlite3.Connection, store: Path) -> None:
+    """Leaves a plain file without a log, which can be copied alone and opens from a read-only folder."""
+    connection.execute("PRAGMA busy_timeout = 1000")
+    with suppress(sqlite3.OperationalError):
+        connection.execute("PRAGMA journal_mode = DELETE")
+    if connection.execute("PRAGMA journal_mode").fetchone() != ("wal",):
+        return
+    # A viewer holds on to the log. It keeps the old file, and a whole copy takes the store's name.
+    _, n_logged, n_moved = connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()
+    draft = beside(store, "whole")
+    try:
+        draft.unlink(missing_ok=True)
+        with closing(connect(draft, "rwc")) as copy:
+            connection.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")
+        connection.close()
+        shutil.copymode(store, draft)
+        draft.replace(store)
+        for suffix in ("wal", "shm"):  # Until then the log does no harm, since the copy has the same pages.
+            beside(store, suffix).unlink(missing_ok=True)
+    except (OSError, sqlite3.Error):  # The disk is full, or Windows keeps a file that is open.
+        draft.unlink(missing_ok=True)
+        if n_moved < n_logged:
+            caution(f"Another program is reading {store}, so its last results are in {store.name}-wal. Copy both.")

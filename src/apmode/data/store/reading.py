@@ -1,7 +1,8 @@
 """Reads a store without changing it, also while a run writes to it."""
 
+import os
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,13 @@ import numpy as np
 
 from apmode.data.record import Record, Settings, Stop
 from apmode.data.related import Related
+from apmode.data.sitting import Sitting
 from apmode.data.status import ASKED, DONE, FIELDS, GIVEN, QUEUED
-from apmode.data.store import schema
+from apmode.data.store import checksums, schema
 from apmode.data.store.connections import AS_IT_LIES, connect
+from apmode.data.store.machine import beside
 from apmode.data.store.snapshots import snapshot
-from apmode.errors import StoreError
+from apmode.errors import InputError, StoreError
 from apmode.io.json_text import from_json
 from apmode.io.paths import real_path
 from apmode.problem.outputs import Failure
@@ -58,9 +61,14 @@ def read(path: Path) -> tuple[Record, dict[str, Any]] | None:
                 "It was left untouched; upgrade apmode to open it."
             )
         try:
+            _check_length(connection)
+            if version == schema.VERSION:
+                checksums.verify(connection, schema.TABLES)
             checkpoint = {key: schema.unpack(value) for key, value in connection.execute("SELECT * FROM checkpoint")}
-            return _read_record(connection), checkpoint
-        except (ValueError, KeyError, TypeError, IndexError, EOFError) as error:
+            record = _read_record(connection)
+            _check_references(record, checkpoint)
+            return record, checkpoint
+        except (InputError, ValueError, KeyError, TypeError, IndexError, EOFError) as error:
             raise schema.damaged(path, error) from error
 
 
@@ -70,6 +78,28 @@ def replaced_entries(path: Path) -> list[tuple[bytes, bytes | None]]:
         if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'replaced'").fetchone():
             return []
         return connection.execute("SELECT design, outputs FROM replaced WHERE reason != 'restored'").fetchall()
+
+
+def _check_length(connection: sqlite3.Connection) -> None:
+    """SQLite reads zeros where the last page was cut short. While there is a log, pages may be in that instead."""
+    name, length = connection.execute(
+        "SELECT CAST(file AS BLOB), page_count * page_size "
+        "FROM pragma_database_list, pragma_page_count, pragma_page_size WHERE name = 'main'"
+    ).fetchone()
+    file = Path(os.fsdecode(name))
+    with suppress(FileNotFoundError):
+        if beside(file, "wal").stat().st_size:
+            return
+    if (missing := length - file.stat().st_size) > 0:
+        raise ValueError(f"its last {missing} bytes are missing")
+
+
+def _check_references(record: Record, checkpoint: dict[str, Any]) -> None:
+    """Formats 1 and 2 have no checksums. That their last rows are gone shows only in what refers to them."""
+    bred = checkpoint["brood"][0] if "brood" in checkpoint else []
+    counted = record.history[-1].get("evaluations", 0) if record.history else 0
+    if max([counted - 1, *bred, *record.population]) >= len(record.rows):
+        raise ValueError("the last designs are missing")
 
 
 def _read_record(connection: sqlite3.Connection) -> Record:
@@ -84,6 +114,10 @@ def _read_record(connection: sqlite3.Connection) -> Record:
         raise ValueError("some designs are missing")
 
     unknown = np.full(len(problem.outputs), np.nan, schema.FLOAT).tobytes()
+    for row in entries:  # A failure may be from before the number of outputs was known.
+        lacks_outputs = row.outcome == DONE and len(row.outputs or b"") != len(unknown)
+        if lacks_outputs or len(row.design) != problem.space.width * schema.FLOAT.itemsize:
+            raise ValueError(f"design {row.id} has too few or too many values")
     outputs_or_unknown = (
         row.outputs if row.outputs and len(row.outputs) == len(unknown) else unknown for row in entries
     )
@@ -104,4 +138,5 @@ def _read_record(connection: sqlite3.Connection) -> Record:
         stop=Stop(run["stop"]),
         seconds=run["seconds"],
         related=tuple(map(Related.from_data, run.get("related", ()))),
+        sittings=tuple(Sitting(**sitting) for sitting in run.get("sittings", ())),
     )

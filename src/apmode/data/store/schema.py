@@ -40,6 +40,7 @@ TABLES = {
     "checkpoint": "(key TEXT PRIMARY KEY, value NOT NULL)",
     "replaced": f"(id INTEGER NOT NULL, {_OBSERVATION}, replaced_at TEXT NOT NULL, reason TEXT NOT NULL)",
 }
+_CHECKSUMS = "(name TEXT PRIMARY KEY, value INTEGER) WITHOUT ROWID"
 _ELEMENT_TYPES = {"float": float, "int": int, "bool": bool}
 _LARGEST_EXACT = 2**53  # Of the whole numbers in a float64.
 _ONE_FLOAT = struct.Struct("<d")
@@ -120,7 +121,7 @@ def migrate(db: sqlite3.Connection) -> None:
     replaced = db.execute("SELECT * FROM replaced").fetchall() if version == 2 else []
     db.execute("DROP TABLE IF EXISTS evaluations")
     db.execute("DROP TABLE IF EXISTS replaced")
-    for name, columns in TABLES.items():
+    for name, columns in (TABLES | {"checksums": _CHECKSUMS}).items():
         db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
     texts = save_extras(db, {row.id: from_json(row.extras) for row in evaluations if row.extras})
     insert(db, "evaluations", [row._replace(extras=texts.get(row.id)) for row in evaluations])
@@ -179,7 +180,7 @@ def explained(path: Path, doing: str) -> Iterator[None]:
         code = getattr(error, "sqlite_errorname", "")
         if code == "SQLITE_NOTADB":
             raise foreign(path) from None
-        if code == "SQLITE_CORRUPT":
+        if code == "SQLITE_CORRUPT" or str(error).startswith(("no such table", "no such column", "Could not decode")):
             raise damaged(path, error) from None
         raise StoreError(f"Cannot {doing} the store {path}: {error}. {_advice(code, error)}") from error
 

@@ -13,8 +13,9 @@ from typing import Any
 from apmode.arrays import Floats, Ints
 from apmode.data.record import Record, Settings
 from apmode.data.related import Related, are_same
+from apmode.data.sitting import Sitting
 from apmode.data.status import DONE, FAILED, QUEUED, RUNNING, Status
-from apmode.data.store import compatibility, connections, reading, schema, snapshots
+from apmode.data.store import checksums, compatibility, connections, reading, schema, snapshots
 from apmode.data.store.lock import WriterLock
 from apmode.errors import InputError, StoreError
 from apmode.io.json_text import to_json
@@ -123,6 +124,10 @@ class Store:
             _finish(db, ids.tolist(), readings)
             _put(db, seconds=seconds)
 
+    def save_sittings(self, sittings: tuple[Sitting, ...]) -> None:
+        with self._transaction(self._problem) as db:
+            _put(db, sittings=[sitting._asdict() for sitting in sittings])
+
     def save_summary(self, record: Record) -> None:
         if self._lock:
             with self._transaction(record.problem) as db:
@@ -130,11 +135,9 @@ class Store:
 
     def close(self) -> None:
         if self._connection and self._lock:
-            # Leave one plain file, which also opens from a read-only folder. A reader may prevent that; no matter.
             with suppress(sqlite3.Error, OSError, StoreError):
                 self._lock.confirm()
-                self._connection.execute("PRAGMA busy_timeout = 1000")
-                self._connection.execute("PRAGMA journal_mode = DELETE")
+                connections.close_as_one_file(self._connection, self._file)
             self._connection.close()
         if self._lock:
             self._lock.release()
@@ -164,6 +167,7 @@ class Store:
                 db.execute("BEGIN IMMEDIATE")
                 if not self._has_written:
                     schema.migrate(db)
+                    checksums.maintain(db, schema.TABLES)
                 if problem and problem is not self._problem:
                     _put(db, problem=problem.to_data())
                 yield db
@@ -180,6 +184,7 @@ class Store:
         if not self._connection:
             logged = connections.with_log(self._file) if self._lock.is_local else None
             self._connection = logged or connections.with_journal(self._file, locking=self._lock.has_locks)
+            self._connection.execute("PRAGMA temp_store = MEMORY")  # For the checksums' triggers.
             self._has_log = logged is not None
         return self._connection
 

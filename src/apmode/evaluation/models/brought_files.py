@@ -59,7 +59,9 @@ def _written_by_run(run_folder: str | os.PathLike[str] | None, base: Path) -> fr
         return frozenset()
     folder = Path(os.path.realpath(run_folder))
     holds_the_inputs = Path(os.path.realpath(base)).is_relative_to(folder)
-    return frozenset([folder / "evaluations", folder / "logs"] if holds_the_inputs else [folder])
+    return frozenset(
+        [folder / name for name in ("evaluations", "logs", "provenance")] if holds_the_inputs else [folder]
+    )
 
 
 def _matches(entry: Path, base: Path) -> Iterator[tuple[Path, Path]]:
