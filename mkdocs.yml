@@ -29,6 +29,7 @@ nav:
       - files.md
   - Running:
       - long-runs.md
+      - projects.md
       - clusters.md
       - from-pymoo.md
   - Methods and evidence:
