@@ -3,35 +3,78 @@
 import html
 import math
 import sys
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from apmode.analysis.designs import Designs, error_names
 from apmode.analysis.front import evenly
 from apmode.analysis.reasons import by_reason
 from apmode.analysis.sources import sources
+from apmode.data.record import Record
 from apmode.io.streams import encodable
 from apmode.io.text import printable
 from apmode.io.units import labelled
 from apmode.problem.design_table import own_column
 from apmode.problem.space import Design
+from apmode.problem.variables import Choice, Real
 
 PREVIEW_ROWS = 7
 PREVIEW_COLUMNS = 10
 LIST_WIDTH = 48
+USUAL_DIGITS = 5
+ALL_DIGITS = 15  # Any more are rounding errors.
 
 
-def show(value: Any) -> str:
-    """A value in a table: five significant digits, and nothing that a terminal would act on."""
+def show(value: Any, digits: int = USUAL_DIGITS) -> str:
+    """A value in a table: so many significant digits, and nothing that a terminal would act on."""
     if isinstance(value, float):
-        return f"{value:.5g}" if not 1e5 <= abs(value) < 1e7 else f"{value:.0f}"
+        return f"{value:.{digits}g}" if digits > 6 or not 1e5 <= abs(value) < 1e7 else f"{value:.0f}"
     if isinstance(value, list):
-        return f"[{', '.join('None' if item is None else show(item) for item in value)}]"
+        return f"[{', '.join('None' if item is None else show(item, digits) for item in value)}]"
     return "" if value is None else printable(str(value))
 
 
-def brief(value: Any) -> str:
+def exact(value: Any) -> str:
+    """For a number that the user gave, such as a bound."""
+    return show(value, ALL_DIGITS)
+
+
+def resolving(values: Sequence[Any], step: float | None = None, least: int = USUAL_DIGITS) -> int:
+    """The significant digits that show a step among these numbers: by default, a hundredth of their range.
+
+    >>> resolving([55.0, 80.0]), resolving([1e9, 1e9 + 1])
+    (5, 12)
+    """
+    items = (item for value in values for item in (value if isinstance(value, list) else [value]))
+    numbers = [item for item in items if isinstance(item, float | int) and abs(item) < 1e308]
+    if not any(numbers):
+        return least
+    step = max(numbers) / 100 - min(numbers) / 100 if step is None else step
+    if not 0 < step < math.inf:
+        return least
+    first, last = math.floor(math.log10(max(map(abs, numbers)))), math.floor(math.log10(step) + 1e-3)
+    return min(max(first - last + 1, least), ALL_DIGITS)
+
+
+def digits_for(record: Record, name: str, values: Sequence[Any] = ()) -> int:
+    """Enough to tell designs apart: within a variable's bounds, or among an output's `values`, or else all it took."""
+    space, outputs = record.problem.space, record.problem.outputs
+    kind = space.scalars.get(name) or space.variables.get(name)
+    if isinstance(kind, Real):
+        return resolving([kind.low, kind.high], kind.high / 1000 - kind.low / 1000)
+    if isinstance(kind, Choice):
+        return ALL_DIGITS
+    if name in outputs and all(value == values[0] for value in values):
+        taken = record.Y[record.succeeded, outputs.index(name)]
+        values = np.percentile(taken, [0, 75], method="lower").tolist() if len(taken) else []  # Without penalties.
+    return resolving(values)
+
+
+def brief(value: Any, digits: int = USUAL_DIGITS) -> str:
     """Like `show`, but a long list keeps only its first items, so that it leaves room for other columns."""
-    text = show(value)
+    text = show(value, digits)
     if not isinstance(value, list) or len(text) <= LIST_WIDTH:
         return text
     return f"{text[: LIST_WIDTH - 4].rpartition(', ')[0] or text[: LIST_WIDTH - 6]}, ...]"
@@ -42,7 +85,7 @@ def with_error(value: float, error: float) -> str:
     if not math.isfinite(error):
         return f"{show(value)} ± ?"
     if not error > 1e-5 * abs(value):
-        return f"{show(value)} ± {error:.2g}"
+        return f"{show(value, resolving([value], error if error > 1e-13 * abs(value) else 0.0))} ± {error:.2g}"
     places = 1 - math.floor(math.log10(error))
     if 0 <= places <= 6:
         return f"{value:z.{places}f} ± {error:.{places}f}"
@@ -83,8 +126,9 @@ def why_no_front(front: Designs) -> str:
         outputs = dict(zip(record.problem.outputs, record.estimates.Y[id].tolist(), strict=True))
         units = record.problem.units
         broken = [c for c in record.problem.constraints if not c.low <= outputs[c.name] <= c.high]
+        apart = {c.name: resolving([outputs[c.name], c.low, c.high]) for c in broken}
         misses = "; ".join(
-            f"{c.name} is {with_unit(show(outputs[c.name]), units.get(c.name))} and must be {c.text}"
+            f"{c.name} is {with_unit(show(outputs[c.name], apart[c.name]), units.get(c.name))} and must be {c.text}"
             for c in broken[:5]
         )
         advice = "Loosen the constraints, widen the bounds or raise the budget."
@@ -109,13 +153,19 @@ def cells(designs: Designs, most: int = PREVIEW_COLUMNS) -> tuple[list[str], lis
     names = list(dict.fromkeys([goal.name for goal in problem.objectives] + problem.space.names))
     more = ["..."] if len(names) > most else []
 
-    def cell(design: Design, name: str) -> str:
-        return with_error(design[name], design[errors[name]]) if name in errors else brief(design[name])
+    shown, listed = names[:most], designs.designs
+    digits = {name: digits_for(designs.record, name, [design[name] for design in listed]) for name in shown}
 
-    rows = [
-        [*(cell(design, name) for name in names[:most]), *more, str(id)]
-        for design, id in zip(designs.designs, designs.ids, strict=True)
-    ]
+    def cell(design: Design, name: str, extra: int) -> str:
+        if name in errors:
+            return with_error(design[name], design[errors[name]])
+        return brief(design[name], min(digits[name] + extra, ALL_DIGITS))
+
+    # Designs that differ never look the same.
+    n_distinct = len({tuple(cell(design, name, ALL_DIGITS) for name in shown) for design in listed})
+    tables = ([tuple(cell(design, name, extra) for name in shown) for design in listed] for extra in range(ALL_DIGITS))
+    texts = next(table for table in tables if len(set(table)) >= n_distinct)
+    rows = [[*row, *more, str(id)] for row, id in zip(texts, designs.ids, strict=True)]
     header = [printable(labelled(name, problem.units)) for name in names[:most]]
     return [*header, *more, own_column("id", problem)], rows
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from apmode.algorithms.clustering import cluster
 from apmode.analysis.designs import Designs, Front
-from apmode.analysis.display import counted, show, with_unit
+from apmode.analysis.display import counted, resolving, show, with_unit
 from apmode.analysis.front import evenly
 from apmode.arrays import Bools, Floats, Ints
 from apmode.pareto import outliers
@@ -61,8 +61,13 @@ def describe_range(span: Any, unit: str | None = None) -> str:
     if isinstance(span, list):
         listed = with_unit(" or ".join(show(str(option)) for option in span[:4]), unit)
         return listed + (f" or {len(span) - 4} more" if span[4:] else "")
+    width = span[1] - span[0]
+    digits = resolving(span, width if width > 1e-13 * abs(span[0]) else 0.0, least=2) + 1
     low, high = (
-        f"{end:.3g}" if isinstance(end, float) and not 1000 <= abs(end) < 1e12 else show(round(end)) for end in span
+        show(end, digits)
+        if isinstance(end, float) and (digits > 4 or not 1000 <= abs(end) < 1e12)
+        else show(round(end))
+        for end in span
     )
     return with_unit(low if low == high else f"{low} to {high}", unit)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apmode.analysis.designs import Designs, Front, error_names
-from apmode.analysis.display import show, with_unit
+from apmode.analysis.display import digits_for, exact, show, with_unit
 from apmode.analysis.families import Family
 from apmode.analysis.front import evenly
 from apmode.analysis.off_scale import pinned
@@ -68,6 +68,8 @@ def _describe(result: Result, ids: Ints) -> dict[str, dict[str, Any]]:
     names = dict.fromkeys([objective.name for objective in problem.objectives] + list(columns))
     options = {name: kind.options for name, kind in problem.space.scalars.items() if isinstance(kind, Choice)}
     described = {name: _column(name, roles.get(name, "extra"), columns[name], options.get(name, ())) for name in names}
+    for name, column in described.items():
+        column["digits"] = digits_for(record, name, columns[name][:: len(ids) // MOST_DRAWN + 1])
     for name in described.keys() & problem.units.keys():
         described[name]["unit"] = problem.units[name]
     for name, error in error_names(record).items():
@@ -136,7 +138,7 @@ def seats(front: Front) -> dict[str, Seat]:
             shares = (np.abs(scaled - place) <= NEAR * (high - low)).mean(axis=0)
             for at in np.flatnonzero(shares >= NEARLY_ALL).tolist():
                 header = problem.space.headers(name)[at]
-                bound = with_unit(show(end), problem.units.get(header))
+                bound = with_unit(exact(end), problem.units.get(header))
                 where = "all along the front" if shares[at] == 1 else "along nearly all of the front"
                 found[header] = Seat(side, f"{header} sits on its {side} bound of {bound} {where}.")
     return found

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apmode.analysis.display import counted, show, with_unit
+from apmode.analysis.display import counted, resolving, show, with_unit
 from apmode.analysis.explaining.finding import Bars, Finding
 from apmode.analysis.explaining.wording import amount, some
 from apmode.arrays import Bools, Ints
@@ -85,5 +85,5 @@ def _stated(constraints: list[Constraint]) -> str:
 
 def _closest(problem: Problem, miss: Miss) -> str:
     name = miss.constraint.name
-    value = with_unit(show(miss.value), problem.units.get(name))
+    value = with_unit(show(miss.value, resolving([miss.value], miss.by)), problem.units.get(name))
     return f"design {miss.id}, whose {show(name)} of {value} misses by {amount(problem, name, miss.by, 3)}"

@@ -1,7 +1,7 @@
 """What holds the front back: the constraints, rules and bounds that it sits on, and what loosening each would gain."""
 
 from apmode.analysis.designs import Front
-from apmode.analysis.display import show, with_unit
+from apmode.analysis.display import exact, show, with_unit
 from apmode.analysis.explaining import infeasible
 from apmode.analysis.explaining.finding import RELIABLE, Bars, Finding
 from apmode.analysis.explaining.marginal.active_constraints import Hold, Survey
@@ -66,7 +66,7 @@ def _sentence(problem: Problem, survey: Survey, hold: Hold, subject: str) -> str
 
 def _name(problem: Problem, hold: Hold) -> str:
     limit, name = hold.limit, show(hold.limit.name)
-    value = with_unit(show(limit.value + 0.0), problem.units.get(limit.name))
+    value = with_unit(exact(limit.value + 0.0), problem.units.get(limit.name))
     text = f"the {'upper' if limit.sign > 0 else 'lower'} {'bound' if limit.kind == 'bound' else 'limit'}"
     text += f" of {name} ({value})"
     if limit.kind == "rule":
@@ -145,7 +145,7 @@ def _bars(problem: Problem, survey: Survey, held: list[Hold]) -> tuple[Bars, ...
         return ()
     bars, high, thinnest = [], survey.ends[1], THINNEST * (survey.ends[1] - survey.ends[0])
     for hold in held[:MOST_BARS]:
-        side = f" {'≤' if hold.limit.sign > 0 else '≥'} {show(hold.limit.value + 0.0)}"
+        side = f" {'≤' if hold.limit.sign > 0 else '≥'} {exact(hold.limit.value + 0.0)}"
         stretches = [(min(start, high - thinnest), max(end, start + thinnest)) for start, end in hold.stretches]
         stretches = [(start, min(end, high)) for start, end in stretches]
         bars.append((hold.limit.name + side * (hold.limit.kind != "rule"), stretches))

@@ -6,7 +6,7 @@ import numpy as np
 
 from apmode.analysis.convergence import FEWEST, Curve, Trend, convergence, trend
 from apmode.analysis.designs import Front
-from apmode.analysis.display import counted, show, with_unit
+from apmode.analysis.display import counted, digits_for, show, with_unit
 from apmode.analysis.explaining.finding import Chart, Finding, Series
 from apmode.data.record import Record, Stop
 
@@ -57,10 +57,11 @@ def _movement(record: Record, curve: Curve, course: Trend, is_feasible: bool) ->
         return f"{added}, and the {count // 2 - count // 4:,} before them {_percent(course.earlier_gain)}."
     goal = record.problem.objectives[0].name if is_feasible else ""
     what = f"the best {show(goal)}" if is_feasible else "the least violation of the constraints"
-    final = with_unit(show(course.final), record.problem.units.get(goal))
-    if show(course.half) == show(course.final):
+    digits = digits_for(record, goal)
+    final = with_unit(show(course.final, digits), record.problem.units.get(goal))
+    if show(course.half, digits) == show(course.final, digits):
         return f"{last_half} left {what} at {final}."
-    return f"{last_half} took {what} from {show(course.half)} to {final}."
+    return f"{last_half} took {what} from {show(course.half, digits)} to {final}."
 
 
 def _percent(share: float) -> str:

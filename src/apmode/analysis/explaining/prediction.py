@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from apmode.analysis.designs import Front, error_names
-from apmode.analysis.display import brief, show, with_unit
+from apmode.analysis.display import brief, digits_for, show, with_unit
 from apmode.analysis.explaining.emulators import Emulators, accuracy, emulators_of, why_not
 from apmode.analysis.explaining.finding import Finding
 from apmode.analysis.explaining.wording import MOST_LISTED, listed_briefly
@@ -191,8 +191,8 @@ def refuse_if_far_out(problem: Problem, row: Floats) -> None:
             low, place, high = (np.log if kind.log else np.asarray)([kind.low, value, kind.high])
             if max(low - place, place - high) > FARTHEST * (high - low):
                 raise InputError(
-                    f"The design: {header} = {value:g} is too far outside its bounds ({kind.low:g} to {kind.high:g}) "
-                    "to be predicted. Check its unit, or evaluate it."
+                    f"The design: {header} = {value:.15g} is too far outside its bounds "
+                    f"({kind.low:.15g} to {kind.high:.15g}) to be predicted. Check its unit, or evaluate it."
                 )
 
 
@@ -218,7 +218,7 @@ def breaches(problem: Problem, row: Floats) -> Iterator[str]:
         if isinstance(kind, Choice):
             continue
         if not kind.low <= value <= kind.high:
-            beyond.append(f"{show(header)} ({kind.low:g} to {kind.high:g})")
+            beyond.append(f"{show(header)} ({kind.low:.15g} to {kind.high:.15g})")
         elif kind.step is not None and kind.at_level(np.rint(np.array((value - kind.low) / kind.step))) != value:
             between.append(show(header))
     if beyond:
@@ -238,7 +238,8 @@ def history(record: Record, row: Floats, neighbours: Ints) -> Iterator[str]:
     if (same & ~failed).any():
         id, units = int(neighbours[same & ~failed][0]), record.problem.units
         values = zip(record.problem.outputs, record.Y[id].tolist(), strict=True)
-        measured = listed_briefly([with_unit(f"{show(name)} {show(value)}", units.get(name)) for name, value in values])
+        texts = {name: show(value, digits_for(record, name)) for name, value in values}
+        measured = listed_briefly([with_unit(f"{show(name)} {text}", units.get(name)) for name, text in texts.items()])
         yield f"This very design was evaluated, with the id {id}, and gave {measured}."
     elif same.any():
         yield f"This very design was evaluated, with the id {neighbours[same][0]}, and failed."
@@ -261,7 +262,10 @@ def statements(record: Record, emulators: Emulators, outputs: dict[str, Predicte
         [f"Predicted, not measured (with 90% intervals): {listed_briefly(parts, 2 * MOST_LISTED)}."] if parts else []
     )
     if computed := [name for name in known if name not in modelled]:
-        parts = [with_unit(f"{show(name)} {show(outputs[name].value)}", problem.units.get(name)) for name in computed]
+        parts = [
+            with_unit(f"{show(name)} {show(outputs[name].value, digits_for(record, name))}", problem.units.get(name))
+            for name in computed
+        ]
         sentences.append(f"Exact, by formula: {listed_briefly(parts)}.")
     if unstored := [show(name) for name in modelled if problem.derived.is_exact(name)]:
         sentences.append(

@@ -32,7 +32,7 @@ def rounded(value: float, digits: int) -> str:
 
 def on_scale(value: float, span: float) -> str:
     """With the digits that tell places apart within a span."""
-    return f"{round(value, 2 - math.floor(math.log10(span))) + 0.0:.10g}" if span > 0 else show(value)
+    return f"{round(value, 2 - math.floor(math.log10(span))) + 0.0:.15g}" if span > 0 else show(value)
 
 
 def improve(problem: Problem, objective: int) -> str:

@@ -17,7 +17,7 @@ function setUpCompare() {
   // Enough to show every difference.
   function digitsFor(column, [first, ...others]) {
     const unlike = others.filter((row) => isNumber(column, row) && isNumber(column, first) && differs(column, row, first));
-    let digits = 5;
+    let digits = column.digits ?? 5;
     while (digits < 17 && unlike.some((row) => formatNumber(column.values[row], digits) === formatNumber(column.values[first], digits))) digits++;
     return digits;
   }

@@ -18,7 +18,7 @@ function drawDesign(row) {
 
 // Where a variable lies between its bounds.
 function gauge(column, value) {
-  const [low, high] = column.bounds.map((end) => formatNumber(end));
+  const [low, high] = column.bounds.map((end) => formatNumber(end, 15));
   const track = element("span", "", { className: "gauge", title: `between ${low} and ${high}${column.log ? ", log scale" : ""}` });
   track.style.setProperty("--at", `${100 * shareOf(column, value)}%`);
   return track;

@@ -58,7 +58,7 @@ function setUpParallel() {
         shape("text", centred(heightOf(column, value) - 5), shorten(text || "none", room));
       }
     } else {
-      const label = (end) => (column.pinned && isOffScale(column, column.pinned.indexOf(end)) ? "off the scale" : formatNumber(end, 4));
+      const label = (end) => (column.pinned && isOffScale(column, column.pinned.indexOf(end)) ? "off the scale" : formatNumber(end, column.digits > 5 ? column.digits : 4));
       const mark = (side) => (column.seat?.side === side ? { class: "seat" } : {});
       shape("text", centred(TOP - 7, mark("upper")), label(high));
       shape("text", centred(BOTTOM + 16, mark("lower")), label(low));

@@ -5,12 +5,17 @@ const PLOT_CONFIG = { responsive: true, displaylogo: false, showSendToCloud: fal
 // Plotly reads a few HTML tags in its labels.
 const forPlotly = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-function plotAxis(column) {
-  const ticks = column.levels && { tickvals: [...column.levels.keys()], ticktext: column.levels.map(forPlotly) };
-  const [low, high] = scaledExtentOf(column);
+// In 3D it shows entities as they are, so there a word joiner keeps text from passing for a tag.
+const forScene = (text) => text.replace(/<(?=\/?(b|i|br|sub|sup)\b)/gi, "<\u2060");
+
+function plotAxis(column, escape = forPlotly) {
+  const ticks = column.levels && { tickvals: [...column.levels.keys()], ticktext: column.levels.map(escape) };
+  const marks = [column.target, column.baseline].filter(Number.isFinite).map((value) => scaled(column, value));
+  const ends = [...scaledExtentOf(column), ...marks.filter(Number.isFinite)];
+  const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const margin = column.levels ? 0.5 : (high - low) * 0.04;
-  const text = forPlotly(`${title(column)}${column.seat ? `, on its ${column.seat.side} bound` : ""}`);
-  const look = { gridcolor: "#eceff3", zeroline: false, automargin: true, exponentformat: "e" };
+  const text = escape(`${title(column)}${column.seat ? `, on its ${column.seat.side} bound` : ""}`);
+  const look = { gridcolor: "#eceff3", zeroline: false, automargin: true, exponentformat: column.digits > 7 && Math.abs(high) >= 1 ? "none" : "e" };
   return { title: { text }, type: column.log ? "log" : "linear", range: [low - margin, high + margin], ...look, ...ticks };
 }
 
@@ -62,10 +67,15 @@ function setUpScatter() {
     if (!is3d && x && y && data.nObjectives === 2) {
       traces.unshift({ x, y, mode: "markers", hoverinfo: "skip", marker: { size: 3.5, color: "#e1e5ea" } });
     }
-    const axes = Object.fromEntries(shown.map((column, at) => [`${"xyz"[at]}axis`, plotAxis(column)]));
+    const base = shown.map((column) => column.baseline ?? null);
+    if (data.baseline && !base.includes(null)) {
+      const marker = { size: is3d ? 5 : 11, color: INK, symbol: "square" };
+      traces.push({ ...trace([], marker), ...Object.fromEntries(base.map((value, at) => ["xyz"[at], [value]])), text: [forPlotly(data.baseline)] });
+    }
+    const axes = Object.fromEntries(shown.map((column, at) => [`${"xyz"[at]}axis`, plotAxis(column, is3d ? forScene : forPlotly)]));
     const uirevision = `${is3d} ${across.value} ${up.value}`;
     const scene = { ...axes, aspectmode: "cube", camera: { eye: { x: 1.5, y: 1.5, z: 0.8 } } };
-    const layout = is3d ? { scene, margin: { l: 0, r: 0, t: 0, b: 0 } } : { ...axes, dragmode: "select", selections: [], annotations: pinLabels(shown) };
+    const layout = is3d ? { scene, margin: { l: 0, r: 0, t: 0, b: 0 } } : { ...axes, dragmode: "select", selections: [], annotations: [...pinLabels(shown), ...baselineLabel(shown)], shapes: targetLines(shown) };
     const font = { family: getComputedStyle(document.body).fontFamily, color: INK, size: 12 };
     const look = { font, margin: { l: 60, r: 10, t: 28, b: 52 }, showlegend: false, hovermode: "closest" };
     Plotly.react(plot, traces, { ...look, ...layout, uirevision, selectionrevision: Math.random() }, PLOT_CONFIG);
@@ -78,6 +88,23 @@ function setUpScatter() {
       const [x, y] = shown.map((column) => scaled(column, placesOf(column)[row]));
       const isRight = shareOf(shown[0], placesOf(shown[0])[row]) > 0.85;
       return { x, y, text: idText(row), showarrow: false, xanchor: isRight ? "right" : "left", xshift: isRight ? -9 : 9, yshift: 13, bgcolor: "#ffffffd0" };
+    });
+  }
+
+  function baselineLabel(shown) {
+    if (!data.baseline || !shown.every((column) => Number.isFinite(column.baseline))) return [];
+    const [x, y] = shown.map((column) => scaled(column, column.baseline));
+    const isRight = shareOf(shown[0], shown[0].baseline) > 0.6;
+    return [{ x, y, text: forPlotly(data.baseline), showarrow: false, xanchor: isRight ? "right" : "left", xshift: isRight ? -9 : 9, bgcolor: "#ffffffd0" }];
+  }
+
+  function targetLines(shown) {
+    return shown.flatMap(({ target, role }, at) => {
+      if (target === undefined) return [];
+      const [own, other] = at ? "yx" : "xy";
+      const ends = { [`${own}0`]: target, [`${own}1`]: target, [`${other}ref`]: "paper", [`${other}0`]: 0, [`${other}1`]: 1 };
+      const label = { text: `target ${role === "max" ? "≥" : "≤"} ${formatNumber(target, 15)}`, textposition: "end", font: { color: "#188038" } };
+      return [{ type: "line", layer: "below", line: { color: "#188038", dash: "dash", width: 1.2 }, label, ...ends }];
     });
   }
 

@@ -33,7 +33,7 @@ function formatNumber(value, digits = 5) {
   if (value === null) return "";
   if (Number.isInteger(value) && Math.abs(value) < 1e15) return String(value);
   const rounded = Number(value.toPrecision(digits));
-  return Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e7 ? rounded.toExponential() : String(rounded);
+  return Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 10 ** Math.max(7, Math.min(digits, 15)) ? rounded.toExponential() : String(rounded);
 }
 
 // People read an order as one sequence; the plots and the download keep a column for each place.
@@ -44,7 +44,7 @@ const readableColumns = data.columns.flatMap((column) => {
   return column === places[0] ? [{ name: column.order, values: column.values, places }] : [];
 });
 
-function cellText(column, row, digits = 5) {
+function cellText(column, row, digits = column.digits) {
   if (column.places) {
     const items = column.places.map((place) => cellText(place, row));
     return items.some(Boolean) ? items.join(" → ") : "";
@@ -56,7 +56,7 @@ function cellText(column, row, digits = 5) {
 // The error has two significant digits, and the value ends at the same place.
 function withError(value, error) {
   const digits = 2 + Math.floor(Math.log10(Math.abs(value) || error)) - Math.floor(Math.log10(error));
-  const rounded = (number, count) => formatNumber(Number(number.toPrecision(Math.min(Math.max(count, 1), 15))));
+  const rounded = (number, count) => formatNumber(Number(number.toPrecision(Math.min(Math.max(count, 1), 15))), 15);
   return `${rounded(value, digits)} ± ${rounded(error, 2)}`;
 }
 
