@@ -262,10 +262,8 @@ def statements(record: Record, emulators: Emulators, outputs: dict[str, Predicte
         [f"Predicted, not measured (with 90% intervals): {listed_briefly(parts, 2 * MOST_LISTED)}."] if parts else []
     )
     if computed := [name for name in known if name not in modelled]:
-        parts = [
-            with_unit(f"{show(name)} {show(outputs[name].value, digits_for(record, name))}", problem.units.get(name))
-            for name in computed
-        ]
+        texts = {name: show(outputs[name].value, digits_for(record, name)) for name in computed}
+        parts = [with_unit(f"{show(name)} {text}", problem.units.get(name)) for name, text in texts.items()]
         sentences.append(f"Exact, by formula: {listed_briefly(parts)}.")
     if unstored := [show(name) for name in modelled if problem.derived.is_exact(name)]:
         sentences.append(
