@@ -123,7 +123,7 @@ def test_limits_that_only_designs_behind_the_front_meet(cli, tmp_path):
     assert result.where("h <= 0.5").where("b > 3.5", beyond_front=True).F.tolist() == [[3, 4]]
     assert "Loosen" in result.where("h <= 0.01").reason
     code, printed = cli("pick", tmp_path, "--where", "h <= 0.5")
-    assert code == 3 and "3 other" in printed and "--beyond-front" in printed and "Loosen" not in printed
+    assert code == 0 and "From 2 designs" in printed
     code, printed = cli("pick", tmp_path, "--where", "h <= 0.5", "--beyond-front")
     assert code == 0 and "From 2 designs" in printed
 

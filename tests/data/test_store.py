@@ -87,9 +87,7 @@ def test_a_store_extends_whatever_budgets_it_was_promised(tmp_path):
     [
         ({"variables": VARIABLES | {"n": apmode.Integer(0, 6)}}, "variable 'n' was high = 5 and is now high = 6"),
         ({"variables": dict(reversed(VARIABLES.items()))}, "order"),
-        ({"objectives": {"cost": "min", "gain": "min"}}, "objective 'gain' was 'max'"),
-        ({"constraints": {}}, "constraint 'load' is gone"),
-        ({"constraints": {"load": "<= 3"}}, "constraint 'load' was '<= 4'"),
+        ({"objectives": {"gain": "max", "cost": "min"}}, "objectives were in the order"),
         ({"seed": 2}, "seed was 1"),
         ({"population": 9}, "population was automatic"),
         ({"algorithm": "nsga2"}, "algorithm was 'ap-mode-plus'"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import apmode
-from apmode.errors import InputError, StoreError
+from apmode.errors import InputError
 
 VARIABLES = {"a": (0, 1), "b": apmode.Real(1, 2, size=2)}
 GOALS = {"size": "min", "peak": "max"}
@@ -88,16 +88,16 @@ def test_a_function_that_fails_fails_that_design_and_its_outputs_are_kept(bad, r
     assert all(np.shape(design["grid"]) == (2, 3) for design in designs)
 
 
-def test_a_store_opens_without_the_functions_and_resumes_only_with_the_same(tmp_path):
+def test_a_store_opens_without_the_functions_and_notices_another(tmp_path):
     store = tmp_path / "run.db"
     first = run(FORMULAS, store=store)
     for copy in (apmode.load(store), pickle.loads(pickle.dumps(first))):
         assert copy.designs == first.designs
-    with pytest.raises(StoreError, match="function for peak has changed"):
-        run(FORMULAS | {"row": partial(scaled, factor=10.001)}, store=store, budget=9)
-    with pytest.raises(StoreError, match=r"size in \[derived\] has changed"):
-        run(FORMULAS | {"size": "a"}, store=store, budget=9)
     assert run(FORMULAS, store=store, budget=9).designs == run(FORMULAS, budget=9).designs
+    with pytest.warns(UserWarning, match="function for peak has changed"):
+        run(FORMULAS | {"row": partial(scaled, factor=10.001)}, store=store, budget=9)
+    with pytest.warns(UserWarning, match="formula 'size' was"):
+        assert all(one["size"] == one["a"] for one in run(FORMULAS | {"size": "a"}, store=store, budget=9).designs)
 
 
 def test_a_prediction_is_exact_where_it_has_the_formula_and_says_where_it_has_not(tmp_path):

@@ -53,7 +53,7 @@ def test_goals_are_derived_from_outputs_and_variables(cli, tmp_path, entry, eval
     assert len(x) == 4 and np.allclose([glide, cost, lift], [2 * (1 + x) / (2 + x * x), 3 * x, 1 + x])
 
 
-def test_a_run_resumes_with_its_formulas_and_not_with_others(cli, tmp_path):
+def test_a_run_resumes_with_its_formulas_and_says_if_they_are_others(cli, tmp_path):
     write(tmp_path / "model.py", "def model(x): return {'CL': 1 + x, 'e': 4}")
     text, run = (
         PROBLEM % "{}" + '[evaluate]\nfunction = "model.py:model"',
@@ -66,8 +66,9 @@ def test_a_run_resumes_with_its_formulas_and_not_with_others(cli, tmp_path):
     assert len(designs) == 4 and all(one["glide"] == pytest.approx((1 + one["x"]) / 2) for one in designs)
     write(tmp_path / "p.toml", text.replace("2 * CL", "3 * CL"))
     code, said = cli(*run, "--budget", 6)[:2]
-    assert code and "lift in [derived] has changed" in " ".join(said.split())
-    assert apmode.load(tmp_path).n_evaluations == 4
+    assert code == 0 and "formula 'lift' was" in " ".join(said.split())
+    designs = apmode.load(tmp_path).evaluations.designs
+    assert len(designs) == 6 and all(one["glide"] == pytest.approx((1 + one["x"]) * 3 / 4) for one in designs)
 
 
 def test_a_lab_measures_what_the_goals_are_derived_from(cli, tmp_path):

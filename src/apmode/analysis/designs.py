@@ -1,5 +1,6 @@
 """Some of a run's designs, as arrays, dicts and tables."""
 
+from collections.abc import Collection
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -138,7 +139,7 @@ class Designs:
             ['x0', 'f0', 'f1', 'id']
         """
         columns = self.columns()
-        return columns | {free_name("id", columns): self.ids.tolist()}
+        return columns | self._origins(columns) | {free_name("id", columns): self.ids.tolist()}
 
     def id_of(self, design: Design) -> int:
         """The id of one of these designs, such as a pick.
@@ -166,6 +167,14 @@ class Designs:
         names = error_names(self.record)
         errors = zip(self.record.problem.outputs, self.record.estimates.errors[self.ids].T, strict=True)
         return {names[name]: column.tolist() for name, column in errors if name in names}
+
+    def _origins(self, taken: Collection[str]) -> dict[str, list[Any]]:
+        """Where the designs of earlier runs came from, unless they all kept their ids."""
+        if all(id == earlier for id, _, earlier in self.record.came_from):
+            return {}
+        origins = {id: (run, earlier) for id, run, earlier in self.record.came_from}
+        found = [origins.get(id, (None, None)) for id in self.ids.tolist()]
+        return {free_name(name, taken): [own[at] for own in found] for at, name in enumerate(("from_run", "from_id"))}
 
     def _declared_columns(self) -> dict[str, list[Any]]:
         problem = self.record.problem
@@ -225,4 +234,5 @@ class Evaluations(Designs):
             "status": verdicts.tolist(),
             "failure": [failures[id].reason if id in failures else None for id in ids],
         }
+        columns |= self._origins(columns)
         return {free_name("id", columns): ids} | columns | {free_name(k, columns): v for k, v in outcome.items()}

@@ -12,9 +12,12 @@ from apmode.analysis.convergence import why_stopped
 from apmode.analysis.designs import Designs, Evaluations, Front, front_among
 from apmode.analysis.sources import Source, sources
 from apmode.arrays import Floats, Ints
-from apmode.errors import InputError, caution, whole_number
+from apmode.data.restating import changed_inputs, changed_outcomes, restated
+from apmode.errors import InputError, caution, suggests_keywords, whole_number
 from apmode.pareto import indicators
 from apmode.problem import targets
+from apmode.problem.derived import Formulas
+from apmode.problem.goals import Objectives
 from apmode.problem.space import Design
 
 if TYPE_CHECKING:
@@ -70,7 +73,8 @@ class Result(Front):
     @property
     def reason(self) -> str:
         """Why the run stopped; why the front is empty, if it is; and how it stands to any targets."""
-        return " ".join(filter(None, (self.why_empty(), why_stopped(self.record), self._about_targets())))
+        parts = (self.why_empty(), self._about_hidden(), why_stopped(self.record), self._about_targets())
+        return " ".join(filter(None, parts))
 
     @property
     def history(self) -> list[dict[str, float]]:
@@ -145,7 +149,50 @@ class Result(Front):
         within._limits = (*self._limits, *limits)
         if beyond_front:
             within.ids = front_among(self.record, self._within(self.record.feasible_ids(), within._limits))
+        elif hidden := within._about_hidden():
+            best = self.where(*limits, beyond_front=True).minimised.min(axis=0)
+            if (best < within.minimised.min(axis=0)).any() and len(self.ids) == len(Front(self.record).ids):
+                caution(hidden)  # The best value of an objective is among them.
         return within
+
+    @suggests_keywords
+    def restate(
+        self,
+        *,
+        objectives: Objectives | None = None,
+        constraints: Mapping[str, str] | None = None,
+        derived: Formulas | None = None,
+        targets: Mapping[str, float] | None = None,
+    ) -> "Result":
+        """The front under other goals, from the stored outputs of all evaluations. It runs nothing and writes nothing.
+
+        What is not given stays as it was, and every design keeps its id.
+
+        Args:
+            objectives: All the objectives. Any stored output or derived value may become one.
+            constraints: All the limits; `{}` for none.
+            derived: Formulas that are new or changed. The others stay.
+            targets: All the targets; `{}` for none.
+
+        Raises:
+            InputError: A goal needs an output that was never stored, or the program was given a changed formula.
+
+        Examples:
+            >>> import apmode
+            >>> result = apmode.optimize(lambda x: [x[0], 1 - x[0]], [(0, 1)], budget=12, seed=1)
+            >>> cheapest = result.restate(derived={"cost": "3 * f0 + f1"}, objectives={"cost": "min"})
+            >>> bool(cheapest.ids[0] == result.ids[0])
+            True
+        """
+        before = self.record
+        outputs = {name for values in before.extras.values() for name in values}.union(before.problem.outputs)
+        problem = before.problem.with_goals(objectives, constraints, derived, targets, outputs)
+        for change in changed_inputs(before.problem, problem):
+            raise InputError(f"The stored outputs no longer hold: {change}. That needs new evaluations.")
+        after = restated(before, problem)
+        if after.failures.keys() - before.failures.keys():
+            caution(changed_outcomes(before, after))
+        return Result(after)
 
     def why_empty(self, remedy: str = "Pass beyond_front=True to where") -> str:
         """Why there is no design, if there is none.
@@ -321,6 +368,18 @@ class Result(Front):
             for name, miss in amounts.items()
         ]
         return f"No design meets every target. The nearest, design {self.ids[at]}, misses {' and '.join(words)}."
+
+    def _about_hidden(self) -> str:
+        """Limits may cut off the designs that dominate others, and `where` alone does not bring those forward."""
+        if not self._limits or not len(self.ids):
+            return ""
+        best = front_among(self.record, self._within(self.record.feasible_ids(), self._limits))
+        if not len(hidden := np.setdiff1d(best, np.union1d(self.ids, Front(self.record).ids))):
+            return ""
+        return (
+            f"This hides {display.counted(len(hidden), 'design')} within the limits that only designs beyond the "
+            "limits are better than. Pass beyond_front=True to where to get the best of all stored designs."
+        )
 
     def _within(self, ids: Ints, limits: Sequence[str]) -> Ints:
         return ids[picks.within(Designs(self.record, ids).table(), limits)] if limits else ids

@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from apmode import __version__
-from apmode.cli import by_hand, explaining, looking, optimising, rerunning, studies
+from apmode.cli import by_hand, explaining, looking, optimising, rerunning, restating, studies
 from apmode.cli.console import Exit, complain, no_exit_as_success, say
 from apmode.cli.options import Command, Group
 from apmode.errors import ApmodeError, ApmodeWarning, EvaluationError
@@ -24,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Optimise": (optimising.init, optimising.check, optimising.run, rerunning.rerun),
+    "Optimise": (optimising.init, optimising.check, optimising.run, restating.restate, rerunning.rerun),
     "Evaluate by hand": (by_hand.ask, by_hand.tell, by_hand.withdraw),
     "Look at a run": (looking.status, looking.pick, looking.report, looking.export),
     "Understand a run": (explaining.explain, explaining.predict),

@@ -34,11 +34,12 @@ def status(store: options.StorePath) -> None:
 def pick(
     store: options.StorePath,
     where: Annotated[
-        list[str] | None, typer.Option(metavar="LIMIT", help='A limit, such as "mass <= 1.2". May be repeated.')
+        list[str] | None,
+        typer.Option(metavar="LIMIT", help='A limit on all stored designs, such as "mass <= 1.2". May be repeated.'),
     ] = None,
     beyond_front: Annotated[
-        bool, typer.Option("--beyond-front", help="The best of all feasible designs within the limits.")
-    ] = False,
+        bool, typer.Option("--beyond-front", hidden=True)  # Scripts for 0.2.0 pass it; it is now always so.
+    ] = True,
     knee: Annotated[bool, typer.Option("--knee", help="The balanced design.")] = False,
     extremes: Annotated[bool, typer.Option("--extremes", help="The best design in each objective.")] = False,
     weights: Annotated[str | None, typer.Option(metavar="TEXT", help='Importances, such as "mass=2,life=1".')] = None,
@@ -62,7 +63,7 @@ def pick(
     limits = map(legible, where or [])  # An ASCII locale leaves the letters undecoded.
     result = load(store).where(*limits, beyond_front=beyond_front)
     if not len(result.ids):
-        say(result.why_empty("Add --beyond-front"))
+        say(result.why_empty())
         raise typer.Exit(Exit.NOTHING_FEASIBLE)
     by_default = not (knee or extremes or weights or count or families)
     picked = {"knee": result.knee()} if knee or by_default else {}

@@ -22,7 +22,10 @@ StorePath = Annotated[Path, Argument(metavar="STORE", help="A run's folder, or i
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.", show_default=False)]
 Budget = Annotated[int | None, Option(metavar="N", help="The total number of evaluations.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Repeats a run.")]
-Initial = Annotated[Path | None, Option(metavar="FILE", help="Starting designs: a CSV file, a workbook or a store.")]
+Initial = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Starting designs: a CSV file, a workbook or a store. May be repeated."),
+]
 WorkerCount = Annotated[int | None, Option("--workers", metavar="N", help="How many local processes work at once.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")]
 Encoding = Annotated[

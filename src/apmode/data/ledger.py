@@ -46,6 +46,7 @@ class Ledger:
     """
 
     related: tuple[Related, ...] = ()
+    came_from: tuple[tuple[int, str, int], ...] = ()  # Of a design from an earlier run: its id, that run, its id there.
     _n_cheap = 0  # Finished at other levels than the true one.
 
     def __init__(self, problem: Problem) -> None:
@@ -94,6 +95,7 @@ class Ledger:
         ledger.n_succeeded = int(record.succeeded.sum())
         ledger.n_outside = int(is_outside(record.status).sum())
         ledger.related = record.related
+        ledger.came_from = record.came_from
         ledger._n_cheap = int(np.count_nonzero(record.source[record.finished]))
         ledger._note_failures(ids[record.failed])
         return ledger

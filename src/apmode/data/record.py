@@ -87,6 +87,7 @@ class Record:
     stop: Stop
     seconds: float
     related: tuple[Related, ...] = ()
+    came_from: tuple[tuple[int, str, int], ...] = ()
     sittings: tuple[Sitting, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:

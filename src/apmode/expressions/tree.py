@@ -25,6 +25,10 @@ class Node(NamedTuple):
         own = {str(self.value)} if self.kind == "name" else set()
         return own.union(*(child.names() for child in self.children))
 
+    def properties(self) -> set[str]:
+        own = {str(self.value)} if self.kind == "property" else set()
+        return own.union(*(child.properties() for child in self.children))
+
     def form(self) -> str:
         """The same for two texts that differ only in spaces, brackets or how a number is written."""
         return f"{self.kind}:{self.value!r}({','.join(child.form() for child in self.children)})"

@@ -42,6 +42,7 @@ class Problem:
     rounding: Rounding | None = None
     given_units: tuple[tuple[str, str], ...] = ()
     targets: tuple[tuple[str, float], ...] = ()
+    templated: tuple[str, ...] | None = None  # The formulas and properties that a program is given; None if no program.
 
     @classmethod
     def define(
@@ -83,6 +84,28 @@ class Problem:
 
     def with_targets(self, targets: Targets | None) -> Self:
         return self if targets is None else replace(self, targets=read_targets(targets, self.objectives))
+
+    def with_goals(
+        self,
+        objectives: Objectives | None,
+        constraints: Mapping[str, str] | None,
+        derived: Formulas | None,
+        targets: Targets | None,
+        outputs: Collection[str],
+    ) -> Self:
+        """What is None stays, and so do the formulas that `derived` does not name. The model reports `outputs`."""
+        problem = replace(
+            self,
+            objectives=self.objectives if objectives is None else read_objectives(objectives),
+            constraints=self.constraints if constraints is None else read_constraints(constraints),
+        )
+        if isinstance(derived, Mapping):
+            kept = {name: own.text for name, own in self.derived.expressions.items()}
+            derived = {**self.derived.formulas, **kept, **derived}  # type: ignore[dict-item]
+        if targets is None:  # A target is void once its objective is gone or reversed.
+            names = {goal.name for goal in self.objectives if goal in problem.objectives}
+            targets = {name: value for name, value in self.targets if name in names}
+        return problem.with_derived(derived, outputs).with_targets(targets)
 
     @cached_property
     def aim(self) -> Floats:
@@ -147,7 +170,7 @@ class Problem:
         rows, is_allowed = self.rounding(np.vstack([row, self._sample()]))
         return rows[is_allowed][:1]
 
-    def rounded_to(self, digits: Mapping[str, Digits]) -> Self:
+    def rounded_to(self, digits: Mapping[str, Digits], templated: tuple[str, ...] | None = None) -> Self:
         """The problem whose new designs have these digits, by column. Refuses digits too few for bounds or rules."""
         rounding = Rounding(self.space, self.rules, digits)
         rows, is_allowed = rounding(self._sample())
@@ -158,7 +181,7 @@ class Problem:
                 f"Too few designs meet the rule {rule} once {', '.join(coarse[:6]) or 'their values'} are rounded as "
                 "they are written. Give one of the rule's variables all its digits, or loosen the rule."
             )
-        rounded = replace(self, rounding=rounding)
+        rounded = replace(self, rounding=rounding, templated=self.templated if templated is None else templated)
         vars(rounded)["region"] = self.region  # It is slow to find, and the same.
         return rounded
 
@@ -217,7 +240,7 @@ class Problem:
     def to_data(self) -> dict[str, Any]:
         """The problem in JSON's types."""
         optional = {"rules": self.rule_texts, "units": self._named_units, "derived": self.derived.to_data()}
-        optional |= {"targets": dict(self.targets)}
+        optional |= {"targets": dict(self.targets), "templated": list(self.templated or ())}
         return {
             "named": self.space.named,
             "variables": {name: kind.to_data() for name, kind in self.space.variables.items()},
@@ -233,4 +256,6 @@ class Problem:
         if derived := data.get("derived"):
             problem = replace(problem, derived=Derived.from_data(derived, problem.space, problem.outputs))
         problem = problem.with_targets(data.get("targets"))
+        if "templated" in data:
+            problem = replace(problem, templated=tuple(data["templated"]))
         return replace(problem, given_units=tuple(data.get("units", {}).items()))

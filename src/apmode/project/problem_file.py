@@ -52,8 +52,11 @@ class ProblemFile:
                 raise InputError("Both [cluster] and workers in [run] say where to evaluate. Keep one of the two.")
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        if content.run.initial:
-            content.run.initial = str(path.parent / content.run.initial.replace("\\", "/"))
+        initial = content.run.initial or []
+        names = initial if isinstance(initial, list) else [initial]
+        if not all(isinstance(name, str) for name in names):
+            raise InputError(f'{path}: run.initial is {initial!r:.80}. Give a path, or a list such as ["a", "b"].')
+        content.run.initial = [path.parent / local_path(name) for name in names]
         run = content.run.model_copy(update={key: value for key, value in overrides.items() if value is not None})
         file = cls(path, problem, content.evaluate, run, content.cluster, content.outputs)
         # ask and tell may run where the templates are not. A run refuses their absence later.
@@ -85,7 +88,7 @@ class ProblemFile:
         if isinstance(algorithm, dict):
             algorithm = registry.from_data({"name": registry.DEFAULT} | algorithm)
         options = self.run.model_dump(include={"budget", "seed", "population", "noisy"}, warnings=False)
-        options["initial"] = self.run.initial and DesignFile(Path(self.run.initial), **csv_form)
+        options["initial"] = [DesignFile(Path(path), **csv_form) for path in self.run.initial or ()] or None
         related = [self.path.parent / local_path(name) for name in self.run.related]
         if not (store and store.exists()) or all(path.exists() for path in related):  # A store keeps its own copy.
             options["related"] = [DesignFile(path, **csv_form) for path in related]

@@ -54,7 +54,7 @@ class RunSection(_Section):
     seed: int | None = None
     algorithm: Any = None
     population: int | None = None
-    initial: str | None = None
+    initial: Any = None  # A path, or a list of them.
     related: list[str] = []
     noisy: bool = False
     workers: int | None = None

@@ -8,31 +8,31 @@ evaluate and those of no use. `admit` brings them into a run.
 import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from apmode.analysis.designs import Designs, Evaluations
+from apmode.analysis.designs import Designs
 from apmode.analysis.display import counted
 from apmode.analysis.front import non_dominated
 from apmode.analysis.loading import load
 from apmode.analysis.result import Result
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.ledger import Ledger
+from apmode.data.restating import changed_inputs, has_outputs, outdated, stored_outputs
 from apmode.data.status import DONE, has_outcome, is_outside
 from apmode.data.store.reading import is_database
 from apmode.errors import InputError, caution
 from apmode.problem.design_reading import read_design
 from apmode.problem.design_table import own_column, read_design_table
-from apmode.problem.outputs import Readings, read_batch
+from apmode.problem.outputs import Readings, read_batch, read_one
 from apmode.problem.outputs.named import output_in
 from apmode.problem.outputs.values import floats
 from apmode.problem.problem import Problem
 from apmode.problem.units import changed_units
-from apmode.problem.variables import Catalogue
 from apmode.run.generations import Search
 
 MOST_REPEATED = 20  # Designs evaluated again because their outputs do not serve; more would eat a small budget.
@@ -57,10 +57,11 @@ Initial: TypeAlias = Iterable[Any] | Result | DesignFile | str | PathLike[str]
 
 
 class Entry(NamedTuple):
-    """A row or a dict, with the words that a message calls it by."""
+    """A row or a dict, with the words that a message calls it by, and its id in an earlier run."""
 
     label: str
     design: Any
+    id: int | None = None
 
 
 class Source(NamedTuple):
@@ -76,6 +77,14 @@ def opened(initial: Any) -> Any:
     if isinstance(initial, str | PathLike):
         initial = DesignFile(Path(initial))
     return load(initial.path) if isinstance(initial, DesignFile) and is_database(initial.path) else initial
+
+
+def is_run(part: Any) -> bool:
+    """As opposed to one design."""
+    if isinstance(part, Designs | DesignFile | str | PathLike) or hasattr(part, "columns"):
+        return True
+    is_listed = isinstance(part, Iterable) and not isinstance(part, Mapping)
+    return is_listed and all(isinstance(design, Mapping) for design in part)
 
 
 def gather(problem: Problem, initial: Any) -> Source:
@@ -97,17 +106,32 @@ def _from_run(problem: Problem, run: Designs) -> Source:
             f"The earlier run does not fit: {other_unit}. Nothing is converted. "
             "Export that run to a table, convert the column, and start from the table."
         )
-    measured = has_outcome(record.status, DONE) & ((record.source == 0) | bool(problem.space.fidelity))
+    # A problem without formulas takes the stored values for outputs of its model.
+    stale = outdated(record.problem, problem) if problem.derived.formulas else set()
+
+    def entries(ids: Ints) -> list[Entry]:
+        found = []
+        for id, design in zip(ids.tolist(), record.problem.space.designs(record.rows[ids]), strict=True):
+            outputs = stored_outputs(record.problem, record.Y[id], record.extras.get(id, {}), stale)
+            found.append(Entry(f"Design {id} of the earlier run", design | outputs, id))
+        return found
+
+    measured = has_outputs(record) & record.finished & ((record.source == 0) | bool(problem.space.fidelity))
     ids = np.flatnonzero(measured) if isinstance(run, Result) else run.ids[measured[run.ids]]
-    designs = Evaluations(record, ids).designs
-    problem = with_objectives(problem, designs)
+    usable = [entry for entry in entries(ids) if entry.id not in record.failures or _serves(problem, entry)]
+    problem = with_objectives(problem, [entry.design for entry in usable])
     change = change_between(record.problem, problem)
-    if not change and not problem.objectives and designs:
+    if not change and not problem.objectives and usable:
         change = "this problem does not name its objectives"
-    if change and len(run.ids) and isinstance(run, Result):
-        ids, designs = run.ids, Evaluations(record, run.ids).designs
-    entries = [Entry(f"Design {id} of the earlier run", design) for id, design in zip(ids, designs, strict=True)]
-    return Source(problem, entries, change)
+    return Source(problem, entries(run.ids) if change and len(run.ids) and isinstance(run, Result) else usable, change)
+
+
+def _serves(problem: Problem, failure: Entry) -> bool:
+    """Whether a design failed only for a goal that this problem does not have."""
+    try:
+        return not read_one(problem, failure.design, _read(problem, failure, True).row, proven=True).failures
+    except InputError:
+        return False
 
 
 def _from_table(problem: Problem, file: DesignFile) -> list[Entry]:
@@ -119,7 +143,7 @@ def _from_table(problem: Problem, file: DesignFile) -> list[Entry]:
             f"Left out {len(marked)} of the starting designs that have all their outputs but are marked as failed, "
             f"such as {marked[0].label} ({marked[0].failure!r:.80}). To use them, clear their failure cells."
         )
-    return [Entry(line.label, line.values) for line in table if not line.failure]
+    return [Entry(line.label, line.values, line.id) for line in table if not line.failure]
 
 
 def _has_all_outputs(problem: Problem, values: Mapping[str, Any]) -> bool:
@@ -140,13 +164,15 @@ def _from_objects(problem: Problem, initial: Any) -> list[Entry]:
     id, status, failure = (own_column(name, problem) for name in ("id", "status", "failure"))
     entries = []
     for at, design in enumerate(initial):
+        earlier_id = None
         if isinstance(design, Mapping) and status in design and failure in design:  # From a table of evaluations.
             if isinstance(design[failure], str) and design[failure].strip():
                 continue
+            earlier_id = design[id] if type(design.get(id)) is int else None
             design = {name: value for name, value in design.items() if name not in (id, status, failure)}
         if isinstance(design, Mapping):
             design = {name: value for name, value in design.items() if not _is_blank(problem, name, value)}
-        entries.append(Entry(f"Row {at} of the starting designs", design))
+        entries.append(Entry(f"Row {at} of the starting designs", design, earlier_id))
     return entries
 
 
@@ -174,11 +200,7 @@ def change_between(old: Problem, new: Problem) -> str | None:
             return f"they depend on the variable {name!r}, which this problem lacks"
         if kind.when != successor.when:
             return f"the condition on {name!r} has changed"
-        if isinstance(kind, Catalogue) and isinstance(successor, Catalogue):
-            for change in successor.changed_values(kind):
-                return f"in the catalogue {name!r}, {change}"
-    formula = new.derived.first_change(old.derived, [name for name in new.outputs if name in old.derived.formulas])
-    return f"the formula of {formula!r} has changed" if formula and new.derived.formulas else None
+    return next(changed_inputs(old, new), None)
 
 
 def suspected_change(problem: Problem, designs: Sequence[Mapping[str, Any]]) -> str | None:
@@ -219,12 +241,20 @@ def _is_bookkeeping(name: str, values: list[Any]) -> bool:
 
 @dataclass(frozen=True)
 class Start:
-    """`rows` are still to be evaluated. `known_rows` come with `known_outputs`, and may lie `outside` the problem."""
+    """`rows` are still to be evaluated. `known_rows` come with `known_outputs`, and may lie `outside` the problem.
+
+    `came_from` has, for each known row, the name of its earlier run and its id there, if it has one.
+    """
 
     rows: Floats
     known_rows: Floats
     known_outputs: Readings
     outside: Bools
+    came_from: list[tuple[str, int] | None]
+
+    def with_known(self, kept: Ints) -> "Start":
+        came_from = [self.came_from[at] for at in kept.tolist()]
+        return Start(self.rows, self.known_rows[kept], self.known_outputs.take(kept), self.outside[kept], came_from)
 
 
 class _Read(NamedTuple):
@@ -236,6 +266,48 @@ class _Read(NamedTuple):
 
 
 def read_initial(problem: Problem, initial: Initial | None) -> Start:
+    """Several earlier runs are merged, in their order."""
+    if not (isinstance(initial, list | tuple) and initial and all(map(is_run, initial))):
+        return _read_run(problem, initial, _name_of(initial, "initial"))
+    starts = []
+    for at, run in enumerate(initial):
+        name = _name_of(run, f"initial[{at}]")
+        try:
+            starts.append(_read_run(problem, run, name))
+        except InputError as error:
+            if len(initial) == 1:
+                raise
+            raise InputError(f"In {name}: {error}") from None
+    return _merged(starts)
+
+
+def _name_of(run: Any, otherwise: str) -> str:
+    path = run.path if isinstance(run, DesignFile) else run
+    return Path(path).as_posix() if isinstance(path, str | PathLike) else otherwise
+
+
+def _merged(starts: list[Start]) -> Start:
+    """A result that several runs hold, as when one went on from another, counts once."""
+    rows = np.vstack([start.rows for start in starts])
+    parts = [start for start in starts if len(start.known_rows)]
+    if len(parts) < 2:
+        return replace((parts or starts)[0], rows=rows)
+    readings = [part.known_outputs for part in parts]
+    if len({one.Y.shape[1] for one in readings}) > 1:
+        raise InputError("The earlier runs have different numbers of objectives. Name those of this problem.")
+    extras = (one.extras.get(at) for one in readings for at in range(len(one.Y)))
+    outputs = Readings(
+        np.vstack([one.Y for one in readings]),
+        extras={at: values for at, values in enumerate(extras) if values},
+        cautions=tuple(message for one in readings for message in one.cautions),
+    )
+    known = np.vstack([part.known_rows for part in parts])
+    outside = np.concatenate([part.outside for part in parts])
+    whole = Start(rows, known, outputs, outside, [origin for part in parts for origin in part.came_from])
+    return whole.with_known(np.sort(np.unique(np.hstack((known, outputs.Y)) + 0.0, axis=0, return_index=True)[1]))
+
+
+def _read_run(problem: Problem, initial: Initial | None, run_name: str) -> Start:
     """Uses all that is usable in a history, and warns once of the rest. A mistake in a list of bare designs raises."""
     source = Source(problem, [], None) if initial is None else gather(problem, initial)
     problem, notes = source.problem, list[str]()
@@ -271,7 +343,8 @@ def read_initial(problem: Problem, initial: Initial | None) -> Start:
     if notes:
         summary = f"Read {counted(len(source.entries), 'starting design')}, and kept the outputs of {len(known)}."
         caution("\n- ".join([summary, *notes]))
-    return Start(_rows(problem, bare + again), _rows(problem, known), outputs, outside)
+    came_from = [None if design.entry.id is None else (run_name, design.entry.id) for design in known]
+    return Start(_rows(problem, bare + again), _rows(problem, known), outputs, outside, came_from)
 
 
 def _lacking(problem: Problem, entry: Entry, needed: list[str]) -> list[str]:
@@ -378,6 +451,8 @@ def admit(start: Start, search: Search) -> None:
         ids = ledger.add(start.known_rows[fresh], repeats=True)
         ledger.finish(ids, start.known_outputs.take(fresh), given=True)
         ledger.set_outside(ids[start.outside[fresh]])
+        origins = zip(ids.tolist(), (start.came_from[at] for at in fresh.tolist()), strict=True)
+        ledger.came_from += tuple((id, *origin) for id, origin in origins if origin)
         adopt_results(ids, search)
     rows = start.rows[ledger.find(start.rows) < 0]
     if rounding := ledger.problem.rounding:

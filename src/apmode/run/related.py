@@ -1,6 +1,6 @@
 """Reads `related`: the results of similar problems, in any form of `initial`, or a list of such runs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,7 +20,7 @@ from apmode.problem.outputs import read_batch
 from apmode.problem.problem import Problem
 from apmode.problem.units import changed_units
 from apmode.problem.variables import Fidelity
-from apmode.run.initial import DesignFile, Entry, Initial, gather, opened, with_objectives
+from apmode.run.initial import DesignFile, Entry, Initial, gather, is_run, opened, with_objectives
 
 MOST_RESULTS = 300  # Of each run. A Gaussian process on more would be slow.
 MOST_RUNS = 16
@@ -31,7 +31,7 @@ RelatedRuns: TypeAlias = Initial | Sequence[Initial]
 
 def read_related(problem: Problem, related: RelatedRuns) -> tuple[Problem, tuple[Related, ...]]:
     """The problem, with the number of its objectives if only these show it; and the runs."""
-    is_several = isinstance(related, list | tuple) and all(map(_is_run, related))
+    is_several = isinstance(related, list | tuple) and all(map(is_run, related))
     runs: list[Any] = list(related) if is_several else [related]  # type: ignore[arg-type]
     if len(runs) > MOST_RUNS:
         raise InputError(f"related takes at most {MOST_RUNS} runs, not {len(runs)}. Keep the most similar ones.")
@@ -45,14 +45,6 @@ def read_related(problem: Problem, related: RelatedRuns) -> tuple[Problem, tuple
         except InputError as error:
             raise InputError(f"Related run {name}: {str(error).replace(' of the starting designs', '')}") from None
     return problem, tuple(found)
-
-
-def _is_run(part: Any) -> bool:
-    """As opposed to one design."""
-    if isinstance(part, Designs | DesignFile | str | PathLike) or hasattr(part, "columns"):
-        return True
-    is_listed = isinstance(part, Iterable) and not isinstance(part, Mapping)
-    return is_listed and all(isinstance(design, Mapping) for design in part)
 
 
 def _entries(problem: Problem, given: Any) -> tuple[Problem, list[Entry]]:
@@ -79,7 +71,7 @@ def _read(problem: Problem, name: str, entries: list[Entry]) -> Related:
     """A design that cannot be placed in this problem's variables is left out. One beyond the bounds serves."""
     space = problem.space
     designs, rows, faults = [], [], []
-    for label, design in entries:
+    for label, design, _ in entries:
         if not isinstance(design, Mapping):
             raise InputError(f"{label} has no names. Give each design as a dict of its variables and its outputs.")
         design = {key: value for key, value in design.items() if key != space.fidelity_name}

@@ -1,9 +1,9 @@
-"""Rewrites what a run holds for some designs, so that the search forgets what it was told before."""
+"""Rewrites what a run holds, for some designs or for new goals, so that the search forgets what it was told before."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from apmode.algorithms.base import NO_TAG
 from apmode.arrays import Floats
 from apmode.data.ledger import Ledger
 from apmode.data.record import DIGITS_OF_COST, Record, Stop
+from apmode.data.restating import changed_outcomes, restated
 from apmode.data.status import FAILED, RUNNING, Status, has_outcome
+from apmode.data.store.compatibility import changed_functions, changed_goals
 from apmode.data.store.reading import replaced_entries
 from apmode.data.store.schema import FLOAT
-from apmode.errors import InputError
+from apmode.errors import InputError, StoreError
 from apmode.problem.outputs import Readings
 from apmode.problem.problem import Problem
 from apmode.run.generations import Search
@@ -65,30 +67,53 @@ def revised_search(search: Search, record: Record, changed: Collection[int]) -> 
         adopt_results(np.arange(before.count, ledger.count), revised)
         return revised
 
-    waiting = kept[:, ledger.outcome[kept[0]] < FAILED]
-    waiting[1] = NO_TAG  # Tags refer to the state that bred them.
-    stateless = {name: value for name, value in data.items() if not name.startswith("state.")}
-    revised.restore(stateless | {"brood": waiting}, search.history)
-    adopt_results(ledger.finished_ids(), revised)
-    reopened = [id for id in changed if id not in waiting[0] and Status.of(ledger.status, id).is_open]
+    found_anew(revised, data, search.history)
+    reopened = [id for id in changed if Status.of(ledger.status, id).is_open and id not in revised.offspring[0]]
     revised.adopt(np.array(reopened, np.int64))
     revised.offspring[2, np.isin(revised.offspring[0], reopened)] = record.settings.retries
-    if search.state is not None:
-        revised.absorb_finished()
     return revised
+
+
+def found_anew(search: Search, checkpoint: Mapping[str, Any], history: list[dict[str, float]]) -> None:
+    """Restores a new search with a state that is founded on all its ledger's results. Open designs stay open."""
+    ledger, offspring = search.ledger, checkpoint["brood"]
+    waiting = offspring[:, (ledger.outcome[offspring[0]] < FAILED) & ~ledger.status["withdrawn"][offspring[0]]]
+    waiting[1] = NO_TAG  # Tags refer to the state that bred them.
+    stateless = {name: value for name, value in checkpoint.items() if not name.startswith("state.")}
+    search.restore(stateless | {"brood": waiting}, history)
+    adopt_results(ledger.finished_ids(), search)
+    if len(stateless) < len(checkpoint):
+        search.absorb_finished()
+
+
+def under_goals(record: Record, problem: Problem) -> tuple[Record, str]:
+    """A stored run as a run of this problem. If its results had to be judged again, also a line that says why."""
+    changes = list(changed_goals(record.problem, problem))
+    if not changes and not problem.derived.functions_behind(problem.outputs):
+        return replace(record, problem=problem), ""
+    try:
+        after = restated(record, problem)
+    except InputError as error:
+        cause = f"{'; '.join(changes[:5])}. " if changes else ""
+        raise StoreError(f"The stored run cannot take these goals: {cause}{error} It was left untouched.") from None
+    if not (changes := changes or list(changed_functions(record, after))):
+        return replace(record, problem=problem), ""
+    said = "; ".join(changes[:5]) + (f"; and {len(changes) - 5:,} more" if changes[5:] else "")
+    line = f"The goals have changed: {said}. The stored results were judged again, and keep their ids."
+    return after, f"{line} {changed_outcomes(record, after)}".strip()
 
 
 def without_replaced(start: Start, problem: Problem, store: Path) -> Start:
     """A resumed run is given its starting designs again, and must not take back in what was corrected or withdrawn."""
     if not (len(start.rows) or len(start.known_rows)) or not (entries := replaced_entries(store)):
         return start
-    pairs = {(_numbers(design), _numbers(outputs or b"")) for design, outputs in entries}
+    pairs = {(_numbers(design), None if is_old else _numbers(outputs or b"")) for design, outputs, is_old in entries}
     designs = {design for design, _ in pairs}
     queued = problem.rounding(start.rows)[0] if problem.rounding else start.rows
     is_wanted = np.array([tuple(row) not in designs for row in queued.tolist()], bool)
     measured = zip(start.known_rows.tolist(), start.known_outputs.Y.tolist(), strict=True)
-    kept = np.flatnonzero([(tuple(row), tuple(outputs)) not in pairs for row, outputs in measured])
-    return Start(start.rows[is_wanted], start.known_rows[kept], start.known_outputs.take(kept), start.outside[kept])
+    kept = np.flatnonzero([pairs.isdisjoint([(tuple(row), tuple(y)), (tuple(row), None)]) for row, y in measured])
+    return replace(start.with_known(kept), rows=start.rows[is_wanted])
 
 
 def _numbers(blob: bytes) -> tuple[float, ...]:

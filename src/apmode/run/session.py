@@ -15,15 +15,15 @@ from apmode.data.record import DIGITS_OF_COST, Record, Settings, Stop
 from apmode.data.related import Related, are_same
 from apmode.data.sitting import Sitting
 from apmode.data.status import QUEUED, RUNNING
-from apmode.data.store.compatibility import check_functions, check_rules
+from apmode.data.store.compatibility import check_rules
 from apmode.data.store.store import Store
-from apmode.errors import InputError, whole_number
+from apmode.errors import InputError, caution, whole_number
 from apmode.problem.outputs import Readings, read_batch, read_one, with_learned_objectives
 from apmode.problem.problem import Problem
 from apmode.run.batch import Batch
 from apmode.run.generations import Search
 from apmode.run.initial import Start, admit
-from apmode.run.revision import Entry, revised, revised_search, without_replaced
+from apmode.run.revision import Entry, found_anew, revised, revised_search, under_goals, without_replaced
 
 
 class Session:
@@ -51,11 +51,13 @@ class Session:
         _ = problem.region  # Rules that nothing meets are refused before a store is made.
         self._store = None if store is None else Store(store)
         try:
-            self._begin(problem, settings, left_open, reissue)
+            earlier = self._begin(problem, settings, left_open, reissue)
             if related is not None:
                 if not are_same(related, self.ledger.related):
                     self._search.forget_sources()
                 self.ledger.related = related
+            if self._store and earlier:
+                self._store.save_restatement(earlier, self._at_checkpoint(), self._search.to_data())
             if self._store and self.ledger.count:
                 start = without_replaced(start, problem, self._store.path)
             self._admit(start)
@@ -172,31 +174,31 @@ class Session:
             return self.budget - ledger.n_evaluations - self._n_running
         return round(self.budget - ledger.spent - ledger.cost_of(ledger.unfinished(RUNNING)), DIGITS_OF_COST)
 
-    def _begin(self, problem: Problem, settings: Settings, left_open: list[str], reissue: bool) -> None:
+    def _begin(self, problem: Problem, settings: Settings, left_open: list[str], reissue: bool) -> Record | None:
+        """Returns the run as it is stored, if that has other goals."""
         saved = self._store.resume(problem, settings, left_open) if self._store else None
         if saved is None:
             self.ledger = Ledger(problem)
             self._search = Search(self.ledger, settings)
-            return
-        record, checkpoint = saved
-        self.sittings = record.sittings
-        # The store has only stand-ins for options that are objects.
-        record = replace(record, problem=replace(record.problem, space=problem.space, rounding=problem.rounding))
-        record = replace(
-            record, problem=replace(record.problem, given_units=problem.given_units, derived=problem.derived)
-        )
-        record = replace(record, problem=replace(record.problem, targets=problem.targets))
-        check_functions(record)
-        if problem.rules:
-            record = replace(record, problem=replace(record.problem, rules=problem.rules))
-            check_rules(record)
+            return None
+        stored, checkpoint = saved
+        self.sittings = stored.sittings
+        if not problem.objectives:
+            problem = replace(problem, objectives=stored.problem.objectives)
+        record, news = under_goals(stored, problem)
+        check_rules(record)
         record = self._with_rounded_queue(record, [QUEUED, RUNNING] if reissue else [QUEUED])
         self.ledger, self._earlier_seconds = Ledger.restore(record), record.seconds
         self._search = Search(self.ledger, record.settings)
-        self._search.restore(checkpoint, record.history)
+        if news:
+            found_anew(self._search, checkpoint, record.history)
+            caution(news)
+        else:
+            self._search.restore(checkpoint, record.history)
         if reissue:
             self.ledger.outcome[self.ledger.unfinished(RUNNING)] = QUEUED
         self._n_running = len(self.ledger.unfinished(RUNNING))
+        return stored if news or problem.targets != stored.problem.targets else None
 
     def _with_rounded_queue(self, record: Record, waiting: list[int]) -> Record:
         """An earlier sitting may have queued designs with more digits than this one writes."""
@@ -222,9 +224,11 @@ class Session:
 
     def _checkpoint(self) -> None:
         if self._store:
-            search = self._search
-            members = search.state.population.ids if search.state else np.empty(0, np.int64)
-            self._store.save_checkpoint(self._record(members, search.history, live=True), search.to_data())
+            self._store.save_checkpoint(self._at_checkpoint(), self._search.to_data())
+
+    def _at_checkpoint(self) -> Record:
+        state = self._search.state
+        return self._record(state.population.ids if state else np.empty(0, np.int64), self._search.history, live=True)
 
     def _record(self, population: Ints, history: list[dict[str, float]], *, live: bool = False) -> Record:
         """The run so far. A `live` record shares the ledger's changing parts, so it must be used at once."""
@@ -247,6 +251,7 @@ class Session:
             stop=stop,
             seconds=self._seconds(),
             related=ledger.related,
+            came_from=ledger.came_from,
             sittings=self.sittings,
         )
 

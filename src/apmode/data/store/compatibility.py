@@ -1,4 +1,4 @@
-"""Whether a call may resume the run in a store."""
+"""Whether a call may resume the run in a store, and which of its goals have changed."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from apmode.data.record import Record, Settings
+from apmode.data.restating import changed_inputs, changed_properties
 from apmode.data.status import ASKED
 from apmode.errors import StoreError
-from apmode.problem.outputs import read_one
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import FunctionRule, TextRule
 from apmode.problem.units import changed_units
 from apmode.problem.variables import Catalogue
 
 _FREE_TO_CHANGE = ("budget", "retries")
-_N_RECOMPUTED = 64
 
 
 def merged_settings(stored: Settings, asked: Settings, left_open: list[str]) -> Settings:
@@ -35,14 +34,17 @@ def differences(stored: Problem, asked: Problem, before: Settings, now: Settings
         for data in (old["variables"], new["variables"]) if Catalogue in (type(earlier), type(kind)) else ():
             for key in ("options", "properties"):  # They are too long to show.
                 data.get(name, {}).pop(key, None)
-    for part in ("variables", "objectives"):
-        yield from _compare(part.removesuffix("s"), old[part], new[part])
+    yield from _compare("variable", old["variables"], new["variables"])
     yield from changed_units(old.get("units", {}), new.get("units", {}))
-    if formula := asked.derived.first_change(stored.derived, asked.outputs):
-        yield f"{formula} in [derived] has changed"
-    old_limits, new_limits = ({c.name: (c.low, c.high) for c in problem.constraints} for problem in (stored, asked))
-    if list(old_limits.items()) != list(new_limits.items()):
-        yield from _compare("constraint", old["constraints"], new["constraints"])
+    yield from changed_inputs(stored, asked)
+    # A model that returns a row is read by position, so other goals could give its values another meaning.
+    is_unnamed = any(all(name == f"f{at}" for at, name in enumerate(data["objectives"])) for data in (old, new))
+    for part in ("objectives", "constraints"):
+        is_reordered = old[part].keys() == new[part].keys() and list(old[part]) != list(new[part])
+        if is_reordered or (is_unnamed and list(old[part]) != list(new[part])):
+            yield from _compare(part.removesuffix("s"), old[part], new[part])
+    if not asked.objectives and old["objectives"].keys() == new["objectives"].keys():
+        yield from _compare("objective", old["objectives"], new["objectives"])
     old_rules, new_rules = (
         {rule.expression.tree.form(): rule.text for rule in problem.rules if isinstance(rule, TextRule)}
         for problem in (stored, asked)
@@ -59,6 +61,29 @@ def differences(stored: Problem, asked: Problem, before: Settings, now: Settings
             yield f"the {name} was {'automatic' if value is None else value} and is now {getattr(now, name)}"
 
 
+def changed_goals(stored: Problem, asked: Problem) -> Iterator[str]:
+    """Each change under which the stored outputs hold, and must be judged again. Targets judge nothing."""
+    old, new = ({goal.name: goal.direction for goal in problem.objectives} for problem in (stored, asked))
+    yield from _compare("objective", old, new)
+    old_limits, new_limits = ([(c.name, c.low, c.high) for c in problem.constraints] for problem in (stored, asked))
+    if old_limits != new_limits:
+        yield from _compare("constraint", *({c.name: c.text for c in one.constraints} for one in (stored, asked)))
+    old, new = ({name: own.text for name, own in one.derived.formulas.items()} for one in (stored, asked))
+    for name in old.keys() & new.keys():
+        if asked.derived.first_change(stored.derived, [name]) != name:  # It is only written another way.
+            old[name] = new[name]
+    yield from _compare("formula", dict(sorted(old.items())), dict(sorted(new.items())))
+    yield from (change for _, change in changed_properties(stored, asked))
+
+
+def changed_functions(before: Record, after: Record) -> Iterator[str]:
+    """A derived value's function is not stored. A change shows in the goals that it gives for the stored outputs."""
+    for name, old, new in zip(after.problem.outputs, before.Y.T, after.Y.T, strict=True):
+        usual_size = np.median(np.abs(old[np.isfinite(old)]).tolist() or 0)
+        if not np.allclose(new, old, 1e-9, 1e-12 * usual_size, equal_nan=True):
+            yield f"the function for {name} has changed"
+
+
 def check_rules(record: Record) -> None:
     """A function is not stored, so a change in one shows only in the stored designs that it now refuses."""
     space, status = record.problem.space, record.status
@@ -70,25 +95,6 @@ def check_rules(record: Record) -> None:
                 f"A rule, {rule}, refuses designs of the stored run, such as {example!s:.200}. "
                 "Resume with the rules that the run had, or give a new store, with the old one as `initial`."
             )
-
-
-def check_functions(record: Record) -> None:
-    """A derived value's function is not stored either. A change shows in the goals that it gives for stored outputs."""
-    problem = record.problem
-    columns = [at for at, name in enumerate(problem.outputs) if problem.derived.functions_behind([name])]
-    ids = np.flatnonzero(record.succeeded if columns else [])
-    for id in ids[:: -(len(ids) // _N_RECOMPUTED + 1)].tolist():
-        before = record.Y[id]
-        outputs = dict(zip(problem.outputs, before.tolist(), strict=True)) | record.extras.get(id, {})
-        now = read_one(problem, outputs, record.rows[id], proven=True).Y[0]
-        for at in columns:
-            sizes = np.abs(record.Y[ids, at])
-            if not np.isclose(now[at], before[at], 1e-9, 1e-12 * np.median(sizes[sizes < np.inf].tolist() or 0)):
-                raise StoreError(
-                    f"The store holds a different run: the function for {problem.outputs[at]} has changed. For design "
-                    f"{id} it gave {before[at]:.12g}, and now gives {now[at]:.12g}. The store was left untouched. "
-                    "Undo the change to resume, or use a new store and give this one as its initial designs."
-                )
 
 
 def _compare(kind: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:

@@ -72,12 +72,15 @@ def read(path: Path) -> tuple[Record, dict[str, Any]] | None:
             raise schema.damaged(path, error) from error
 
 
-def replaced_entries(path: Path) -> list[tuple[bytes, bytes | None]]:
-    """The design and the outputs of each entry that was corrected or withdrawn, as they are stored."""
+def replaced_entries(path: Path) -> list[tuple[bytes, bytes | None, bool]]:
+    """Each entry that was corrected or withdrawn: its design, its outputs, and whether those are of earlier goals."""
     with schema.explained(path, "read"), snapshot(real_path(path)) as connection:
         if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'replaced'").fetchone():
             return []
-        return connection.execute("SELECT design, outputs FROM replaced WHERE reason != 'restored'").fetchall()
+        return connection.execute(
+            "SELECT design, outputs, rowid < (SELECT max(rowid) FROM replaced WHERE reason = 'restated') "
+            "FROM replaced WHERE reason NOT IN ('restored', 'restated')"
+        ).fetchall()
 
 
 def _check_length(connection: sqlite3.Connection) -> None:
@@ -137,6 +140,7 @@ def _read_record(connection: sqlite3.Connection) -> Record:
         population=np.array(run["population"], np.int64),
         stop=Stop(run["stop"]),
         seconds=run["seconds"],
+        came_from=tuple(map(tuple, run.get("came_from", ()))),
         related=tuple(map(Related.from_data, run.get("related", ()))),
         sittings=tuple(Sitting(**sitting) for sitting in run.get("sittings", ())),
     )

@@ -18,7 +18,7 @@ from apmode.data.status import DONE, FAILED, QUEUED, RUNNING, Status
 from apmode.data.store import checksums, compatibility, connections, reading, schema, snapshots
 from apmode.data.store.lock import WriterLock
 from apmode.errors import InputError, StoreError
-from apmode.io.json_text import to_json
+from apmode.io.json_text import from_json, to_json
 from apmode.io.paths import real_path
 from apmode.problem.outputs import Failure, Readings
 from apmode.problem.problem import Problem
@@ -81,6 +81,7 @@ class Store:
             db.executemany("INSERT INTO evaluations (id, source, cost, design) VALUES (?, ?, ?, ?)", proposals)
             if len(given):
                 _write_whole(db, record, given.tolist())
+                _put(db, came_from=record.came_from)
             if not self._has_written:
                 db.execute("DELETE FROM checkpoint")  # An earlier release's state may have other parts.
                 self._write_related(db, record)
@@ -100,13 +101,30 @@ class Store:
         self, before: Record, record: Record, checkpoint: Mapping[str, Any], ids: Collection[int]
     ) -> None:
         """Writes these designs anew, with the search's state. What they held `before` is kept in `replaced`."""
+        reasons = {id: _reason_for_replacing(before, record, id) for id in ids if id < len(before.rows)}
+        with self._rewriting(record, checkpoint, ids) as db:
+            _keep_replaced(db, before, reasons)
+
+    def save_restatement(self, before: Record, record: Record, checkpoint: Mapping[str, Any]) -> None:
+        """Writes the run under other goals. The earlier ones are kept, and so is each row that they had filled."""
+        ids = (record.status["outcome"] > RUNNING).nonzero()[0].tolist()
+        changed = [id for id in ids if before.Y[id].tobytes() != record.Y[id].tobytes()]
+        old, new = before.problem.to_data(), record.problem.to_data()
+        if old["variables"] == new["variables"]:
+            del old["variables"]  # A catalogue may be long.
+        with self._rewriting(record, checkpoint, ids) as db:
+            _keep_replaced(db, before, dict.fromkeys(changed, "restated"))
+            (earlier,) = db.execute("SELECT value FROM run WHERE key = 'earlier_goals'").fetchone() or ("[]",)
+            _put(db, earlier_goals=[*from_json(earlier), {"until": _now()} | old])
+            self._write_related(db, record)
+
+    @contextmanager
+    def _rewriting(
+        self, record: Record, checkpoint: Mapping[str, Any], ids: Collection[int]
+    ) -> Iterator[sqlite3.Connection]:
         packed = {name: schema.pack(value) for name, value in checkpoint.items()}
-        now = datetime.now(UTC).isoformat(timespec="seconds")
         with self._transaction(record.problem) as db:
-            for id in ids:
-                if id < len(before.rows) and (reason := _reason_for_replacing(before, record, id)):
-                    extras = to_json(before.extras[id]) if id in before.extras else None
-                    schema.insert(db, "replaced", [(*_evaluation(before, id, extras), now, reason)])
+            yield db
             db.executemany("DELETE FROM measurements WHERE id = ?", zip(ids))
             _write_whole(db, record, ids)
             db.execute("DELETE FROM checkpoint")
@@ -191,6 +209,18 @@ class Store:
 
 def _put(db: sqlite3.Connection, **values: Any) -> None:
     db.executemany("REPLACE INTO run VALUES (?, ?)", ((key, to_json(value)) for key, value in values.items()))
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _keep_replaced(db: sqlite3.Connection, before: Record, reasons: Mapping[int, str | None]) -> None:
+    now = _now()
+    for id, reason in reasons.items():
+        if reason:
+            extras = to_json(before.extras[id]) if id in before.extras else None
+            schema.insert(db, "replaced", [(*_evaluation(before, id, extras), now, reason)])
 
 
 def _finish(db: sqlite3.Connection, ids: list[int], readings: Readings) -> None:

@@ -72,7 +72,9 @@ class ProgramInputs:
 
     def rounded_problem(self) -> Problem:
         """The problem whose designs the program reads exactly: each value has the fewest digits of all its places."""
-        return self.problem.rounded_to(self._digits())
+        trees = [place.expression.tree for place in self._places() if place.expression]
+        templated = {name for tree in trees for name in tree.names() | tree.properties()}
+        return self.problem.rounded_to(self._digits(), tuple(sorted(templated.difference(self.problem.space.names))))
 
     def filled(self, row: Floats) -> dict[Path, str]:
         """The text that the program gets for one design, by each template's source."""

@@ -52,6 +52,8 @@ def read_named(problem: Problem, returned: Mapping[str, Any], row: Floats, *, pr
         elif limit is None:
             reason = f"the objective {name} has {values.size} values. Return one, such as their mean or their largest"
             readings.failures.setdefault(0, Unreadable(reason))
+            if not space.is_input(name):  # A later formula may make one number of them.
+                extras[name] = values.tolist()
         else:
             readings.Y[0, column] = limit.worst(values)
             if not space.is_input(name):

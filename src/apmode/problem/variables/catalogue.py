@@ -117,7 +117,7 @@ class Catalogue(Choice):
         return self.property_space.features(level_of(u, self.levels).astype(np.int64))
 
     def changes(self, earlier: "Catalogue") -> Iterator[str]:
-        """Each way in which it differs, as a phrase."""
+        """Each way in which its options or its list of properties differ, as a phrase."""
         for what, old, new in (
             ("option", dict.fromkeys(earlier.options), dict.fromkeys(self.options)),
             ("property", earlier.properties, self.properties),
@@ -126,16 +126,15 @@ class Catalogue(Choice):
             yield from (f"the {what} {name!r} is new" for name in new if name not in old)
         if self.options != earlier.options and set(self.options) == set(earlier.options):
             yield "the options are in another order"
-        yield from self.changed_values(earlier)
 
-    def changed_values(self, earlier: "Catalogue") -> Iterator[str]:
-        """Among the options and properties that both have."""
+    def changed_values(self, earlier: "Catalogue") -> Iterator[tuple[str, str]]:
+        """The property and a phrase, among the options and properties that both have."""
         for name, values in self.properties.items():
             before = dict(zip(earlier.options, earlier.properties.get(name, ()), strict=False))
             for option, value in zip(self.options, values, strict=True):
                 if before.get(option, value) != value:
                     old, new = ("missing" if one is None else repr(one) for one in (before[option], value))
-                    yield f"the {name} of {option!r} was {old} and is now {new}"
+                    yield name, f"the {name} of {option!r} was {old} and is now {new}"
 
     def __repr__(self) -> str:
         return f"<Catalogue of {self.levels:,} options, with {', '.join(self.properties)}>"
