@@ -13,7 +13,7 @@ def run_gp_sampler(benchmark, budget, population, seed):
     run_optuna(benchmark, budget, population, seed, GPSampler(seed=seed, deterministic_objective=True))
 
 
-def run_ax(benchmark, budget, population, seed):
+def run_ax(benchmark, budget, population, seed, thresholds=()):
     """Ax's Client with its defaults, asked for four designs at a time."""
     from ax.api.client import Client
     from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
@@ -32,7 +32,8 @@ def run_ax(benchmark, budget, population, seed):
     )
     client = Client(random_seed=seed)
     client.configure_experiment(parameters)
-    client.configure_optimization(", ".join(f"-{goal}" for goal in goals), [f"{limit} <= 0" for limit in limits])
+    bounds = [f"{limit} <= 0" for limit in limits] + [f"f{at} <= {worst}" for at, worst in enumerate(thresholds)]
+    client.configure_optimization(", ".join(f"-{goal}" for goal in goals), bounds)
     while (left := budget - benchmark.n_seen) > 0:
         for trial, design in client.get_next_trials(min(4, left)).items():
             y = benchmark([design[each.name] for each in parameters])[0]
