@@ -37,6 +37,12 @@ def test_a_store_that_is_cut_short_is_refused(store, earlier, tmp_path):
             apmode.load(tmp_path / "cut.db")
 
 
+def test_a_garbled_schema_is_refused(store):
+    store.write_bytes(store.read_bytes().replace(b"CREATE TABLE history", b"CREATE T\xffBLE history"))
+    with pytest.raises(apmode.StoreError, match="damaged"):
+        apmode.load(store)
+
+
 def test_every_edit_is_refused(store, tmp_path):
     for script in (
         "DELETE FROM evaluations WHERE id = 23",

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import platform
 import shutil
 from collections.abc import Sequence
@@ -84,6 +85,8 @@ class Provenance:
                 if (size := path.stat().st_size) <= min(room, LARGEST_COPY):
                     (place / name).parent.mkdir(parents=True, exist_ok=True)
                     shutil.copyfile(path, place / name)
+                    if os.access(path, os.X_OK):
+                        (place / name).chmod(0o755)
                     room -= size
             place.with_suffix(".json").write_text(json.dumps(sitting._asdict(), indent=2) + "\n")
         except OSError as error:

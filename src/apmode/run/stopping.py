@@ -160,6 +160,7 @@ class StallWatch:
             self._last_progress = self._ledger.spent
         return F[is_met] if self._is_on_target else targets.misses(F, problem.aim)
 
+    @np.errstate(over="ignore", invalid="ignore")  # An objective may be the largest float.
     def _gains(self, F: Floats) -> bool:
         if not len(F):
             return False

@@ -22,6 +22,7 @@ APPLICATION_ID = int.from_bytes(b"APMD")
 VERSION = 3
 FLOAT = np.dtype("<f8")
 _WRITE_ERRORS = ("SQLITE_FULL", *(f"SQLITE_IOERR_{step}" for step in ("WRITE", "FSYNC", "TRUNCATE", "SHMSIZE")))
+_SIGNS_OF_DAMAGE = ("no such table", "no such column", "Could not decode", "user-defined function")
 
 _OBSERVATION = f"""
     origin INTEGER NOT NULL DEFAULT {ASKED}, outcome INTEGER NOT NULL DEFAULT {QUEUED},
@@ -176,11 +177,13 @@ def explained(path: Path, doing: str) -> Iterator[None]:
     """Words SQLite's and the system's errors."""
     try:
         yield
+    except UnicodeDecodeError as error:  # SQLite's message quotes a garbled schema.
+        raise damaged(path, error) from None
     except (sqlite3.Error, OSError) as error:
         code = getattr(error, "sqlite_errorname", "")
         if code == "SQLITE_NOTADB":
             raise foreign(path) from None
-        if code == "SQLITE_CORRUPT" or str(error).startswith(("no such table", "no such column", "Could not decode")):
+        if code == "SQLITE_CORRUPT" or str(error).startswith(_SIGNS_OF_DAMAGE):
             raise damaged(path, error) from None
         raise StoreError(f"Cannot {doing} the store {path}: {error}. {_advice(code, error)}") from error
 
