@@ -37,7 +37,7 @@ def restate(
     file = ProblemFile.read(problem)
     # The search stays as it was started, whatever the file says now.
     search = {"budget": record.settings.budget, "seed": None, "algorithm": None, "population": None, "initial": None}
-    goals = dataclasses.replace(file.problem, templated=file.problem.templated or ())
+    goals = dataclasses.replace(file.problem, templated=file.problem.templated or record.problem.templated or ())
     file = dataclasses.replace(file, problem=goals, run=file.run.model_copy(update=search))
     with announcing_compilation():
         copy = _copied(store, to / STORE_NAME) if to else None
