@@ -10,16 +10,19 @@ from apmode.arrays import Floats, Ints
 from apmode.data.record import Record, Stop
 from apmode.io.units import labelled
 from apmode.pareto import outliers
-from apmode.pareto.indicators import MOOCORE_UP_TO, estimated_gains
+from apmode.pareto.indicators import estimated_gains
 from apmode.problem import targets
 
 REFERENCE = 1.1
 CHECKPOINTS = 60
 _MANY_OBJECTIVE_SAMPLE = 3000
-_UNION_SAMPLES = 4096
+_UNION_SAMPLES = 2**15
+_DIRECTIONS_UP_TO = 7  # Objectives. Beyond, sampling directions is off by tens of percent, and boxes are sampled.
 
 LEVEL = 0.01  # A last half that gained less than this has levelled off.
 FEWEST = 20  # Evaluations. Among fewer, a half without gain is mere bad luck.
+THOROUGH = 20  # Results for each variable. With fewer, a search often pauses and then goes on.
+FAIR_SHARE = 0.4  # Of the results. A last half that has fewer lost its chance to failures.
 LAST_DIGITS = 1e-9
 
 _KNOWN: "WeakKeyDictionary[Record, Trend]" = WeakKeyDictionary()
@@ -80,7 +83,7 @@ def convergence(record: Record, checkpoints: int = CHECKPOINTS) -> Curve:
 
 def _growth(points: Floats, counts: Ints, is_exact: bool) -> Floats:
     """The hypervolume of the first so many points, for each count, in any one unit."""
-    if len(points) and points.shape[1] > MOOCORE_UP_TO:
+    if len(points) and points.shape[1] > _DIRECTIONS_UP_TO:
         gains, _ = estimated_gains(points, np.full(points.shape[1], REFERENCE), _UNION_SAMPLES)
         return np.append(0, gains.cumsum())[counts]
     front, volumes = points[:0], []
@@ -111,13 +114,17 @@ def _best_so_far(label: str, spent: Ints, ids: Ints, values: Floats, sign: float
 
 
 class Trend(NamedTuple):
-    """The curve's values after a quarter, a half and all of the evaluations. `scale` is what a gain is held against."""
+    """The curve's values after a quarter, a half and all of the evaluations.
+
+    `scale` is what a gain is held against. `doubt` says why a flat last half would prove nothing, and is else empty.
+    """
 
     n_evaluations: int
     quarter: float
     half: float
     final: float
     scale: float
+    doubt: str
 
     @property
     def gain(self) -> float:
@@ -131,7 +138,7 @@ class Trend(NamedTuple):
 
     @property
     def is_level(self) -> bool:
-        return self.n_evaluations >= FEWEST and self.gain < LEVEL
+        return self.gain < LEVEL and not self.doubt
 
 
 def trend(record: Record, curve: Curve | None = None) -> Trend:
@@ -142,8 +149,19 @@ def trend(record: Record, curve: Curve | None = None) -> Trend:
         # A best value's zero is arbitrary, so its gain must be small beside the whole way too.
         if len(curve.values) and (way := abs(float(curve.values[0]) - final)) and not curve.is_volume:
             scale = max(min(scale, way), LAST_DIGITS * way / LEVEL)
-        _KNOWN[record] = Trend(count, quarter, half, final, max(scale, float(np.finfo(float).tiny)))
+        _KNOWN[record] = Trend(count, quarter, half, final, max(scale, float(np.finfo(float).tiny)), _doubt(record))
     return _KNOWN[record]
+
+
+def _doubt(record: Record) -> str:
+    paid = record.cost * record.paid_for
+    useful = paid * ~record.failed
+    late = useful[paid.cumsum() > record.spent // 2].sum()
+    if record.stop is Stop.OUTAGE or late < FAIR_SHARE * useful.sum():
+        return "too many of the later evaluations failed"
+    if useful.sum() < max(FEWEST, THOROUGH * record.problem.space.dimension):
+        return "with so few results the search may only have paused"
+    return ""
 
 
 def why_stopped(record: Record) -> str:

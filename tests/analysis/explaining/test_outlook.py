@@ -4,8 +4,10 @@ import pytest
 from support import UNIT, line
 
 import apmode
-from apmode.analysis.convergence import trend
+from apmode.analysis.convergence import convergence, trend
 from apmode.analysis.explaining import outlook
+from apmode.analysis.front import extent
+from apmode.pareto.indicators import exact_volume
 
 
 def replay(outputs, **options):
@@ -53,6 +55,30 @@ def test_the_gain_is_that_of_the_hypervolume_in_the_last_half():
 def test_one_objective_levels_off_whatever_its_zero(values, is_level, sign):
     result = replay((sign * values).tolist(), objectives=["min" if sign > 0 else "max"])
     assert ("levelled off" in result.reason) == is_level == said(result).startswith("Probably not")
+
+
+@pytest.mark.parametrize(
+    ("outputs", "doubt"),
+    [
+        ([[1, 1]] * 30, "may only have paused"),
+        ([[1, 1]] * 50 + [None, None, [1, 1]] * 16, "later evaluations failed"),
+        ([[1, 1], None, None] * 30, "may only have paused"),
+    ],
+)
+def test_neither_a_short_run_nor_failures_level_off(outputs, doubt):
+    result = replay(outputs)
+    assert said(result).startswith("Hard to say") and doubt in said(result) and "levelled" not in result.reason
+
+
+@pytest.mark.parametrize("count", [10, 25])
+def test_the_curve_of_many_objectives_is_near_the_exact_one(count):
+    result = replay(np.random.default_rng(count).random((12, count)).tolist())
+    F, curve = result.evaluations.F, convergence(result.record)
+    ideal, span = extent(result.F)
+    corner = ideal + 1.1 * span
+    F = np.minimum(F, corner)
+    exact = np.array([exact_volume(F[:spent], corner) for spent in curve.evaluations])
+    assert curve.values == pytest.approx(exact / exact[-1], abs=0.01)
 
 
 def test_with_nothing_feasible_the_violation_is_followed():

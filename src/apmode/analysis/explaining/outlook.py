@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from apmode.analysis.convergence import FEWEST, Curve, Trend, convergence, trend
+from apmode.analysis.convergence import FEWEST, LEVEL, Curve, Trend, convergence, trend
 from apmode.analysis.designs import Front
 from apmode.analysis.display import counted, digits_for, show, with_unit
 from apmode.analysis.explaining.finding import Chart, Finding, Series
 from apmode.data.record import Record, Stop
 
 CLEAR = 0.05
-THOROUGH = 20  # Evaluations for each variable. With fewer, a search may pause and then go on.
 
 
 def explain(front: Front, pick: int | None) -> Finding | None:
@@ -24,8 +23,6 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     if course.n_evaluations < FEWEST:
         return Finding(question, [f"Probably, but {counted(course.n_evaluations, 'evaluation')} cannot show a trend."])
     sentences = [f"{_verdict(course, is_feasible)} {_movement(record, curve, course, is_feasible)}"]
-    if course.is_level and course.n_evaluations < THOROUGH * record.problem.space.dimension:
-        sentences.append(f"So short a run with {record.problem.space.dimension:,} variables may only have paused.")
     if course.is_level and record.settings.noisy and is_feasible:
         sentences.append("More runs would still narrow the estimates' errors.")
     basis = "This is read from the run so far, with no model."
@@ -42,6 +39,8 @@ def explain(front: Front, pick: int | None) -> Finding | None:
 def _verdict(course: Trend, is_feasible: bool) -> str:
     if course.is_level:
         return "Probably not: the search has levelled off." if is_feasible else "Probably not: it is getting no nearer."
+    if course.gain < LEVEL:
+        return f"Hard to say: {course.doubt}."
     return "Probably a little." if course.gain < CLEAR else "Probably yes: the search is still gaining."
 
 
