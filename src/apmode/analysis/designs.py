@@ -79,6 +79,7 @@ class Designs:
         designs = problem.space.designs(self.record.rows[self.ids])
         for design, id, outputs in zip(designs, self.ids.tolist(), self._outputs.tolist(), strict=True):
             design |= dict(zip(problem.outputs, outputs, strict=True)) | design | extras.get(id, {})
+            design |= self.record.notes.shown.get(id, {})
         for name, errors in self._error_columns().items():
             for design, error in zip(designs, errors, strict=True):
                 design[name] = error
@@ -93,7 +94,8 @@ class Designs:
             >>> list(result.columns())
             ['x0', 'f0', 'f1']
         """
-        extras = [self.record.extras.get(id, {}) for id in self.ids.tolist()] if self.record.extras else []
+        stored, notes = self.record.extras, self.record.notes.shown
+        extras = [stored.get(id, {}) | notes.get(id, {}) for id in self.ids.tolist()] if stored or notes else []
         names = dict.fromkeys(name for extra in extras for name in extra)
         columns = self._declared_columns()
         for name in names:  # A limited array replaces its worst element.

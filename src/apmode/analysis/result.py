@@ -338,11 +338,27 @@ class Result(Front):
         """
         return indicators.hypervolume(self.F, reference, maximise=self.record.problem.signs < 0)
 
-    def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure of the front, or of how it improved.
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        baseline: str | int | None = None,
+        against: "Result | Mapping[str, Result] | None" = None,
+        title: str | None = None,
+    ) -> "Figure":
+        """A Matplotlib figure of the front, with the baseline and the targets, or of how it improved.
+
+        Up to ten designs, as from `select`, are labelled on the whole front, and listed with their gains.
 
         Args:
             kind: "scatter", "parallel" or "convergence". By default, the one that suits the front.
+            x: The variable or output that a scatter shows across.
+            y: The one that it shows upwards.
+            baseline: A design's note or id, in place of the run's own baseline.
+            against: Another run to overlay, or runs by name: `{"last year": earlier}`.
+            title: The heading. By default it says what was found.
 
         Examples:
             >>> import apmode
@@ -352,7 +368,10 @@ class Result(Front):
         """
         from apmode.analysis.plots import plot
 
-        return plot(self, kind)
+        runs = against if isinstance(against, Mapping) else {} if against is None else {"other run": against}
+        if not all(isinstance(run, Result) for run in runs.values()):
+            raise InputError("against takes a result, or results by name. Open a stored run with apmode.load.")
+        return plot(self, kind, x=x, y=y, baseline=baseline, against=runs, title=title)
 
     def _about_targets(self) -> str:
         problem = self.record.problem

@@ -26,7 +26,7 @@ app = typer.Typer(
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Optimise": (optimising.init, optimising.check, optimising.run, restating.restate, rerunning.rerun),
     "Evaluate by hand": (by_hand.ask, by_hand.tell, by_hand.withdraw),
-    "Look at a run": (looking.status, looking.pick, looking.report, looking.export),
+    "Look at a run": (looking.status, looking.pick, looking.plot, looking.report, looking.export),
     "Understand a run": (explaining.explain, explaining.predict),
     "Compare algorithms": (studies.compare, studies.reproduce),
 }

@@ -26,6 +26,7 @@ def ask(
     budget: options.Budget = None,
     seed: options.Seed = None,
     initial: options.Initial = None,
+    baseline: options.Baseline = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
 ) -> None:
@@ -44,7 +45,7 @@ def ask(
     if to and to.is_file():
         raise InputError(f"{to} exists, and may hold results. Name a new file.")
     path = to or next(name for at in itertools.count(1) if not (name := out / f"designs-{at}.csv").exists())
-    file = ProblemFile.read(problem, budget=budget, seed=seed, initial=initial)
+    file = ProblemFile.read(problem, budget=budget, seed=seed, initial=initial, baseline=baseline)
     file = dataclasses.replace(file, problem=with_sensible_digits(file.problem))
     if budget is None:
         file.run.budget = max(file.run.budget, stored_budget(out / STORE_NAME))
@@ -85,7 +86,7 @@ def tell(
     from apmode.project.problem_file import ProblemFile
 
     file = ProblemFile.read(problem, budget=_budget_of_run(out))
-    file.run.seed = file.run.initial = None  # As the run was started.
+    file.run.seed = file.run.initial = file.run.baseline = None  # As the run was started.
     lines = read_design_table(
         results, file.problem, file.problem.reported, encoding=encoding, decimal=decimal, keep_faults=True
     )

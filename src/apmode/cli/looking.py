@@ -1,4 +1,4 @@
-"""apmode status, pick, report and export: they read a store, also while it runs, and never change it."""
+"""apmode status, pick, plot, report and export: they read a store, also while it runs, and never change it."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -93,6 +93,50 @@ def pick(
         }
         write_table(to := _target(store, to, "picks.csv"), table)
         say(f"Wrote {to}")
+
+
+def plot(
+    store: options.StorePath,
+    to: Annotated[
+        Path | None, typer.Option("--to", "--out", metavar="FILE", help="A .png, .svg or .pdf; by default, front.png.")
+    ] = None,
+    count: Annotated[int, typer.Option("--count", "-k", metavar="N", help="The shortlist's size.", min=1, max=10)] = 3,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="LIMIT", help='A limit on the shortlist, such as "mass <= 1.2".')
+    ] = None,
+    x: Annotated[str | None, typer.Option("--x", metavar="NAME", help="The variable or output across.")] = None,
+    y: Annotated[str | None, typer.Option("--y", metavar="NAME", help="The variable or output upwards.")] = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="NOTE", help="A design's note or id; by default, the run's own baseline.")
+    ] = None,
+    against: Annotated[
+        list[Path] | None, typer.Option(metavar="STORE", help="Another run, whose front is overlaid.")
+    ] = None,
+    kind: Annotated[str | None, typer.Option(metavar="NAME", help="scatter, parallel or convergence.")] = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="The heading.")] = None,
+) -> None:
+    """Draw a figure for a slide: the front, the baseline, and a shortlist with its gains."""
+    from apmode.analysis.loading import load
+    from apmode.io.writing import drafting
+
+    path = _target(store, to, "front.png")
+    if (form := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise InputError(f"Cannot tell what to write to {path}. End its name with .png, .svg or .pdf.")
+    result = load(store).where(*map(legible, where or []))
+    if not len(result.ids):
+        say(result.why_empty())
+        raise typer.Exit(Exit.NOTHING_FEASIBLE)
+    x, y, baseline, title = (text and legible(text) for text in (x, y, baseline, title))
+    is_id = (
+        baseline and baseline.isdecimal() and baseline not in map(result.record.notes.text, result.record.notes.texts)
+    )
+    named = int(baseline) if baseline and is_id else baseline
+    others = {str(other): load(other) for other in against or []}
+    with announcing_compilation():
+        figure = result.select(count).plot(kind, x=x, y=y, baseline=named, against=others, title=title)
+    with drafting(path) as draft:
+        figure.savefig(draft, format=form, dpi=200)
+    say(f"Wrote {path}")
 
 
 def report(store: options.StorePath, to: Target = None) -> None:

@@ -230,6 +230,7 @@ def run(
         bool, typer.Option("--accept-changes", help="Resume with the stored results, though the model has changed.")
     ] = False,
     initial: options.Initial = None,
+    baseline: options.Baseline = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
 ) -> None:
@@ -244,7 +245,7 @@ def run(
 
     search = {"budget": budget, "seed": seed, "algorithm": algorithm, "population": population, "initial": initial}
     file = ProblemFile.read(
-        problem, workers=workers, asynchronous=asynchronous or None, time_limit=time_limit, **search
+        problem, workers=workers, asynchronous=asynchronous or None, time_limit=time_limit, baseline=baseline, **search
     )
     limits = file.limits()
     with announcing_compilation(), options.connected(scheduler, file.run.workers) as pool:

@@ -26,6 +26,10 @@ Initial = Annotated[
     list[Path] | None,
     Option(metavar="FILE", help="Starting designs: a CSV file, a workbook or a store. May be repeated."),
 ]
+Baseline = Annotated[
+    list[str] | None,
+    Option(metavar="NOTE", help="The design to compare with: a starting design's note, or NAME=VALUE repeated."),
+]
 WorkerCount = Annotated[int | None, Option("--workers", metavar="N", help="How many local processes work at once.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")]
 Encoding = Annotated[

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data import lookup
 from apmode.data.measurements import Measurements
+from apmode.data.notes import NO_NOTES
 from apmode.data.population import Population
 from apmode.data.record import DIGITS_OF_COST, Record
 from apmode.data.related import Related
@@ -47,6 +48,7 @@ class Ledger:
 
     related: tuple[Related, ...] = ()
     came_from: tuple[tuple[int, str, int], ...] = ()  # Of a design from an earlier run: its id, that run, its id there.
+    notes = NO_NOTES
     _n_cheap = 0  # Finished at other levels than the true one.
 
     def __init__(self, problem: Problem) -> None:
@@ -95,6 +97,7 @@ class Ledger:
         ledger.n_succeeded = int(record.succeeded.sum())
         ledger.n_outside = int(is_outside(record.status).sum())
         ledger.related = record.related
+        ledger.notes = record.notes
         ledger.came_from = record.came_from
         ledger._n_cheap = int(np.count_nonzero(record.source[record.finished]))
         ledger._note_failures(ids[record.failed])
@@ -164,6 +167,8 @@ class Ledger:
             cheap = ids[self.source[ids] > 0]
             self._n_cheap += len(cheap)
             self.n_succeeded -= int((self.outcome[cheap] == DONE).sum())
+        if self.notes.chosen is not None:  # Only a baseline is outside before it has a result.
+            self.set_outside(ids[is_outside(self.status[ids])])
         if readings.failures:
             self._note_failures(ids[list(readings.failures)])
         for message in readings.cautions:

@@ -9,6 +9,7 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.measurements import Measurements
+from apmode.data.notes import NO_NOTES, Notes
 from apmode.data.related import Related
 from apmode.data.sitting import Sitting
 from apmode.data.status import ASKED, DONE, Statuses, from_former_codes, has_outcome, is_failed, is_finished, is_outside
@@ -87,6 +88,7 @@ class Record:
     stop: Stop
     seconds: float
     related: tuple[Related, ...] = ()
+    notes: Notes = NO_NOTES
     came_from: tuple[tuple[int, str, int], ...] = ()
     sittings: tuple[Sitting, ...] = ()
 

@@ -67,7 +67,8 @@ def is_failed(status: Statuses) -> Bools:
 
 
 def is_outside(status: Statuses) -> Bools:
-    return status["outside"] & ~status["withdrawn"]
+    """Measured, but no design of the problem. A baseline is marked before it has run, and may fail."""
+    return status["outside"] & has_outcome(status, DONE)
 
 
 # The stores and pickles of 0.1.0 and 0.2.0 fold the facts into one number.

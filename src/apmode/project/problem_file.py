@@ -14,6 +14,7 @@ from apmode.evaluation.models.reading.output import read_entries
 from apmode.evaluation.models.templates import local_path, name_inside
 from apmode.evaluation.placement import Evaluator, Workers, make_evaluator
 from apmode.io.toml import read_toml
+from apmode.problem.design_reading import read_settings
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Catalogue, Choice, Fidelity, Integer, Permutation, Real, Variable
 from apmode.project.schema import EvaluateSection, FileContent, RunSection, VariableEntry, validate
@@ -57,6 +58,9 @@ class ProblemFile:
         if not all(isinstance(name, str) for name in names):
             raise InputError(f'{path}: run.initial is {initial!r:.80}. Give a path, or a list such as ["a", "b"].')
         content.run.initial = [path.parent / local_path(name) for name in names]
+        if settings := overrides.pop("baseline", None):  # From the command line: a note, or the variables' values.
+            is_note = len(settings) == 1 and not problem.space.is_input(settings[0].partition("=")[0].strip())
+            content.run.baseline = settings[0] if is_note else read_settings(problem, settings)
         run = content.run.model_copy(update={key: value for key, value in overrides.items() if value is not None})
         file = cls(path, problem, content.evaluate, run, content.cluster, content.outputs)
         # ask and tell may run where the templates are not. A run refuses their absence later.
@@ -87,7 +91,7 @@ class ProblemFile:
         algorithm = self.run.algorithm
         if isinstance(algorithm, dict):
             algorithm = registry.from_data({"name": registry.DEFAULT} | algorithm)
-        options = self.run.model_dump(include={"budget", "seed", "population", "noisy"}, warnings=False)
+        options = self.run.model_dump(include={"budget", "seed", "population", "noisy", "baseline"}, warnings=False)
         options["initial"] = [DesignFile(Path(path), **csv_form) for path in self.run.initial or ()] or None
         related = [self.path.parent / local_path(name) for name in self.run.related]
         if not (store and store.exists()) or all(path.exists() for path in related):  # A store keeps its own copy.

@@ -55,6 +55,7 @@ class RunSection(_Section):
     algorithm: Any = None
     population: int | None = None
     initial: Any = None  # A path, or a list of them.
+    baseline: Any = None
     related: list[str] = []
     noisy: bool = False
     workers: int | None = None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from apmode.analysis.comparison import baseline_name
 from apmode.analysis.designs import Designs, Front, error_names
 from apmode.analysis.display import digits_for, exact, show, with_unit
 from apmode.analysis.families import Family
@@ -27,7 +28,9 @@ NEAR = 0.02  # Of the range between the bounds, on the variable's own scale.
 NEARLY_ALL = 0.95
 
 
-def page_data(result: Result, families: Sequence[Family[Result]], picks: dict[str, int]) -> dict[str, Any]:
+def page_data(
+    result: Result, families: Sequence[Family[Result]], picks: dict[str, int], baseline: int | None
+) -> dict[str, Any]:
     """`picks` are ids by label. They and the families' exemplars are always among the rows, and among those drawn."""
     record, problem = result.record, result.record.problem
     width = len(Designs(record, result.ids[:1]).columns())
@@ -41,6 +44,14 @@ def page_data(result: Result, families: Sequence[Family[Result]], picks: dict[st
     places, is_off_scale, off_scale = pinned(result)
     for at in np.flatnonzero(is_off_scale.any(axis=0)).tolist():
         described[problem.objectives[at].name]["pinned"] = places[listed, at].tolist()
+    for name, target in problem.targets:
+        described[name]["target"] = target
+    if baseline is not None:
+        for name, (value,) in Designs(record, np.array([baseline])).columns().items():
+            if levels := described.get(name, {}).get("levels"):
+                described[name]["baseline"] = levels.index(show(value)) if show(value) in levels else None
+            elif name in described and isinstance(value, int | float) and math.isfinite(value):
+                described[name]["baseline"] = value
     others = np.setdiff1d(record.feasible_ids(), result.ids, assume_unique=True)
     backdrop = record.estimates.Y[others[evenly(len(others), MOST_BACKDROP * (len(problem.objectives) == 2))], :2]
     return {
@@ -50,6 +61,7 @@ def page_data(result: Result, families: Sequence[Family[Result]], picks: dict[st
         "nObjectives": len(problem.objectives),
         "count": len(ids),
         "isWhole": len(ids) == len(result.ids),
+        "baseline": None if baseline is None else baseline_name(record, baseline),
         "offScale": off_scale,
         "drawn": np.union1d(evenly(len(ids), MOST_DRAWN), np.flatnonzero(is_named[listed])).tolist(),
         "family": _family_of(ids, families).tolist(),

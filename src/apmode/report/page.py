@@ -12,6 +12,7 @@ import numpy as np
 
 from apmode import __version__
 from apmode.analysis import display, picks
+from apmode.analysis.comparison import comparison, find_baseline
 from apmode.analysis.convergence import why_stopped
 from apmode.analysis.explaining.explanation import QUESTIONS
 from apmode.analysis.explaining.finding import Finding
@@ -30,6 +31,7 @@ from apmode.report.pictures import lay_out
 
 MOST_REASONS = 20
 MOST_IDS = 8
+MOST_COMPARED = 12  # Variables beside the baseline.
 SCRIPTS = ("state", "scales", "download", "pins", "scatter", "focus", "parallel", "table", "compare", "main")
 
 
@@ -55,11 +57,14 @@ def write_report(result: Result, path: str | PathLike[str], *, title: str | None
     suggested = {label: int(result.ids[at]) for label, at in picks.suggestions(result.minimised, problem).items()}
     pick = next(iter(suggested.values()), None)
     answers, reasons = answer(result, pick), by_reason(record)
+    baseline = find_baseline(record) if problem.objectives else None
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("apmode.report", "assets"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {
         "show": display.show,
+        "exact": display.exact,
+        "value": lambda value, name: display.show(value, display.digits_for(record, name)),
         "brief": display.brief,
         "counted": display.counted,
         "range": describe_range,
@@ -84,7 +89,8 @@ def write_report(result: Result, path: str | PathLike[str], *, title: str | None
         n_reasons=len(reasons),
         variables={name: _describe(kind) for name, kind in problem.space.variables.items()},
         settings=_settings(result),
-        data=page_data(result, families, suggested),
+        data=page_data(result, families, suggested, baseline),
+        gains=[] if baseline is None else _gains(result, suggested, baseline),
         style="".join((assets / name).read_text("utf-8") for name in ("page.css", "findings.css")),
         script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in SCRIPTS),
         plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
@@ -98,6 +104,15 @@ def _title(objectives: Sequence[Objective]) -> str:
     if len(names) == 1:
         return f"The {'highest' if objectives[0].maximise else 'lowest'} {names[0]}"
     return f"Trade-offs among {len(names)} objectives" if names[3:] else " against ".join(names) or "apmode"
+
+
+def _gains(result: Result, suggested: dict[str, int], baseline: int) -> list[tuple[str, ...]]:
+    """A column for the baseline, and one for each pick."""
+    ids = [id for id in dict.fromkeys(suggested.values()) if id != baseline]
+    rows = comparison(result.record, ids, baseline, list(result.record.problem.space.scalars)[:MOST_COMPARED])
+    for row, id in zip(rows[2:], ids, strict=True):
+        row[0] = f"{', '.join(display.show(label) for label, own in suggested.items() if own == id)} ({row[0]})"
+    return list(zip(*rows, strict=True))
 
 
 def _goal_ranges(members: Result) -> dict[str, tuple[float, float]]:
@@ -143,7 +158,7 @@ def _describe_values(kind: Variable) -> str:
         "periodic": kind.periodic,
         f"in steps of {kind.step}": kind.step not in (None, 1),
     }
-    return ", ".join([f"{display.show(kind.low)} to {display.show(kind.high)}", *filter(notes.get, notes)])
+    return ", ".join([f"{display.exact(kind.low)} to {display.exact(kind.high)}", *filter(notes.get, notes)])
 
 
 def _settings(result: Result) -> dict[str, object]:

@@ -22,6 +22,7 @@ from apmode.analysis.loading import load
 from apmode.analysis.result import Result
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.ledger import Ledger
+from apmode.data.notes import notes_in
 from apmode.data.restating import changed_inputs, has_outputs, outdated, stored_outputs
 from apmode.data.status import DONE, has_outcome, is_outside
 from apmode.data.store.reading import is_database
@@ -113,7 +114,8 @@ def _from_run(problem: Problem, run: Designs) -> Source:
         found = []
         for id, design in zip(ids.tolist(), record.problem.space.designs(record.rows[ids]), strict=True):
             outputs = stored_outputs(record.problem, record.Y[id], record.extras.get(id, {}), stale)
-            found.append(Entry(f"Design {id} of the earlier run", design | outputs, id))
+            notes = record.notes.shown.get(id, {})
+            found.append(Entry(f"Design {id} of the earlier run", design | outputs | notes, id))
         return found
 
     measured = has_outputs(record) & record.finished & ((record.source == 0) | bool(problem.space.fidelity))
@@ -244,6 +246,7 @@ class Start:
     """`rows` are still to be evaluated. `known_rows` come with `known_outputs`, and may lie `outside` the problem.
 
     `came_from` has, for each known row, the name of its earlier run and its id there, if it has one.
+    `noted` are the designs that have notes, as they were given. Those set `apart` are in none of the rows.
     """
 
     rows: Floats
@@ -251,6 +254,8 @@ class Start:
     known_outputs: Readings
     outside: Bools
     came_from: list[tuple[str, int] | None]
+    noted: tuple[Mapping[str, Any], ...] = ()
+    apart: tuple[Mapping[str, Any], ...] = ()
 
     def with_known(self, kept: Ints) -> "Start":
         came_from = [self.came_from[at] for at in kept.tolist()]
@@ -265,20 +270,21 @@ class _Read(NamedTuple):
     misfit: str | None
 
 
-def read_initial(problem: Problem, initial: Initial | None) -> Start:
-    """Several earlier runs are merged, in their order."""
+def read_initial(problem: Problem, initial: Initial | None, note: str | None = None) -> Start:
+    """Several earlier runs are merged, in their order. A design with this `note` and no outputs is set apart."""
     if not (isinstance(initial, list | tuple) and initial and all(map(is_run, initial))):
-        return _read_run(problem, initial, _name_of(initial, "initial"))
+        return _read_run(problem, initial, _name_of(initial, "initial"), note)
     starts = []
     for at, run in enumerate(initial):
         name = _name_of(run, f"initial[{at}]")
         try:
-            starts.append(_read_run(problem, run, name))
+            starts.append(_read_run(problem, run, name, note))
         except InputError as error:
             if len(initial) == 1:
                 raise
             raise InputError(f"In {name}: {error}") from None
-    return _merged(starts)
+    noted = tuple(design for start in starts for design in start.noted)
+    return replace(_merged(starts), noted=noted, apart=tuple(design for start in starts for design in start.apart))
 
 
 def _name_of(run: Any, otherwise: str) -> str:
@@ -307,7 +313,7 @@ def _merged(starts: list[Start]) -> Start:
     return whole.with_known(np.sort(np.unique(np.hstack((known, outputs.Y)) + 0.0, axis=0, return_index=True)[1]))
 
 
-def _read_run(problem: Problem, initial: Initial | None, run_name: str) -> Start:
+def _read_run(problem: Problem, initial: Initial | None, run_name: str, note: str | None) -> Start:
     """Uses all that is usable in a history, and warns once of the rest. A mistake in a list of bare designs raises."""
     source = Source(problem, [], None) if initial is None else gather(problem, initial)
     problem, notes = source.problem, list[str]()
@@ -316,8 +322,12 @@ def _read_run(problem: Problem, initial: Initial | None, run_name: str) -> Start
     is_history = bool(source.change) or any(len(names) < len(needed) for names in lacking)
 
     bare, measured, partial, unusable = list[_Read](), list[_Read](), list[_Read](), list[str]()
+    apart = []
     for entry, names in zip(source.entries, lacking, strict=True):
         is_measured = bool(needed) and not names and not source.change
+        if note and not is_measured and note.strip() in notes_in(entry.design, problem).values():
+            apart.append(entry.design)
+            continue
         try:
             read = _read(problem, entry, is_measured)
         except InputError as error:
@@ -344,7 +354,8 @@ def _read_run(problem: Problem, initial: Initial | None, run_name: str) -> Start
         summary = f"Read {counted(len(source.entries), 'starting design')}, and kept the outputs of {len(known)}."
         caution("\n- ".join([summary, *notes]))
     came_from = [None if design.entry.id is None else (run_name, design.entry.id) for design in known]
-    return Start(_rows(problem, bare + again), _rows(problem, known), outputs, outside, came_from)
+    noted = tuple(entry.design for entry in source.entries if notes_in(entry.design, problem))
+    return Start(_rows(problem, bare + again), _rows(problem, known), outputs, outside, came_from, noted, tuple(apart))
 
 
 def _lacking(problem: Problem, entry: Entry, needed: list[str]) -> list[str]:

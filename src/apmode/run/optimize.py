@@ -19,6 +19,7 @@ from apmode.problem.pymoo_problem import PymooFunction, is_pymoo_problem
 from apmode.problem.rules.rule import Rules, read_rules
 from apmode.problem.space import Variables
 from apmode.problem.targets import Targets
+from apmode.run.baseline import Baseline
 from apmode.run.driver import Driver
 from apmode.run.initial import Initial
 from apmode.run.interrupts import Interrupts
@@ -47,6 +48,7 @@ def optimize(
     population: int | None = None,
     seed: int | None = None,
     initial: Initial | None = None,
+    baseline: Baseline | None = None,
     related: RelatedRuns | None = None,
     noisy: bool = False,
     workers: Workers = None,
@@ -82,6 +84,8 @@ def optimize(
         population: Fixes the size of the population and of each generation; by default the algorithm chooses.
         seed: Repeats a run. Without one, a seed is drawn and kept in `result.seed`.
         initial: Designs to start from: rows, dicts, a result, a table's file or a store. Known outputs are free.
+        baseline: The design that gains are measured against, such as today's product: a dict or a row, or the `note` of
+            a starting design. It is evaluated if it has no outputs, even beyond the bounds or against a rule.
         related: Results of a similar problem, in any form of `initial`, or a list of such runs. They guide the search
             as far as they prove useful, and are never reported. A store keeps them.
         noisy: The same design gives different results. Designs may be repeated, and the result holds estimates.
@@ -126,7 +130,7 @@ def optimize(
     limits = Limits(time_limit, stall, callback)
     evaluator = make_evaluator(fun, problem, vectorized=vectorized, workers=workers, timeout=timeout)
     search: dict[str, Any] = {"algorithm": algorithm, "population": population, "seed": seed, "initial": initial}
-    search |= {"related": related}
+    search |= {"baseline": baseline, "related": related}
     with (
         Interrupts() as interrupts,
         Optimizer(problem, budget=budget, noisy=noisy, retries=retries, store=store, **search) as optimizer,

@@ -21,8 +21,9 @@ from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import Rules
 from apmode.problem.space import Variables
 from apmode.problem.targets import Targets
+from apmode.run.baseline import Baseline, read_start
 from apmode.run.batch import Batch
-from apmode.run.initial import Initial, read_initial
+from apmode.run.initial import Initial
 from apmode.run.related import RelatedRuns, read_related
 from apmode.run.session import Session
 
@@ -49,6 +50,8 @@ class Optimizer:
         population: Fixes the size of the population and of each generation; by default the algorithm chooses.
         seed: Repeats a run. Without one, a seed is drawn and kept in the result.
         initial: Designs to start from: rows, dicts, a result, a table's file or a store. Known outputs are free.
+        baseline: The design that gains are measured against, such as today's product: a dict or a row, or the `note` of
+            a starting design. It is evaluated if it has no outputs, even beyond the bounds or against a rule.
         related: Results of a similar problem, in any form of `initial`, or a list of such runs. They guide the search
             as far as they prove useful, and are never reported. A store keeps them.
         noisy: The same design gives different results. Designs may be repeated, and the result holds estimates.
@@ -86,6 +89,7 @@ class Optimizer:
         population: int | None = None,
         seed: int | None = None,
         initial: Initial | None = None,
+        baseline: Baseline | None = None,
         related: RelatedRuns | None = None,
         noisy: bool = False,
         retries: int = 0,
@@ -112,8 +116,10 @@ class Optimizer:
         choices = {"algorithm": algorithm, "population": population, "seed": seed}
         left_open = [name for name, value in choices.items() if value is None]
         variables, runs = (variables, None) if related is None else read_related(variables, related)
-        start = read_initial(variables, initial)
-        self._session = Session(variables, settings, start, store, left_open=left_open, reissue=reissue, related=runs)
+        start, naming = read_start(variables, initial, baseline)
+        self._session = Session(
+            variables, settings, start, naming, store, left_open=left_open, reissue=reissue, related=runs
+        )
 
     @property
     def budget(self) -> int:
@@ -204,7 +210,7 @@ class Optimizer:
         >>> optimizer.result().designs, optimizer.n_evaluations
         ([{'x': 0.5, 'mass': 2.0}], 0)
         """
-        self._session.add(read_initial(self._session.ledger.problem, designs))
+        self._session.add(*read_start(self._session.ledger.problem, designs))
 
     def result(self) -> Result:
         """The front and everything else so far. The run can go on afterwards.

@@ -20,6 +20,7 @@ from apmode.data.store.store import Store
 from apmode.errors import InputError, caution, whole_number
 from apmode.problem.outputs import Readings, read_batch, read_one, with_learned_objectives
 from apmode.problem.problem import Problem
+from apmode.run.baseline import Naming, name_designs
 from apmode.run.batch import Batch
 from apmode.run.generations import Search
 from apmode.run.initial import Start, admit
@@ -38,6 +39,7 @@ class Session:
         problem: Problem,
         settings: Settings,
         start: Start,
+        naming: Naming,
         store: str | PathLike[str] | None,
         *,
         left_open: list[str],
@@ -58,9 +60,10 @@ class Session:
                 self.ledger.related = related
             if self._store and earlier:
                 self._store.save_restatement(earlier, self._at_checkpoint(), self._search.to_data())
-            if self._store and self.ledger.count:
-                start = without_replaced(start, problem, self._store.path)
-            self._admit(start)
+            is_resumed = self.ledger.count > 0
+            for own in filter(None, (start, naming.start)):
+                self._admit(without_replaced(own, problem, self._store.path) if self._store and is_resumed else own)
+            name_designs(naming, self._search)
             self._search.complete_first_generation()
             self._checkpoint()
         except BaseException:
@@ -118,8 +121,9 @@ class Session:
         ledger.finish(ids, readings)
         self._n_running = n_running
 
-    def add(self, start: Start) -> None:
+    def add(self, start: Start, naming: Naming) -> None:
         self._admit(start)
+        name_designs(naming, self._search)
         self._checkpoint()
 
     def revise(self, entries: Mapping[int, Entry]) -> None:
@@ -205,6 +209,7 @@ class Session:
         if not (self._store and record.problem.rounding):
             return record
         ids = np.flatnonzero(np.isin(record.status["outcome"], waiting) & ~record.status["withdrawn"])
+        ids = ids[~record.status["outside"][ids]]
         rows = record.rows.copy()
         rounded, is_allowed = record.problem.rounding(rows[ids])
         rows[ids] = np.where(is_allowed[:, None], rounded, record.problem.central_row())
@@ -251,6 +256,7 @@ class Session:
             stop=stop,
             seconds=self._seconds(),
             related=ledger.related,
+            notes=ledger.notes,
             came_from=ledger.came_from,
             sittings=self.sittings,
         )

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from apmode.analysis.figures import BLUE, GREY, Plot, literal, tidy
 from apmode.analysis.front import evenly
-from apmode.analysis.plots import BLUE, GREY, Plot, literal, tidy
 from apmode.arrays import Floats
 
 _DASHES = ("-", "--", "-.", ":")  # Tell algorithms apart in print, too.

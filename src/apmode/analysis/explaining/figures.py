@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from apmode.analysis.explaining.finding import Bars, Chart, Finding, Series
-from apmode.analysis.plots import BLUE, ORANGE, RED, Plot, literal, tidy
+from apmode.analysis.figures import BLUE, ORANGE, RED, Plot, literal, tidy
 
 SHADES = {
     "dots": (BLUE, ORANGE, "#8a94a0"),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from apmode.data.notes import Notes
 from apmode.data.record import Record, Settings, Stop
 from apmode.data.related import Related
 from apmode.data.sitting import Sitting
@@ -141,6 +142,7 @@ def _read_record(connection: sqlite3.Connection) -> Record:
         stop=Stop(run["stop"]),
         seconds=run["seconds"],
         came_from=tuple(map(tuple, run.get("came_from", ()))),
+        notes=Notes.from_data(run.get("notes", {})),
         related=tuple(map(Related.from_data, run.get("related", ()))),
         sittings=tuple(Sitting(**sitting) for sitting in run.get("sittings", ())),
     )

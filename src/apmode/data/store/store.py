@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from apmode.arrays import Floats, Ints
+from apmode.data.notes import NO_NOTES
 from apmode.data.record import Record, Settings
 from apmode.data.related import Related, are_same
 from apmode.data.sitting import Sitting
@@ -43,6 +44,7 @@ class Store:
         self._n_designs = self._n_generations = 0
         self._checkpoint: dict[str, bytes | str] = {}  # As last saved, like the settings.
         self._settings: Settings | None = None
+        self._notes = NO_NOTES
         self._related: tuple[Related, ...] = ()
         self._has_log = self._has_written = False
         self._flushed = time.monotonic()
@@ -74,7 +76,8 @@ class Store:
         proposals = zip(
             ids, record.source[first:].tolist(), record.cost[first:].tolist(), _blobs(record.rows[first:]), strict=True
         )
-        given = (record.status["outcome"][first:] != QUEUED).nonzero()[0] + first  # These come with their outputs.
+        new = record.status[first:]
+        given = ((new["outcome"] != QUEUED) | new["outside"]).nonzero()[0] + first  # These are more than a proposal.
         packed = {name: schema.pack(value) for name, value in checkpoint.items()}
         changed = {name: value for name, value in packed.items() if value != self._checkpoint.get(name)}
         with self._transaction(record.problem) as db:
@@ -85,10 +88,12 @@ class Store:
             if not self._has_written:
                 db.execute("DELETE FROM checkpoint")  # An earlier release's state may have other parts.
                 self._write_related(db, record)
+            if record.notes is not self._notes and (record.notes.texts or record.notes.chosen is not None):
+                _put(db, notes=record.notes.to_data())
             db.executemany("REPLACE INTO checkpoint VALUES (?, ?)", changed.items())
             self._write_summary(db, record)
         self._n_designs, self._n_generations = len(record.rows), len(record.history)
-        self._checkpoint, self._settings = packed, record.settings
+        self._checkpoint, self._settings, self._notes = packed, record.settings, record.notes
 
     def save_designs(self, ids: Ints, rows: Floats) -> None:
         """Changes designs that have no result yet."""

@@ -104,7 +104,7 @@ function setUpScatter() {
       const [own, other] = at ? "yx" : "xy";
       const ends = { [`${own}0`]: target, [`${own}1`]: target, [`${other}ref`]: "paper", [`${other}0`]: 0, [`${other}1`]: 1 };
       const label = { text: `target ${role === "max" ? "≥" : "≤"} ${formatNumber(target, 15)}`, textposition: "end", font: { color: "#188038" } };
-      return [{ type: "line", layer: "below", line: { color: "#188038", dash: "dash", width: 1.2 }, label, ...ends }];
+      return [{ type: "line", opacity: 1, line: { color: "#188038", dash: "dash", width: 1.2 }, label, ...ends }];
     });
   }
 
