@@ -42,6 +42,7 @@ project = {
     "derived": {"cost": "6 * mass + 0.05 * fins"},
     "constraints": {"pressure": "<= 3"},
     "units": {"cost": "EUR", "temperature": "°C", "pressure": "Pa"},
+    "baseline": {"fins": 12, "height": 40, "thickness": 1.8, "note": "product today"},
     "store": Path(folder.name) / "run.db",
     "seed": 1,
 }
@@ -74,7 +75,7 @@ final = apmode.optimize(heat_sink, **project, budget=60, retry_failed=True)
 tell("After the outage", final)
 assert len(set(simulated)) == len(simulated) == 60 and final.n_failed == 0
 
-# %% A shortlist for the meeting.
+# %% A shortlist for the meeting, with its gains over the product of today.
 
 final.select(3).plot()
 plt.show()
