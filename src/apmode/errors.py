@@ -6,6 +6,7 @@ import functools
 import importlib
 import inspect
 import math
+import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable
 from numbers import Real
@@ -81,8 +82,17 @@ def unknown(kind: str, name: object, known: Collection[str]) -> str:
     return f"Unknown {kind} {name!r}. {advice}"
 
 
+def signature_of(function: Callable[..., object], *, follow_wrapped: bool = True) -> inspect.Signature:
+    """Leaves annotations unevaluated, since they may name what was imported only under TYPE_CHECKING."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, follow_wrapped=follow_wrapped, annotation_format=Format.STRING)
+    return inspect.signature(function, follow_wrapped=follow_wrapped)
+
+
 def check_keywords(function: Callable[..., object], keywords: Iterable[str]) -> None:
-    known = [name for name in inspect.signature(function).parameters if name != "self"]
+    known = [name for name in signature_of(function).parameters if name != "self"]
     for keyword in keywords:
         if keyword not in known:
             raise UnknownOptionError(unknown("option", keyword, known))

@@ -115,3 +115,38 @@ def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
     path.write_bytes(TOML.replace("x =", "'länge' =").encode("cp1252"))
     with pytest.raises(apmode.InputError, match=r"line 3.*UTF-8"):
         ProblemFile.read(path)
+
+
+@pytest.mark.parametrize(
+    ("entry", "escape"),
+    [
+        (r'command = ["tools\run.bat"]', r"\r"),
+        (r'steps = [["python"], ["python", "tools\new.py"]]', r"\n"),
+        (r'command = ["python", "C:\temp"]', r"\t"),
+        (r'function = "tools\new.py:f"', r"\n"),
+        (r'command = ["python"]; templates = ["tools\beam.inp"]', r"\b"),
+        (r'command = ["python"]; files = ["tools\fine*"]', r"\f"),
+        (r'command = ["python"]; output = "out\result.txt"', r"\r"),
+        (r'command = ["python"]; [outputs]; a = { file = "out\forces.csv" }', r"\f"),
+        (r'command = ["python"]; [outputs]; a = { pattern = "\ba = (.*)" }', r"\b"),
+        (r'function = "tools/new.py:f"; [run]; initial = "old\tests.csv"', r"\t"),
+        (r'function = "tools/new.py:f"; [run]; initial = "old\run.db"', r"\r"),
+        (r'function = "tools/new.py:f"; [run]; related = ["old\run"]', r"\r"),
+    ],
+)
+def test_a_backslash_that_became_an_escape_is_explained(cli, tmp_path, entry, escape):
+    write(tmp_path / "tools" / "new.py", "def f(x): return x")
+    path = write(tmp_path / "problem.toml", TOML + "[evaluate]\n" + entry.replace("; ", "\n"))
+    code, printed = cli("run", path, "--out", tmp_path / "out")
+    said = " ".join(printed.split())
+    assert code == 2 and f"{escape} " in said and "single quotes" in said, printed
+
+
+@pytest.mark.parametrize(("encoding", "kept_as"), [("cp1252", "cp1252"), ("cp850", "cp850"), ("utf-16", "utf-8")])
+def test_a_log_keeps_what_a_program_said_in_a_windows_encoding(tmp_path, encoding, kept_as):
+    script = f"import sys\nsys.stderr.buffer.write({'Größe falsch'.encode(encoding)})\nsys.exit({{{{x}}}})"
+    program = apmode.Program([sys.executable, "-S", "-c", script], folder=tmp_path)
+    with pytest.raises(apmode.EvaluationError, match="e falsch") as raised:
+        apmode.optimize(program, {"x": apmode.Integer(3, 4)}, objectives={"a": "min"}, budget=1)
+    assert str(raised.value).encode()  # No stray byte reaches a store or a terminal.
+    assert "Größe falsch".encode(kept_as) in (tmp_path / "logs" / "000000.log").read_bytes()

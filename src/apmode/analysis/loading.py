@@ -6,7 +6,7 @@ from pathlib import Path
 from apmode.analysis.result import Result
 from apmode.data.store.reading import locate, read
 from apmode.errors import StoreError
-from apmode.io.paths import real_path
+from apmode.io.paths import check_backslashes, real_path
 
 
 def load(path: str | PathLike[str]) -> Result:
@@ -24,6 +24,7 @@ def load(path: str | PathLike[str]) -> Result:
     """
     file = locate(Path(path))
     if not real_path(file).exists():
+        check_backslashes(file)
         raise StoreError(f"There is no store at {file}. Check the path.")
     if not (saved := read(file)):
         raise StoreError(f"The store {file} holds no run yet.")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from apmode.errors import InputError
+from apmode.io.paths import check_backslashes
 
 MEGABYTE = 2**20
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -21,6 +22,7 @@ def read_bytes(path: Path, limit: int, kind: str) -> bytes:
         with path.open("rb") as file:
             data = b"" if (too_large := path.stat().st_size > limit) else _read_up_to(file, limit + 1)
     except OSError as error:
+        check_backslashes(path)
         raise InputError(f"Cannot read the {kind} {path}: {error.strerror}. Check the path.") from None
     if too_large or len(data) > limit:
         raise InputError(f"The {kind} {path} is larger than the limit of {limit // MEGABYTE} MB. Split it or trim it.")

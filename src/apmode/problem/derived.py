@@ -1,6 +1,5 @@
 """Values that are computed from others: from variables for templates, and from outputs too for goals."""
 
-import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apmode.arrays import Floats
-from apmode.errors import InputError
+from apmode.errors import InputError, signature_of
 from apmode.expressions.evaluation import Values
 from apmode.expressions.expression import Expression
 from apmode.expressions.parsing import names_in
@@ -33,7 +32,7 @@ class Function:
     def read(cls, call: Callable[..., Any], known: Collection[str], label: str) -> Self:
         """A parameter that has a default keeps it, unless its name is `known`."""
         try:
-            given = inspect.signature(call).parameters.values()
+            given = signature_of(call).parameters.values()
         except (TypeError, ValueError):  # Some compiled functions have none.
             given = None
         if given is None or any(own.kind in (own.POSITIONAL_ONLY, own.VAR_POSITIONAL) for own in given):

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from apmode.errors import InputError, nearest, unknown
+from apmode.errors import InputError, nearest, signature_of, unknown
 from apmode.evaluation.tasks import Job
 from apmode.io import text
 from apmode.problem.outputs import Failure
@@ -57,7 +57,7 @@ class FunctionCall:
         if not callable(self.function):
             raise InputError(f"The model must be a function, a Program or a pymoo Problem, not {self.function!r:.80}.")
         try:
-            signature = inspect.signature(self.function, follow_wrapped=False)
+            signature = signature_of(self.function, follow_wrapped=False)
         except (TypeError, ValueError):  # Some compiled functions have none.
             return
         names = self.space.names
@@ -124,7 +124,7 @@ class SourceFunction:
 
     @property
     def __signature__(self) -> inspect.Signature:
-        return inspect.signature(self.loaded, follow_wrapped=False)
+        return signature_of(self.loaded, follow_wrapped=False)
 
     def __call__(self, /, *args: Any, **design: Any) -> Any:
         return self.loaded(*args, **design)

@@ -1,5 +1,7 @@
 """How a user describes an external program."""
 
+import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
@@ -7,6 +9,7 @@ from typing import Any, Literal, Self
 
 from apmode.errors import InputError, check_keywords, unknown
 from apmode.evaluation.models.reading.output import read_entries
+from apmode.io.paths import as_typed, check_backslashes
 
 KEEP_RULES = ("failed", "all", "none")
 
@@ -70,6 +73,7 @@ class Program:
         if not isinstance(self.stdin, str | PathLike | None):
             raise InputError(f"stdin must name a file, such as 'commands.txt', not {self.stdin!r:.80}.")
         _check_env(self.env)
+        self._check_paths()
         read_entries(self.outputs)
         if self.keep not in KEEP_RULES:
             raise InputError(unknown("keep rule", self.keep, KEEP_RULES))
@@ -78,6 +82,16 @@ class Program:
     def commands(self) -> list[list[str]]:
         """The steps, or the command as the only one."""
         return [list(map(str, command)) for command in self.steps or [self.command]]
+
+    def _check_paths(self) -> None:
+        for path in (*self.templates, *self.files, self.stdin, self.output, *(words[0] for words in self.commands)):
+            check_backslashes(str(path), self.base)
+        check_backslashes(str(self.folder))
+        # An argument may be a script of several lines, so it counts only if it is plainly a path.
+        for word in map(str, [*(word for words in self.commands for word in words[1:]), *self.env.values()]):
+            typed = as_typed(word).replace("\\", "/")
+            if re.match(r"[A-Z]:/", typed) or os.path.exists(os.path.join(self.base, typed)):
+                check_backslashes(word, self.base)
 
 
 def _check_env(env: object) -> None:

@@ -127,10 +127,10 @@ class ProgramCall:
                 log += f"\n[outputs]\n{returned.reason}\n{returned.details}\n"
                 returned = Failure(returned.reason, returned.details)
             elif isinstance(returned, Failure):
-                returned = replace(returned, details=log[-DETAILS_TAIL:])
+                returned = replace(returned, details=text.legible(log[-DETAILS_TAIL:]))
             failed = isinstance(returned, Failure) or not all(map(_is_finite, map(returned.get, self.problem.reported)))
             is_kept = bool(self.folder) and (self.keep == "all" or (self.keep == "failed" and failed))
-            files = {f"logs/{name}.log": log.encode()}
+            files = {f"logs/{name}.log": log.encode("utf-8", "surrogateescape")}
             if is_kept and self.is_remote:
                 files |= {f"evaluations/{name}/{path}": content for path, content in _contents(place).items()}
             stays = is_kept and not self.is_remote

@@ -75,7 +75,7 @@ class StepRunner:
         finally:
             tree.end(process)
         if process.returncode == guardian.CANNOT_START and (said := _tail(streams[1])).startswith(guardian.REFUSAL):
-            return f"cannot start {said.removeprefix(guardian.REFUSAL).strip()}"
+            return f"cannot start {text.legible(said).removeprefix(guardian.REFUSAL).strip()}"
         return fault
 
     def _supervise(
@@ -96,4 +96,7 @@ class StepRunner:
 
 def _tail(stream: IO[bytes], start: int = 0) -> str:
     stream.seek(max(stream.seek(0, os.SEEK_END) - LOG_TAIL, start))
-    return stream.read().decode("utf-8", "replace")
+    data = stream.read()
+    if encoding := text.marked_encoding(data):
+        return data.decode(encoding, "replace")
+    return data.decode("utf-8", "surrogateescape")  # The log keeps the bytes of a code page that we cannot know.

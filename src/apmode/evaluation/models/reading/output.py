@@ -8,6 +8,7 @@ from pathlib import PureWindowsPath
 from typing import Any, Self
 
 from apmode.errors import InputError, unknown
+from apmode.io.paths import check_backslashes
 
 TAKES = ("last", "first", "min", "max", "max_abs", "mean", "sum")
 MOST_REPEATS = 100_000  # Compiling a pattern writes its counted repeats out.
@@ -61,6 +62,7 @@ class Output:
             _check_pattern(output.pattern)
         if output.file is None:
             return output
+        check_backslashes(output.file)
         path = PureWindowsPath(output.file)  # Takes both kinds of slash.
         if path.anchor or ".." in path.parts or not path.parts:
             raise InputError(f"file must be a file inside the evaluation's folder, not {output.file!r}.")
@@ -76,6 +78,10 @@ def read_entries(entries: Any) -> dict[str, Output]:
 def _check_pattern(pattern: str) -> None:
     import regex
 
+    if "\b" in pattern:
+        raise InputError(
+            r"\b in the pattern was read as a backspace. Put the pattern in single quotes, or write r'...' in Python."
+        )
     own, of_groups = ([int(n) for n in re.findall(rf"{end}\{{(\d{{1,20}})", pattern)] for end in (r"(?<!\))", r"\)"))
     if max(sum(own), 1) * math.prod(filter(None, of_groups)) > MOST_REPEATS:
         raise InputError(f"the pattern repeats more than {MOST_REPEATS:,} times. Use + or * instead of a count.")
