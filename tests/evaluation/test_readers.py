@@ -200,7 +200,7 @@ def test_json_that_is_cut_short_does_not_give_way_to_an_earlier_object():
 
 
 def test_each_value_has_its_origin():
-    origin = read(CALCULIX, after="displacements", column=3, take="max_abs").origins["y"]
+    origin = read(CALCULIX, after="displacements", column=3, take="max_abs", every=False).origins["y"]
     assert str(origin) == "standard output, line 9 (max_abs of 3): 22 -1.250000E-03 -7.500000E-01  0.000000E+00"
     assert read('log\n{"a": 1}\n\ny = 2', ("a", "y")).origins == {
         "a": ("standard output", 2, '{"a": 1}', ""),
@@ -226,6 +226,7 @@ def saved(text, rng):
 def reduced(values, take):
     total = math.fsum(values)
     answers = values[-1], values[0], min(values), max(values), max(map(abs, values)), total / len(values), total
+    answers += (list(values),)
     return answers[TAKES.index(take)]
 
 

@@ -70,8 +70,9 @@ class Assignments:
             return NotReadError(f"the program reported no {name!r}{where}; is {match!r} meant?", source.excerpt())
         if not (lines := source.excerpt()):
             return NotReadError(f"the program reported nothing{where}")
-        if len(name) > 1 and (mentions := source.excerpt(containing=name)):
-            return NotReadError(f"the program reported no {name!r}{where}; [outputs] reads other forms", mentions)
+        if mentions := source.excerpt(containing=name if len(name) > 1 else f"{name}="):
+            advice = "[outputs] reads other forms, such as a name after other words, with a pattern"
+            return NotReadError(f"the program reported no {name!r}{where}; {advice}", mentions)
         return NotReadError(f"the program reported no {name!r}{where}", lines)
 
     def _scan(self, block: Block, *, is_last: bool) -> Block:

@@ -10,7 +10,7 @@ from typing import Any, Self
 from apmode.errors import InputError, unknown
 from apmode.io.paths import check_backslashes
 
-TAKES = ("last", "first", "min", "max", "max_abs", "mean", "sum")
+TAKES = ("last", "first", "min", "max", "max_abs", "mean", "sum", "all")
 MOST_REPEATS = 100_000  # Compiling a pattern writes its counted repeats out.
 _EXAMPLE = """{ pattern = 'CL =\\s*(\\S+)' } or { file = "forces.csv", column = "Cd" }"""
 
@@ -25,6 +25,9 @@ class Output:
     column: int | str | None = None
     take: str | None = None
     unit: str | None = None
+    row: str | None = None
+    until: str | None = None
+    every: bool | None = None
 
     @classmethod
     def read(cls, name: str, entry: Any) -> Self:
@@ -36,7 +39,7 @@ class Output:
     @property
     def is_assignment(self) -> bool:
         """Whether it is a `name = value` line or a JSON key, as an output without an entry is."""
-        return (self.pattern, self.after, self.column, self.take) == (None,) * 4
+        return (self.pattern, self.after, self.column, self.take, self.row, self.until) == (None,) * 6
 
     @classmethod
     def _checked(cls, entry: Any) -> Self:
@@ -49,16 +52,28 @@ class Output:
             if key == "column" and not isinstance(value, str | None):
                 if type(value) is not int or value < 1:
                     raise InputError(f"column is {value!r}. Give a header's name, or a number that counts from 1.")
-            elif value is not None and not (isinstance(value, str) and (value.strip() or key == "unit")):
+            elif key == "every":
+                if not isinstance(value, bool | None):
+                    raise InputError(f"every is {value!r:.80}, but it should be true or false.")
+            elif key == "row" and type(value) is int:
+                raise InputError(f'row names a row by how it begins, so put it in quotes: row = "{value}".')
+            elif value is not None and not (isinstance(value, str) and (value.strip() or key in ("unit", "until"))):
                 raise InputError(f"{key} is {value!r:.80}, but it should be some text.")
         output = cls(**entry)
         if output.take not in (None, *TAKES):
             raise InputError(unknown("take", output.take, TAKES))
-        if output.after and "\n" in output.after:
-            raise InputError("after is looked for within one line. Remove its line break.")
+        for key in ("after", "until", "row"):
+            if "\n" in (entry.get(key) or ""):
+                raise InputError(f"{key} is looked for within one line. Remove its line break.")
+        if output.until and output.until.isspace():
+            raise InputError('until holds only spaces. For an empty line, write until = "".')
+        if output.every and not output.after:
+            raise InputError("every reads what follows each line that holds some text. Give that text as after.")
         if output.pattern is not None:
-            if output.column is not None:
-                raise InputError("it has both a pattern and a column. Keep one of the two.")
+            if output.column is not None or output.row is not None:
+                raise InputError(
+                    f"it has both a pattern and a {'column' if output.column else 'row'}. Keep one of the two."
+                )
             _check_pattern(output.pattern)
         if output.file is None:
             return output

@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Iterator
 
+from apmode.evaluation.models.reading.sections import Section
 from apmode.evaluation.models.reading.source import SHOWN_WIDTH, Found, NotReadError, Source
 from apmode.evaluation.models.reading.words import CONTEXT, captured_number
 from apmode.io.lines import Block
@@ -14,13 +15,13 @@ LONGEST_MATCH = 32_000  # Characters, of a match over several lines.
 SECONDS, SECONDS_PER_MEGABYTE = 3.0, 1.0  # Of searching, not counting what is done with the matches.
 
 
-def find_matches(source: Source, pattern: str, first_line: int) -> Iterator[Found]:
+def find_matches(source: Source, pattern: str, section: Section) -> Iterator[Found]:
     """Each match's first group that took part, or the whole match."""
     import regex  # Unlike re, it can give up on a pattern that would search for years.
 
     compiled, allowance = regex.compile(pattern, regex.MULTILINE), SECONDS
-    held, position = Block(first_line, ""), 0
-    for block in itertools.chain(source.blocks_from(first_line), [None]):
+    held, position = Block(max(section.marker[0], 1), ""), 0
+    for block in itertools.chain(section.blocks, [None]):
         text = held.text + (block.text if block else "")
         # A match that starts in the last lines may go on in the next block, so those are searched with it.
         settled = text.rfind("\n", 0, max(len(text) - LONGEST_MATCH, 0)) + 1 if block else len(text) + 1

@@ -1,5 +1,7 @@
 """All the outputs of one evaluation, each from its own place."""
 
+import itertools
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
@@ -11,8 +13,10 @@ from apmode.errors import InputError
 from apmode.evaluation.models.reading.assignments import Assignments
 from apmode.evaluation.models.reading.output import Output, read_entries
 from apmode.evaluation.models.reading.patterns import find_matches
-from apmode.evaluation.models.reading.source import STANDARD_OUTPUT, NotReadError, Origin, Source, reduce_found
+from apmode.evaluation.models.reading.sections import Section, find_sections, require
+from apmode.evaluation.models.reading.source import STANDARD_OUTPUT, Found, NotReadError, Origin, Source, reduce_found
 from apmode.evaluation.models.reading.tables import find_cells
+from apmode.evaluation.models.reading.wildcards import backdate_matches, has_wildcard, last_match
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
 
@@ -56,7 +60,9 @@ class ReportReader:
     def remove_stale(self, folder: Path) -> None:
         """An old result that came along with the inputs must not pass for this evaluation's."""
         for name in self.files:
-            if (folder / name).is_file():
+            if has_wildcard(name):
+                backdate_matches(folder, name)
+            elif (folder / name).is_file():
                 (folder / name).unlink()
 
     def read(self, folder: Path, stdout: IO[bytes]) -> Report | Failure:
@@ -98,10 +104,12 @@ class _FailedError(Exception):
 @contextmanager
 def _opened(folder: Path, file: str | None, stdout: IO[bytes], prefix: str = "") -> Iterator[Source]:
     """Words whatever goes wrong while the source is read."""
-    if file and not (folder / file).is_file():
-        written = sorted(path.name for path in folder.iterdir())[:20]
-        raise _FailedError(NotRead(f"the program did not write {file}", f"The folder holds: {', '.join(written)}"))
     try:
+        if file and has_wildcard(file):
+            file = last_match(folder, file) or file
+        if file and not os.path.isfile(folder / file):
+            written = ", ".join(sorted(path.name for path in folder.iterdir())[:20])
+            raise _FailedError(NotRead(f"the program did not write {file}", f"The folder holds: {written}"))
         with (folder / file).open("rb") if file else nullcontext(stdout) as stream:
             source = Source(file or STANDARD_OUTPUT, stream)
             yield source
@@ -113,15 +121,32 @@ def _opened(folder: Path, file: str | None, stdout: IO[bytes], prefix: str = "")
         raise _FailedError(Failure(f"cannot read {file or STANDARD_OUTPUT}: {error.strerror}")) from None
 
 
-def _search(source: Source, entry: Output) -> tuple[float, Origin]:
-    marked = source.last_line_with(entry.after) if entry.after else 0
+def _search(source: Source, entry: Output) -> tuple[float | list[float], Origin]:
+    for marker in filter(None, [entry.after, entry.until]):
+        require(source, marker)
+    sections, count = find_sections(source, entry.after, entry.until), 1
+    if entry.after and not entry.every:
+        count = sum(1 for _ in find_sections(source, entry.after, None))
+        sections = itertools.islice(sections, count - 1, None)
+    found = itertools.chain.from_iterable(_found_in(section, source, entry) for section in sections)
+    value, origin = reduce_found(found, entry.take or "last", source)
+    if count > 1 and entry.every is None:
+        note = f"in the last of {count} blocks; every = true reads them all"
+        origin = origin._replace(note=f"{origin.note}, {note}" if origin.note else note)
+    return value, origin
+
+
+def _found_in(section: Section, source: Source, entry: Output) -> Iterator[Found]:
+    """A section without a value is an error, since an array would otherwise fall out of step with the others."""
     if entry.pattern is None:
-        found = find_cells(source, entry.column, marked)
+        found = find_cells(source, entry.column, section)
     else:
-        found = find_matches(source, entry.pattern, max(marked, 1))
-    if result := reduce_found(found, entry.take or "last", source):
-        return result
-    where = source.name + (f" after line {marked}, the last with {entry.after!r}" if marked else "")
+        found = find_matches(source, entry.pattern, section)
+    if first := next(found, None):
+        return itertools.chain([first], found)
+    marked, which = section.marker[0], "one" if entry.every else "the last"
+    where = source.name + (f" after line {marked}, {which} with {entry.after!r}" if marked else "")
+    where += "" if entry.until is None else f", before {repr(entry.until) if entry.until else 'an empty line'}"
     if entry.pattern is None:
         raise NotReadError(f"there is no row of numbers in {where}", source.excerpt(max(marked, 1)))
     word = re.match(r"\^?(\w{2,})", entry.pattern)

@@ -12,6 +12,7 @@ from apmode.io.text import legible, printable
 STANDARD_OUTPUT = "standard output"
 SHOWN_LINES = 12
 SHOWN_WIDTH = 200
+MOST_VALUES = 100_000  # Of an array, which is kept for every design.
 Line = tuple[int, str]
 Found = tuple[float | str, Line]  # A number, or what stands in the way of one.
 _SCORES = {"min": float.__neg__, "max": float.__pos__, "max_abs": float.__abs__}
@@ -45,29 +46,12 @@ class Source:
     def blocks(self) -> Iterator[Block]:
         return read_blocks(self.stream, self.name)
 
-    def last_line_with(self, marker: str) -> int:
-        number = 0
-        for block in self.blocks():
-            if (position := block.text.rfind(marker)) >= 0:
-                number = block.line_at(position)[0]
-        if not number:
-            alike = self.excerpt(containing=marker)
-            advice = "; letter case and spaces count" if alike else ""
-            raise NotReadError(f"no line of {self.name} contains {marker!r}{advice}", alike or self.excerpt())
-        return number
-
     def blocks_from(self, line: int) -> Iterator[Block]:
         for block in self.blocks():
             if block.line >= line:
                 yield block
             elif block.text.count("\n") >= line - block.line:
                 yield Block(line, block.text.split("\n", line - block.line)[-1])
-
-    def lines(self, first: int = 1) -> Iterator[Line]:
-        """With their line ends, so that a last one without shows."""
-        for block in self.blocks_from(first):
-            *whole, rest = block.text.split("\n")
-            yield from enumerate([line + "\n" for line in whole] + [rest] * bool(rest), block.line)
 
     def excerpt(self, first: int = 1, containing: str = "") -> list[Line]:
         """The first and last lines from `first` on; or those that hold some text, in any case and spacing."""
@@ -94,16 +78,23 @@ class Source:
         return "\n".join([f"Searched {self.name}:", *listed]) if listed else f"Searched {self.name}, which is empty."
 
 
+def lines_of(blocks: Iterable[Block]) -> Iterator[Line]:
+    """With their line ends, so that a last one without shows."""
+    for block in blocks:
+        *whole, rest = block.text.split("\n")
+        yield from enumerate([line + "\n" for line in whole] + [rest] * bool(rest), block.line)
+
+
 def shown(line: str) -> str:
     cut = line[:SHOWN_WIDTH].rstrip() + " ..." * (len(line) > SHOWN_WIDTH + 1)
     return printable(legible(cut.expandtabs()))
 
 
-def reduce_found(found: Iterable[Found], take: str, source: Source) -> tuple[float, Origin] | None:
-    """None if nothing was found. A spoiled value counts wherever it could have changed the result."""
-    chosen: Found | None = None
+def reduce_found(found: Iterable[Found], take: str, source: Source) -> tuple[float | list[float], Origin]:
+    """`found` is not empty. A spoiled value counts wherever it could have changed the result."""
+    chosen: Found = "nothing was found", (0, "")
     count, best, addends, score = 0, -math.inf, list[float](), _SCORES.get(take)
-    for count, one in enumerate(found, 1):  # noqa: B007 - The count is used below.
+    for count, one in enumerate(found, 1):
         if take == "last":
             chosen = one
         elif take == "first" or isinstance(value := one[0], str) or not math.isfinite(value):
@@ -112,16 +103,19 @@ def reduce_found(found: Iterable[Found], take: str, source: Source) -> tuple[flo
         elif score is None:
             chosen = one
             addends.append(value)
-            if len(addends) > _SUMMED_AT_ONCE:
+            if take == "all" and count > MOST_VALUES:
+                reason = f"{source.name} holds more values than an array's limit of {MOST_VALUES:,}"
+                raise NotReadError(f"{reason}. Print fewer, or take their max or mean", [one[1]])
+            if take != "all" and len(addends) > _SUMMED_AT_ONCE:
                 addends = [_sum(addends)]
         elif score(value) > best:
             chosen, best = one, score(value)
-    if chosen is None:
-        return None
     value, line = chosen
     if isinstance(value, str) or not math.isfinite(value):
         fault = value if isinstance(value, str) else f"the value is {'NaN' if math.isnan(value) else 'infinite'}"
         raise NotReadError(f"in {source.name}, line {line[0]}, {fault}", [line])
+    if take == "all":
+        return addends, source.origin(line, f"the last of {count} values" if count > 1 else "")
     if addends:
         value = _sum(addends) / (count if take == "mean" else 1)
     return abs(value) if take == "max_abs" else value, source.origin(line, f"{take} of {count}" if count > 1 else "")

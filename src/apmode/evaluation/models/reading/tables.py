@@ -15,7 +15,8 @@ from functools import cached_property
 from typing import Self
 
 from apmode.errors import nearest
-from apmode.evaluation.models.reading.source import SHOWN_LINES, Found, Line, NotReadError, Source
+from apmode.evaluation.models.reading.sections import HEADER_WITHIN, Section
+from apmode.evaluation.models.reading.source import SHOWN_LINES, Found, Line, NotReadError, Source, lines_of
 from apmode.evaluation.models.reading.words import describe
 from apmode.io.numbers import LONGEST_NUMBER, decimal_marks, join_exponents, parse_number, parse_printed
 from apmode.io.tables import Names, fold
@@ -35,7 +36,7 @@ _ONLY_NUMBERS = {
 _DIGITS = str.maketrans("012345678-", "999999999+")
 _COMMENT = re.compile(r"\s*(?:[#%!]+|//|variables\s*=)", re.IGNORECASE)
 _UNIT = re.compile(r"(?<!\s)\s*(?:\([^()]*\)|\[[^\[\]]*\])")
-HEADER_WITHIN = 8  # Lines with text, above the first row.
+_VECTOR = re.compile(r"(?<![^\s()])[(\[]++([^\s()\[\]]++\s[^()\[\]]*+)[)\]]+")  # As in (Fx Fy Fz).
 _MAY_BE_ROW = re.compile(r"[\s\"'(\[|,;]*+(?:[-+\u2212.]{0,2}\d|\*\*\*|[-+]?(?:nan|inf))", re.IGNORECASE)
 
 
@@ -308,6 +309,8 @@ def _splits(line: str, separator: str | None) -> Iterator[list[str]]:
             yield re.split(r"\s{2,}|\t", text.strip())
             yield re.findall(r"\S+(?: [(\[][^\s()\[\]]*[)\]])?", text)  # A unit belongs to the name before it.
             yield split_cells(text, ",")
+            if _VECTOR.search(text):
+                yield _VECTOR.sub(r" \1 ", text).split()
 
 
 def _positions(name: str, names: list[str]) -> list[int]:
@@ -320,9 +323,9 @@ def _positions(name: str, names: list[str]) -> list[int]:
     )
 
 
-def find_cells(source: Source, column: int | str | None, after_line: int) -> Iterator[Found]:
-    """`after_line` is 0 for the file's first table. A header may stand on or just above that line."""
-    lines = source.lines(max(after_line - HEADER_WITHIN, 1))
+def find_cells(source: Source, column: int | str | None, section: Section) -> Iterator[Found]:
+    """From the section's first table. Its header may stand on or just above the marked line."""
+    lines, after_line = lines_of(itertools.chain([section.above], section.blocks)), section.marker[0]
     above: deque[Line] = deque(maxlen=HEADER_WITHIN)
     name = column if isinstance(column, str) else None
     unplaced: NotReadError | None = None
