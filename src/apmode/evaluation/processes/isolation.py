@@ -160,8 +160,10 @@ def _pickle_both_ways(task: Task[AnyJob], models: Sequence[object]) -> tuple[byt
     """The task with its models by name and, for workers that cannot import their modules, with their code."""
     import cloudpickle
 
+    from apmode.evaluation.processes.pickling import dumps
+
     try:
-        payloads = [cloudpickle.dumps(task)]
+        payloads = [dumps(task)]
     except Exception as error:
         raise InputError(
             f"The function cannot be sent to a worker process ({error}). Create locks, files and connections inside "
@@ -174,7 +176,7 @@ def _pickle_both_ways(task: Task[AnyJob], models: Sequence[object]) -> tuple[byt
         cloudpickle.register_pickle_by_value(module)
     try:
         with suppress(Exception):
-            payloads.append(cloudpickle.dumps(task))
+            payloads.append(dumps(task))
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
