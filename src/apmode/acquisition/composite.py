@@ -12,7 +12,7 @@ import numpy as np
 
 from apmode.acquisition.columns import Columns
 from apmode.arrays import Floats
-from apmode.expressions.evaluation import Values
+from apmode.expressions.evaluation import Selection, Values
 from apmode.models.surrogate import Posterior, Surrogate
 
 _VALUES_AT_ONCE = 2**17  # Of curves' samples, so that they stay in the processor's cache.
@@ -129,7 +129,8 @@ class Composite:
         values |= problem.derived.evaluate(problem.space, rows, raw, [name for name in names if name not in raw])
         for name in names:
             data = np.where(values[name].absent, np.nan, values[name].data.astype(float, copy=False))
-            for side, extreme in enumerate((data.min(axis=1), data.max(axis=1))):
+            picks = (np.fmin, np.fmax) if isinstance(values[name], Selection) else (np.minimum, np.maximum)
+            for side, extreme in enumerate(pick.reduce(data, axis=1) for pick in picks):
                 column = self.columns.goals.outputs.index(name)
                 Y[side, ..., column] = np.broadcast_to(extreme, len(rows)).reshape(-1, Y.shape[2])
 

@@ -13,12 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apmode.arrays import Bools, Floats
+from apmode.expressions.interpolation import interpolate, without_gaps
 from apmode.expressions.tree import Mistake, Node
 
 CONSTANTS = {"pi": math.pi, "e": math.e, "true": True, "True": True, "false": False, "False": False, "None": None}
 _ONE, _SOME = range(1, 2), range(1, 1000)
 PRESENT: Bools = np.zeros((1, 1), bool)
-_NEUTRAL = {"min": np.inf, "max": -np.inf, "prod": 1.0, "mean": 0.0}  # What an absent value counts as.
+_NEUTRAL = {"min": np.inf, "max": -np.inf, "prod": 1.0, "mean": 0.0, "rms": 0.0}  # What an absent value counts as.
+_REDUCTIONS = {*_NEUTRAL, "sum", "len", "all", "any"}
 _ARITHMETIC = {"-": np.subtract, "*": np.multiply, "/": np.divide, "//": np.floor_divide, "%": np.mod, "**": np.power}
 RELATIONS = {
     "<": np.less,
@@ -67,6 +69,8 @@ FUNCTIONS = {
     "sum": Function(lambda x: x.sum(axis=1, keepdims=True)),
     "mean": Function(lambda x: x.mean(axis=1, keepdims=True)),
     "prod": Function(lambda x: x.prod(axis=1, keepdims=True)),
+    "rms": Function(lambda x: np.sqrt((x * x).mean(axis=1, keepdims=True))),
+    "interp": Function(interpolate, range(3, 4)),
     "diff": Function(np.diff),
     "all": Function(lambda x: x.all(axis=1, keepdims=True), takes="conditions"),
     "any": Function(lambda x: x.any(axis=1, keepdims=True), takes="conditions"),
@@ -82,6 +86,13 @@ class Values(NamedTuple):
     absent: Bools = PRESENT
 
 
+class Selection(Values):
+    """What a mask has left of an array. The other elements are absent, and stay so in all that is made of it."""
+
+    def rows(self) -> list[NDArray[Any]]:
+        return [row[~absent] for row, absent in zip(*np.broadcast_arrays(*self), strict=True)]
+
+
 class Evaluation:
     """Numbers within `tolerance` of each other, relative to their size, compare as equal."""
 
@@ -94,12 +105,32 @@ class Evaluation:
         if node.kind == "constant":
             return Values(np.full((1, 1), node.value, None if isinstance(node.value, float | bool) else object))
         parts = [self(child) for child in node.children]
+        if node.kind == "mask":
+            return _masked(node, *parts)
+        if node.kind == "call" and node.value == "interp":
+            return _interpolated(node, *parts)
+        selections = [part for part in parts if isinstance(part, Selection)]
+        if not selections:
+            return self._combine(node, parts)
+        if node.kind == "index":
+            return _selected_element(node, selections[0])
+        if node.kind == "call" and node.value in _REDUCTIONS and len(parts) == 1:
+            return _reduced(node, selections[0])
+        if node.kind == "call" and node.value == "diff":
+            data, absent = np.broadcast_arrays(_numbers(node.children[0], parts[0]), parts[0].absent)
+            return Selection(np.diff(without_gaps(data, absent), prepend=0), absent | ((~absent).cumsum(axis=1) == 1))
+        data, absent = self._combine(node, parts)
+        if node.kind == "list" or data.shape[1] != selections[0].data.shape[1]:
+            return Selection(data, absent)
+        return Selection(data, reduce(np.logical_or, (part.absent for part in selections), absent))
+
+    def _combine(self, node: Node, parts: list[Values]) -> Values:
         if node.kind == "list":
             return _joined(parts)
         if node.kind == "index":
             return _indexed(node, parts[0])
         if len(widths := {part.data.shape[1] for part in parts} - {1}) > 1:
-            raise Mistake(f"arrays of {min(widths)} and {max(widths)} elements do not match.", node.start, node.end)
+            raise _mismatch(node, *widths)
         if node.kind in ("and", "or"):
             return _logic(node, parts)
         if node.kind == "if":
@@ -162,7 +193,10 @@ def _of_those_present(node: Node, parts: list[Values], data: NDArray[Any]) -> Va
         value = FUNCTIONS[name].apply(*(np.where(own.absent, _NEUTRAL[name], _numbers(at, own)) for at, own in pairs))
         if len(parts) > 1:  # Constants alone do not make max(w, 0) apply.
             return Values(value, reduce(np.logical_and, (own.absent for at, own in pairs if at.names())))
-        return Values(value * absent.shape[1] / np.maximum(present, 1) if name == "mean" else value, present == 0)
+        if name in ("mean", "rms"):
+            share = np.maximum(present, 1) / absent.shape[1]
+            value = value / (share if name == "mean" else np.sqrt(share))
+        return Values(value, present == 0)
     if name in ("all", "any"):  # As in "and" and "or", one that is present may decide.
         deciding = name == "any"
         decided = ((_conditions(node.children[0], parts[0]) == deciding) & ~absent).any(axis=1, keepdims=True)
@@ -178,6 +212,50 @@ def _logic(node: Node, parts: list[Values]) -> Values:
     verdicts = map(_conditions, node.children, parts)
     decided = reduce(np.logical_or, ((v == deciding) & ~part.absent for v, part in zip(verdicts, parts, strict=True)))
     return Values(decided == deciding, ~decided & reduce(np.logical_or, (part.absent for part in parts)))
+
+
+def _mismatch(node: Node, *widths: int) -> Mistake:
+    return Mistake(f"arrays of {min(widths)} and {max(widths)} elements do not match.", node.start, node.end)
+
+
+def _masked(node: Node, values: Values, condition: Values) -> Selection:
+    if values.data.shape[1] != condition.data.shape[1]:
+        raise _mismatch(node, values.data.shape[1], condition.data.shape[1])
+    absent = values.absent | condition.absent | ~_conditions(node.children[1], condition)
+    return Selection(*np.broadcast_arrays(values.data, absent))
+
+
+def _reduced(node: Node, selection: Selection) -> Values:
+    """Of no elements, the sum and the count are 0, and the least or the mean is NaN."""
+    if node.value == "len":
+        return Values((~selection.absent).sum(axis=1, keepdims=True).astype(float))
+    if node.value in ("all", "any"):
+        verdicts = np.where(selection.absent, node.value == "all", _conditions(node.children[0], selection))
+        return Values(FUNCTIONS[str(node.value)].apply(verdicts))
+    if node.value == "sum":
+        return Values(np.where(selection.absent, 0.0, _numbers(node.children[0], selection)).sum(axis=1, keepdims=True))
+    found = _of_those_present(node, [selection], selection.data)
+    assert found is not None
+    return Values(np.where(found.absent, np.nan, found.data))
+
+
+def _selected_element(node: Node, selection: Selection) -> Values:
+    """The index counts among the selected elements, as in `f[gain < -3][0]`. NaN if they are too few."""
+    if not isinstance(node.value, int):
+        raise Mistake("take the slice first, and then select from it.", node.start, node.end)
+    data, absent = np.broadcast_arrays(_numbers(node.children[0], selection), selection.absent)
+    counts = (~absent).cumsum(axis=1)
+    is_it = ~absent & (counts - 1 - (counts[:, -1:] if node.value < 0 else 0) == node.value)
+    found = np.take_along_axis(data, is_it.argmax(axis=1, keepdims=True), axis=1)
+    return Values(np.where(is_it.any(axis=1, keepdims=True), found, np.nan))
+
+
+def _interpolated(node: Node, at: Values, x: Values, y: Values) -> Values:
+    if x.data.shape[1] != y.data.shape[1]:
+        raise _mismatch(node, x.data.shape[1], y.data.shape[1])
+    places, *curve = map(_numbers, node.children, (at, x, y))
+    data = interpolate(places, *(without_gaps(side, x.absent | y.absent) for side in curve))
+    return type(at)(data, at.absent)
 
 
 def _joined(parts: list[Values]) -> Values:

@@ -161,6 +161,10 @@ class _Reader:
                 return over("list", *node.elts)
             case ast.Tuple():
                 raise Mistake("a comma cannot stand here. Use a decimal point, or join with 'and'.", start, end)
+            case ast.Subscript(
+                slice=ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()) | ast.BinOp(op=ast.BitAnd())
+            ):
+                return over("mask", node.value, node.slice)
             case ast.Subscript():
                 return over("index", node.value, value=_subscript(node.slice))
             case ast.Call(func=ast.Name() as function, keywords=[]):
@@ -254,4 +258,5 @@ def _whole(node: ast.expr) -> int:
             return number
         case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int(number))):
             return -number
-    raise Mistake("an index must be a whole number, counted from 0.", node.col_offset, node.end_col_offset or 0)
+    message = "an index must be a whole number, counted from 0, or a comparison such as f >= 144."
+    raise Mistake(message, node.col_offset, node.end_col_offset or 0)

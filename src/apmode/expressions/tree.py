@@ -8,7 +8,7 @@ _SHOWN_AROUND = 60
 
 
 class Node(NamedTuple):
-    """`kind` is "constant", "name", "property", "index", "call", "list", "if", or an operator such as "+" or "and".
+    """`kind` is "constant", "name", "property", "index", "mask", "call", "list", "if", or an operator such as "+".
 
     A "+" has any number of terms, and a difference is a sum with a "negate". A "-" is an edge of a tolerance,
     which unlike a sum needs both its operands. A "property" has a name as its child, and a value such as
@@ -28,6 +28,10 @@ class Node(NamedTuple):
     def properties(self) -> set[str]:
         own = {str(self.value)} if self.kind == "property" else set()
         return own.union(*(child.properties() for child in self.children))
+
+    def walk(self) -> list["Node"]:
+        """This node and all below it."""
+        return [self, *(node for child in self.children for node in child.walk())]
 
     def form(self) -> str:
         """The same for two texts that differ only in spaces, brackets or how a number is written."""

@@ -1,8 +1,10 @@
 """Values that are computed from others: from variables for templates, and from outputs too for goals."""
 
+import zlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
+from numbers import Real
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -10,12 +12,12 @@ from numpy.typing import NDArray
 
 from apmode.arrays import Floats
 from apmode.errors import InputError, signature_of
-from apmode.expressions.evaluation import Values
+from apmode.expressions.evaluation import Selection, Values
 from apmode.expressions.expression import Expression
 from apmode.expressions.parsing import names_in
 from apmode.problem.space import Space
 
-Formulas: TypeAlias = Mapping[str, str | Callable[..., Any]]
+Formulas: TypeAlias = Mapping[str, str | Callable[..., Any] | Sequence[float] | Floats]
 Column: TypeAlias = Sequence[Any] | NDArray[Any]  # An entry for each design.
 _ALL_VARIABLES = "x"  # The parameter for variables that were given as a list.
 
@@ -62,11 +64,45 @@ class Function:
         return self
 
 
+@dataclass(frozen=True, eq=False)
+class Data:
+    """An array that is the same for every design, such as a measured curve. Stores keep it."""
+
+    values: Floats
+
+    @classmethod
+    def read(cls, given: object, label: str) -> Self:
+        values = np.array(given, object)
+        if values.ndim != 1 or not values.size or not all(isinstance(own, Real) for own in values):
+            raise InputError(
+                f"{label}: give an expression as text, such as 'w * h', a list of numbers, or a function, "
+                f"not {given!r:.80}."
+            )
+        if not (is_finite := np.isfinite(values := values.astype(float))).all():
+            at = int(is_finite.argmin())
+            raise InputError(f"{label}: element {at} is {values[at]}. Leave out the points that were not measured.")
+        return cls(values)
+
+    @property
+    def names(self) -> set[str]:
+        return set()
+
+    @property
+    def text(self) -> str:
+        return f"{len(self.values):,} values with the checksum {zlib.crc32(self.values.astype('<f8').tobytes()):08x}"
+
+    def to_data(self) -> list[float]:
+        return list(self.values.tolist())
+
+
+Formula: TypeAlias = Expression | Function | Data
+
+
 @dataclass(frozen=True)
 class Derived:
     """Each of the `formulas` comes after those that it uses. `needs` has the outputs behind each, however far."""
 
-    formulas: dict[str, Expression | Function] = field(default_factory=dict)
+    formulas: dict[str, Formula] = field(default_factory=dict)
     needs: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
@@ -93,6 +129,10 @@ class Derived:
         return {name: formula for name, formula in self.formulas.items() if isinstance(formula, Expression)}
 
     @property
+    def data(self) -> dict[str, Floats]:
+        return {name: formula.values for name, formula in self.formulas.items() if isinstance(formula, Data)}
+
+    @property
     def in_text(self) -> list[str]:
         """The names that rest on no function."""
         return [name for name in self.formulas if not self.functions_behind([name])]
@@ -105,7 +145,7 @@ class Derived:
         """The names, with each derived one replaced by the outputs that it needs."""
         return list(dict.fromkeys(source for name in names for source in self.needs.get(name, (name,))))
 
-    def behind(self, names: Iterable[str]) -> dict[str, Expression | Function]:
+    def behind(self, names: Iterable[str]) -> dict[str, Formula]:
         """The formulas that these names rest on, their own included, in order."""
         used = set(names)
         for name, formula in reversed(self.formulas.items()):
@@ -129,7 +169,7 @@ class Derived:
     @classmethod
     def from_data(cls, data: Mapping[str, Any], space: Space, goals: Collection[str]) -> Self:
         formulas = {
-            name: own if isinstance(own, str) else Function(tuple(own["parameters"]), own["takes_variables"])
+            name: Function(tuple(own["parameters"]), own["takes_variables"]) if isinstance(own, dict) else own
             for name, own in data["formulas"].items()
         }
         return cls.read(formulas, space, [*goals, *data["outputs"]])
@@ -163,7 +203,9 @@ class Derived:
         named |= space.operands(rows, in_text & space.variables.keys())
         values = {}
         for name, formula in formulas.items():
-            if isinstance(formula, Expression):
+            if isinstance(formula, Data):
+                values[name] = named[name] = Values(formula.values[None])
+            elif isinstance(formula, Expression):
                 if formula.names <= named.keys():
                     values[name] = named[name] = formula.evaluate(named)
             elif formula.call is not None and formula.names <= {*columns, *values, *_inputs(space, formula)}:
@@ -177,27 +219,29 @@ class Derived:
         return values
 
 
-def _read_formula(name: object, given: object, space: Space, others: list[str]) -> Expression | Function:
+def _read_formula(name: object, given: object, space: Space, others: list[str]) -> Formula:
     if not isinstance(name, str) or not name:
         raise InputError(f"A derived value's name must be text, not {name!r}.")
     if space.is_input(name):
         raise InputError(f"{name!r} is both a variable and in [derived]. Rename one.")
     label = f"In [derived], {name}"
-    if isinstance(given, Function):
+    if isinstance(given, Function | Data):
         return given
     if callable(given):
         return Function.read(given, {*others, *space.variables} - {name}, label)
     if not isinstance(given, str):
-        raise InputError(f"{label}: give an expression as text, such as 'w * h', or a function, not {given!r:.80}.")
+        return Data.read(given, label)
     return Expression.read(given, dict.fromkeys([*names_in(given), *others]) | space.options, label)
 
 
-def _inputs(space: Space, formula: Expression | Function) -> set[str]:
+def _inputs(space: Space, formula: Formula) -> set[str]:
     """The names by which a formula may ask for variables."""
     return {*space.variables, *[_ALL_VARIABLES] * (isinstance(formula, Function) and not space.named)}
 
 
-def _form(formula: Expression | Function | None) -> object:
+def _form(formula: Formula | None) -> object:
+    if isinstance(formula, Data):
+        return formula.to_data()
     return formula.tree.form() if isinstance(formula, Expression) else formula and formula.names
 
 
@@ -247,6 +291,9 @@ def _as_values(column: Column) -> Values:
 
 
 def _as_column(values: Values, count: int) -> Column:
+    if isinstance(values, Selection):
+        rows = values.rows()
+        return rows if len(rows) == count else rows * count
     data = np.where(values.absent, np.nan, values.data) if values.absent.any() else values.data
     data = np.broadcast_to(data, (count, data.shape[1]))
     return data[:, 0] if data.shape[1] == 1 else data

@@ -10,6 +10,8 @@ import numpy as np
 
 from apmode.arrays import Floats
 from apmode.errors import InputError, caution, nearest
+from apmode.expressions.evaluation import Selection
+from apmode.problem.derived import Derived
 from apmode.problem.goals import Constraint
 from apmode.problem.outputs.readings import Failure, Readings, Unreadable
 from apmode.problem.outputs.values import floats, is_boolean, native, quoted
@@ -76,10 +78,17 @@ def with_derived(
     given = {name: _operand(output_in(returned, name), name in in_text) for name in derived.sources(derived.formulas)}
     operands = {name: [value] for name, value in given.items() if value is not None}
     found, raised = dict(returned), dict[str, Exception]()
-    for name, (data, absent) in derived.evaluate(problem.space, row[None], operands, raised=raised).items():
+    try:
+        computed = derived.evaluate(problem.space, row[None], operands, raised=raised)
+    except InputError as error:
+        if not proven:
+            raise
+        reason, _, place = str(error).partition("\n")  # Such as one design's curve that is cut short.
+        return found, Failure(reason.removesuffix("."), place, crashed=False)
+    for name, own in computed.items():
         if name in problem.outputs or derived.needs[name] or derived.functions_behind([name]):
-            values = np.where(absent, np.nan, data)[0].tolist()
-            found[name] = values[0] if len(values) == 1 else values
+            kept = own.rows()[0] if isinstance(own, Selection) else np.where(own.absent, np.nan, own.data)[0]
+            found[name] = kept.tolist()[0] if len(kept) == 1 else kept.tolist()
     for name, error in raised.items():
         story = Failure.from_exception(error)
         if name in derived.behind(problem.outputs):  # Running the model again would not help, so this is no crash.
@@ -100,7 +109,21 @@ def with_derived(
             if match and not proven:
                 raise InputError(f"In [derived], {reason}. Did you mean {match!r}?")
             return found, Failure(reason)
+        if goal in computed and found[goal] != found[goal] and (cause := _why_no_value(derived, goal, found)):
+            return found, Failure(f"{goal} is NaN: {cause}", crashed=False)
     return found, None
+
+
+def _why_no_value(derived: Derived, goal: str, found: Mapping[str, Any]) -> str:
+    """The likely cause, if a formula on curves has no value."""
+    for name in derived.behind([goal]):
+        if name in derived.expressions and (values := floats(found.get(name))) is not None and np.isnan(values).any():
+            nodes = derived.expressions[name].tree.walk()
+            if any(node.kind == "call" and node.value == "interp" for node in nodes):
+                return "interp has no value beyond a curve's ends, at a jump, or if the abscissae are not in order"
+            if any(node.kind == "mask" for node in nodes):
+                return f"the condition in {derived.expressions[name].text} may select no element"
+    return ""
 
 
 def _operand(value: Any, is_in_text: bool) -> Any:
