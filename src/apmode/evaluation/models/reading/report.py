@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import IO, Any, Self
 
 from apmode.errors import InputError
 from apmode.evaluation.models.reading.assignments import Assignments
+from apmode.evaluation.models.reading.breaks import Keys, is_page_break
 from apmode.evaluation.models.reading.output import Output, read_entries
 from apmode.evaluation.models.reading.patterns import find_matches
 from apmode.evaluation.models.reading.sections import Section, find_sections, require
@@ -128,6 +130,8 @@ def _search(source: Source, entry: Output) -> tuple[float | list[float], Origin]
     if entry.after and not entry.every:
         count = sum(1 for _ in find_sections(source, entry.after, None))
         sections = itertools.islice(sections, count - 1, None)
+        if count > 1 and entry.every is None and entry.take not in (None, "last") and not (entry.pattern or entry.row):
+            _refuse_last_page(source, entry, count)
     found = itertools.chain.from_iterable(_found_in(section, source, entry) for section in sections)
     value, origin = reduce_found(found, entry.take or "last", source)
     if count > 1 and entry.every is None:
@@ -136,10 +140,31 @@ def _search(source: Source, entry: Output) -> tuple[float | list[float], Origin]
     return value, origin
 
 
+def _refuse_last_page(source: Source, entry: Output, count: int) -> None:
+    """Where a table repeats its heading on each page, the last block is only a part of it."""
+    sections = itertools.islice(find_sections(source, entry.after, entry.until), count - 2, None)
+    try:
+        earlier = next(sections)
+        rows = find_cells(source, entry.column, earlier, None)
+        first, rest = next(rows), deque(rows, maxlen=1)
+        last = next(sections)
+        following = next(find_cells(source, entry.column, last, None))
+    except (StopIteration, NotReadError):
+        return
+    keys = Keys.of(first[1][1], (rest or [first])[0][1][1], following[1][1])
+    is_paged = is_page_break(last.above.text + last.marker[1]) and not keys.start_again
+    if is_paged or (rest and keys.run_on and earlier.marker[1].split() == last.marker[1].split()):
+        raise NotReadError(
+            f"the table in {source.name} seems to go on from an earlier page. "
+            "Add every = true to read all blocks, or every = false for the last alone",
+            [earlier.marker, first[1], last.marker, following[1]],
+        )
+
+
 def _found_in(section: Section, source: Source, entry: Output) -> Iterator[Found]:
     """A section without a value is an error, since an array would otherwise fall out of step with the others."""
     if entry.pattern is None:
-        found = find_cells(source, entry.column, section)
+        found = find_cells(source, entry.column, section, entry.row)
     else:
         found = find_matches(source, entry.pattern, section)
     if first := next(found, None):
@@ -148,7 +173,8 @@ def _found_in(section: Section, source: Source, entry: Output) -> Iterator[Found
     where = source.name + (f" after line {marked}, {which} with {entry.after!r}" if marked else "")
     where += "" if entry.until is None else f", before {repr(entry.until) if entry.until else 'an empty line'}"
     if entry.pattern is None:
-        raise NotReadError(f"there is no row of numbers in {where}", source.excerpt(max(marked, 1)))
+        rows = f"row {entry.row!r} in the first table" if entry.row else "row of numbers"
+        raise NotReadError(f"there is no {rows} in {where}", source.excerpt(max(marked, 1)))
     word = re.match(r"\^?(\w{2,})", entry.pattern)
     alike = source.excerpt(max(marked, 1), containing=word[1]) if word else []
     raise NotReadError(f"nothing matches '{entry.pattern}' in {where}", alike or source.excerpt(max(marked, 1)))
