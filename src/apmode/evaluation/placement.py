@@ -9,9 +9,11 @@ from apmode.errors import InputError, number_between, whole_number
 from apmode.evaluation.backends import dask
 from apmode.evaluation.backends.base import Backend
 from apmode.evaluation.backends.dask_worker import DaskCancellation
+from apmode.evaluation.backends.each_case import EachCase
 from apmode.evaluation.backends.executor import DirectUntilSent, OnExecutor, keeps_its_processes
 from apmode.evaluation.backends.local import InProcess, LocalProcesses
 from apmode.evaluation.cancellation import Cancellation
+from apmode.evaluation.models.case_calls import CaseCalls
 from apmode.evaluation.models.function import FunctionCall
 from apmode.evaluation.models.program import Program
 from apmode.evaluation.models.program_call import ProgramCall
@@ -46,11 +48,17 @@ def make_evaluator(
         if vectorized:
             raise InputError("A Program evaluates one design at a time. Leave out vectorized.")
         cancellation = _cancellation_for(workers)
-        return Evaluator(_on_workers(ProgramCall.prepare(model, problem, cancellation, timeout), cancellation, workers))
+        backend = _on_workers(ProgramCall.prepare(model, problem, cancellation, timeout), cancellation, workers)
+        return Evaluator(EachCase(backend, problem, vectorized=False) if problem.cases else backend)
 
     call = FunctionCall(model, problem.space, bool(vectorized))
-    call.check_signature()
-    return Evaluator(place(call, [model], workers, timeout), call.vectorized, call.vectorized and timeout is None)
+    if problem.cases:
+        backend = place(CaseCalls.prepare(call, problem), [model], workers, timeout)
+        backend = EachCase(backend, problem, vectorized=call.vectorized)
+    else:
+        call.check_signature()
+        backend = place(call, [model], workers, timeout)
+    return Evaluator(backend, call.vectorized, call.vectorized and timeout is None)
 
 
 def place(

@@ -11,10 +11,11 @@ Task: TypeAlias = Callable[[AnyJob], object]
 
 
 class Job(NamedTuple):
-    """One design; or several, for a vectorised function."""
+    """One design; or several, for a vectorised function. `case` is empty if the problem has none."""
 
     ids: Ints
     rows: Floats
+    case: str = ""
 
 
 class Parcel(ABC):

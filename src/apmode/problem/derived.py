@@ -15,6 +15,7 @@ from apmode.errors import InputError, signature_of
 from apmode.expressions.evaluation import Selection, Values
 from apmode.expressions.expression import Expression
 from apmode.expressions.parsing import names_in
+from apmode.problem.cases import NO_CASES, Cases
 from apmode.problem.space import Space
 
 Formulas: TypeAlias = Mapping[str, str | Callable[..., Any] | Sequence[float] | Floats]
@@ -104,13 +105,19 @@ class Derived:
 
     formulas: dict[str, Formula] = field(default_factory=dict)
     needs: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    cases: Cases = NO_CASES
 
     @classmethod
-    def read(cls, given: Mapping[str, Any], space: Space, outputs: Collection[str] = ()) -> Self:
+    def read(
+        cls, given: Mapping[str, Any], space: Space, outputs: Collection[str] = (), cases: Cases = NO_CASES
+    ) -> Self:
         """Any name that means nothing else is an output. Those in `outputs` also hide the constants, such as e."""
         if not isinstance(given, Mapping):
             raise InputError(f"Give the derived values as a dict such as {{'area': 'w * h'}}, not {given!r:.80}.")
-        formulas = {name: _read_formula(name, own, space, [*outputs, *given]) for name, own in given.items()}
+        if taken := cases.constant_names.intersection([*outputs, *given]):
+            raise InputError(f"{min(taken)!r} is both a case's constant and an output or a formula. Rename one.")
+        others = [*outputs, *given, *cases.constant_names]
+        formulas = {name: _read_formula(name, own, space, others, cases) for name, own in given.items()}
         try:
             uses = {name: sorted(formula.names) for name, formula in formulas.items()}
             order = [name for name in TopologicalSorter(uses).static_order() if name in formulas]
@@ -119,10 +126,11 @@ class Derived:
             raise InputError(f"[derived] goes in a circle: {circle}. Give each value a name of its own.") from None
         needs: dict[str, tuple[str, ...]] = {}
         for name in order:
-            inputs = _inputs(space, formulas[name]).difference(formulas)
+            cases.check_shared(uses[name], f"In [derived], {name}")
+            inputs = _inputs(space, formulas[name]).difference(formulas) | cases.constant_names
             behind = (needs.get(used, (used,)) for used in uses[name] if used not in inputs)
             needs[name] = tuple(dict.fromkeys(output for some in behind for output in some))
-        return cls({name: formulas[name] for name in order}, needs)
+        return cls({name: formulas[name] for name in order}, needs, cases)
 
     @property
     def expressions(self) -> dict[str, Expression]:
@@ -155,6 +163,12 @@ class Derived:
     def functions_behind(self, names: Iterable[str]) -> dict[str, Function]:
         return {name: formula for name, formula in self.behind(names).items() if isinstance(formula, Function)}
 
+    def picks_a_case(self, name: str) -> bool:
+        """Whether it rests on a value such as `load.gust`."""
+        formulas = [own for own in self.behind([name]).values() if isinstance(own, Expression)]
+        owners = {*self.formulas, *self.cases.constant_names}
+        return any(dotted.rpartition(".")[0] in owners for own in formulas for dotted in own.tree.properties())
+
     def can_compute(self, name: str) -> bool:
         """False if it rests on a function that a store or a pickle has left out."""
         return all(function.call is not None for function in self.functions_behind([name]).values())
@@ -167,12 +181,12 @@ class Derived:
         return {"formulas": formulas, "outputs": self.sources(formulas)} if formulas else {}
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any], space: Space, goals: Collection[str]) -> Self:
+    def from_data(cls, data: Mapping[str, Any], space: Space, goals: Collection[str], cases: Cases = NO_CASES) -> Self:
         formulas = {
             name: Function(tuple(own["parameters"]), own["takes_variables"]) if isinstance(own, dict) else own
             for name, own in data["formulas"].items()
         }
-        return cls.read(formulas, space, [*goals, *data["outputs"]])
+        return cls.read(formulas, space, [*goals, *data["outputs"]], cases)
 
     def first_change(self, earlier: Self, goals: Iterable[str]) -> str | None:
         """A name whose formula is another than before, if a goal rests on it. Only values tell two functions apart."""
@@ -201,13 +215,18 @@ class Derived:
         in_text = {name for own in formulas.values() if isinstance(own, Expression) for name in own.names}
         named = {name: _as_values(columns[name]) for name in in_text & columns.keys()}
         named |= space.operands(rows, in_text & space.variables.keys())
+        if cases := self.cases:
+            constants = cases.operands({name for own in formulas.values() for name in own.names})
+            columns |= {name: np.repeat(own.data, len(rows), axis=0) for name, own in constants.items()}
+            named |= constants
         values = {}
         for name, formula in formulas.items():
             if isinstance(formula, Data):
                 values[name] = named[name] = Values(formula.values[None])
             elif isinstance(formula, Expression):
                 if formula.names <= named.keys():
-                    values[name] = named[name] = formula.evaluate(named)
+                    own_named = self._in_cases(name, space, rows, named) if cases else named
+                    values[name] = named[name] = formula.evaluate(own_named)
             elif formula.call is not None and formula.names <= {*columns, *values, *_inputs(space, formula)}:
                 columns |= {
                     own: _as_column(values[own], len(rows)) for own in formula.names & values.keys() - {*columns}
@@ -218,8 +237,23 @@ class Derived:
                     raised[name] = error
         return values
 
+    def _in_cases(self, name: str, space: Space, rows: Floats, named: dict[str, Values]) -> dict[str, Values]:
+        """An expression's operands. One of variables and constants alone sees each case's variables, as templates do.
 
-def _read_formula(name: object, given: object, space: Space, others: list[str]) -> Formula:
+        Any other sees the nominal design, so that a mass stays one number under tolerances.
+        """
+        behind, cases = self.behind([name]), self.cases
+        used = {own for formula in behind.values() for own in formula.names}
+        is_by_case = self.is_exact(name) and used & cases.constant_names
+        if is_by_case and (varied := cases.varied(space, rows, used & space.variables.keys())):
+            named = named | varied
+            for other, formula in behind.items():
+                if other != name and isinstance(formula, Expression):
+                    named[other] = formula.evaluate(named | cases.parts(formula, named))
+        return named | cases.parts(self.expressions[name], named)
+
+
+def _read_formula(name: object, given: object, space: Space, others: list[str], cases: Cases) -> Formula:
     if not isinstance(name, str) or not name:
         raise InputError(f"A derived value's name must be text, not {name!r}.")
     if space.is_input(name):
@@ -231,7 +265,8 @@ def _read_formula(name: object, given: object, space: Space, others: list[str]) 
         return Function.read(given, {*others, *space.variables} - {name}, label)
     if not isinstance(given, str):
         return Data.read(given, label)
-    return Expression.read(given, dict.fromkeys([*names_in(given), *others]) | space.options, label)
+    known = dict.fromkeys([*names_in(given), *others], cases.by_case if cases else None)
+    return Expression.read(given, known | space.options, label)
 
 
 def _inputs(space: Space, formula: Formula) -> set[str]:

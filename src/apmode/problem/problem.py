@@ -9,6 +9,7 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats
 from apmode.errors import InputError, caution, whole_number
+from apmode.problem.cases import Cases, GivenCases
 from apmode.problem.derived import Derived, Formulas
 from apmode.problem.digits import Digits
 from apmode.problem.goals import Constraint, Goals, Objective, Objectives, read_constraints, read_objectives
@@ -71,13 +72,31 @@ class Problem:
                 )
         return cls(space, goals, read_constraints(constraints), own)
 
+    def with_cases(self, given: GivenCases | None) -> Self:
+        """It comes before the formulas, which may use the cases."""
+        if given is None or not (cases := Cases.read(given, self.space)):
+            return self
+        if not self.objectives:
+            raise InputError("The outputs of cases go by name. Say what to optimise: objectives={name: 'min'}.")
+        return replace(self, derived=Derived.read({}, self.space, self.outputs, cases))
+
+    @property
+    def cases(self) -> Cases:
+        return self.derived.cases
+
+    @property
+    def names_in_formulas(self) -> set[str]:
+        """Those of the derived values, and of the cases' changes to variables."""
+        changes = (own for case in self.cases.changes.values() for own in case.values() if not isinstance(own, int))
+        return {name for formula in (*self.derived.formulas.values(), *changes) for name in formula.names}
+
     def with_derived(self, formulas: Formulas | None, outputs: Collection[str] = ()) -> Self:
         """`outputs` are names that the model is known to report, besides the goals."""
         if formulas is None:
             return self
         if formulas and not self.objectives:
             raise InputError("Derived values go by name. Say what to optimise: objectives={name: 'min'}.")
-        derived = Derived.read(formulas, self.space, [*self.outputs, *outputs])
+        derived = Derived.read(formulas, self.space, [*self.outputs, *outputs], self.cases)
         centre = self.space.decode(np.full((1, self.space.dimension), 0.5))
         derived.evaluate(self.space, centre, wanted=derived.in_text)  # Finds mistakes now.
         return replace(self, derived=derived)
@@ -240,7 +259,7 @@ class Problem:
     def to_data(self) -> dict[str, Any]:
         """The problem in JSON's types."""
         optional = {"rules": self.rule_texts, "units": self._named_units, "derived": self.derived.to_data()}
-        optional |= {"targets": dict(self.targets), "templated": list(self.templated or ())}
+        optional |= {"targets": dict(self.targets), "templated": list(self.templated or ()), "cases": self.cases.given}
         return {
             "named": self.space.named,
             "variables": {name: kind.to_data() for name, kind in self.space.variables.items()},
@@ -253,8 +272,11 @@ class Problem:
         variables = {name: variable_from_data(kind) for name, kind in data["variables"].items()}
         listed = variables if data["named"] else list(variables.values())
         problem = cls.define(listed, data["objectives"] or None, data["constraints"], rules=data.get("rules"))
+        problem = problem.with_cases(data.get("cases"))
         if derived := data.get("derived"):
-            problem = replace(problem, derived=Derived.from_data(derived, problem.space, problem.outputs))
+            problem = replace(
+                problem, derived=Derived.from_data(derived, problem.space, problem.outputs, problem.cases)
+            )
         problem = problem.with_targets(data.get("targets"))
         if "templated" in data:
             problem = replace(problem, templated=tuple(data["templated"]))

@@ -73,7 +73,7 @@ def command_lines(inputs: ProgramInputs) -> list[str]:
 
 def files_left(folder: Path) -> list[str]:
     """What the kept evaluation under `folder` holds, which is where to look for results that were not printed."""
-    return sorted(path.name for path in folder.glob("evaluations/*/*"))
+    return sorted({path.name for path in folder.glob("evaluations/*/*")})
 
 
 def meets(limit: Constraint, value: float | list[float] | None) -> bool:

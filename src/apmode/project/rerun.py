@@ -57,7 +57,9 @@ def rerun(file: ProblemFile, record: Record, id: int, folder: Path, run_folder: 
         with tempfile.TemporaryDirectory(dir=folder, prefix=".", ignore_cleanup_errors=True) as work:
             probe = evaluate_once(file.evaluator(Path(work)), file.problem, row[None], id)
             for path in list(Path(work).glob("evaluations/*/*")):
-                path.rename(folder / path.name)
+                case = folder / path.parent.name.partition("-")[2]  # Each case keeps a folder of its own.
+                case.mkdir(exist_ok=True)
+                path.rename(case / path.name)
             for path in list(Path(work).glob("logs/*")):
                 path.rename(folder / f"apmode-{path.name}")
         now = {name: value for name, value in probe.values.items() if name not in design}

@@ -202,6 +202,8 @@ def change_between(old: Problem, new: Problem) -> str | None:
             return f"they depend on the variable {name!r}, which this problem lacks"
         if kind.when != successor.when:
             return f"the condition on {name!r} has changed"
+    if list(old.cases.given.items()) != list(new.cases.given.items()):
+        return "the cases have changed"
     return next(changed_inputs(old, new), None)
 
 
@@ -362,6 +364,10 @@ def _lacking(problem: Problem, entry: Entry, needed: list[str]) -> list[str]:
     """A derived goal is not lacking if the outputs that it needs are there."""
     if not isinstance(design := entry.design, Mapping):
         return needed
+    if len(problem.cases) > 1:  # One value may be of any case. Only an objective is the same in all.
+        by_case = set(problem.reported).difference(goal.name for goal in problem.objectives)
+        if single := [name for name in sorted(by_case) if isinstance(design.get(name), int | float)]:
+            return single
     absent = [name for name in needed if output_in(design, name) is None]
     sources, has_outputs = problem.derived.needs, any(output_in(design, name) is not None for name in problem.reported)
     return [

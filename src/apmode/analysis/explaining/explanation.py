@@ -10,7 +10,7 @@ import numpy as np
 
 from apmode.analysis import picks
 from apmode.analysis.designs import Designs, Front
-from apmode.analysis.explaining import failures, importance, limits, outlook, prediction, trades
+from apmode.analysis.explaining import cases, failures, importance, limits, outlook, prediction, trades
 from apmode.analysis.explaining.finding import Finding
 from apmode.data.record import Record
 from apmode.errors import InputError, unknown, whole_number
@@ -22,6 +22,7 @@ from apmode.problem.space import Design
 QUESTIONS = {
     "importance": importance.explain,
     "limits": limits.explain,
+    "cases": cases.explain,
     "trades": trades.explain,
     "failures": failures.explain,
     "outlook": outlook.explain,
@@ -42,7 +43,7 @@ def findings(front: Front, pick: int | None) -> dict[str, Finding]:
 
 
 class Explanation(Mapping[str, Finding]):
-    """The findings by topic: "importance", "limits", "trades", "failures", "outlook" and "rounding".
+    """The findings by topic: "importance", "limits", "cases", "trades", "failures", "outlook" and "rounding".
 
     Each has a `question`, the `sentences` that answer it, and their `basis`. A topic that does not apply is left out.
     `id` is that of the design under review.

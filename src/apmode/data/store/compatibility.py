@@ -35,6 +35,7 @@ def differences(stored: Problem, asked: Problem, before: Settings, now: Settings
             for key in ("options", "properties"):  # They are too long to show.
                 data.get(name, {}).pop(key, None)
     yield from _compare("variable", old["variables"], new["variables"])
+    yield from _compare("case", old.get("cases", {}), new.get("cases", {}))
     yield from changed_units(old.get("units", {}), new.get("units", {}))
     yield from changed_inputs(stored, asked)
     # A model that returns a row is read by position, so other goals could give its values another meaning.

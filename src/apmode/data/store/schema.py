@@ -69,14 +69,32 @@ def insert(db: sqlite3.Connection, table: str, rows: Sequence[tuple[Any, ...]]) 
         db.executemany(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
 
 
-def save_extras(db: sqlite3.Connection, extras: Mapping[int, Mapping[str, Any]]) -> dict[int, str]:
+def save_case(db: sqlite3.Connection, case: str, outputs: Mapping[int, Mapping[str, Any]]) -> None:
+    """One finished case of these ids. What is not numbers shares a row without a name, which marks it as finished."""
+    db.executemany("DELETE FROM measurements WHERE id = ? AND load_case = ?", [(id, case) for id in outputs])
+    texts = save_extras(db, outputs, case)
+    insert(db, "measurements", [(id, case, "", -1, "json", "[]", texts.get(id, "{}").encode()) for id in outputs])
+
+
+def read_cases(db: sqlite3.Connection) -> dict[int, dict[str, dict[str, Any]]]:
+    """By id and case."""
+    rows = defaultdict(list)
+    for row in db.execute("SELECT * FROM measurements WHERE load_case != '' ORDER BY position"):
+        rows[row[:2]].append(row)
+    found: dict[int, dict[str, dict[str, Any]]] = {}
+    for (id, case), (mark, *numbers) in rows.items():
+        found.setdefault(id, {})[case] = _joined_extras(mark[-1].decode(), numbers)
+    return found
+
+
+def save_extras(db: sqlite3.Connection, extras: Mapping[int, Mapping[str, Any]], case: str = "") -> dict[int, str]:
     """Writes the numeric outputs of these ids to `measurements`. Returns the JSON of the rest, where there is any."""
     measurements, texts = [], {}
     for id, values in extras.items():
         others = {}
         for position, (name, value) in enumerate(values.items()):
-            if (packed := _as_float64(value)) and name.isprintable():  # SQLite takes no lone surrogate.
-                measurements.append((id, "", name, position, *packed))
+            if (packed := _as_float64(value)) and name and name.isprintable():  # SQLite takes no lone surrogate.
+                measurements.append((id, case, name, position, *packed))
             else:
                 others[name] = value
         if others:
@@ -139,7 +157,7 @@ def read_evaluations(db: sqlite3.Connection) -> tuple[list[Evaluation], dict[int
         evaluations = [_from_former_row(*row) for row in rows]
     else:
         evaluations = list(map(Evaluation._make, rows))
-        for row in db.execute("SELECT * FROM measurements ORDER BY id, position"):
+        for row in db.execute("SELECT * FROM measurements WHERE load_case = '' ORDER BY id, position"):
             measurements[row[0]].append(row)
     having = (row for row in evaluations if row.extras or row.id in measurements)
     return evaluations, {row.id: _joined_extras(row.extras, measurements[row.id]) for row in having}

@@ -106,7 +106,7 @@ class ProgramCall:
 
     def __call__(self, job: Job) -> ProgramOutcome:
         self.runner.cancellation.check()
-        name = f"{job.ids[0]:06d}"
+        name = f"{job.ids[0]:06d}" + f"-{job.case}" * bool(job.case)
         try:
             if self.folder and not self.is_remote:
                 place = self.folder / "evaluations" / name
@@ -114,7 +114,7 @@ class ProgramCall:
                 place.mkdir(parents=True)
             else:
                 place = Path(tempfile.mkdtemp(prefix=f"apmode-{name}-"))
-            return self._evaluate_in(place, name, DesignValues(self.problem, job.rows[0]))
+            return self._evaluate_in(place, name, DesignValues(self.problem, job.rows[0], job.case))
         except OSError as error:
             remedy = _REMEDIES.get(error.errno or 0, "")
             raise EvaluationError(f"Cannot set up evaluation {job.ids[0]}: {error}. {remedy}".strip()) from error

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -34,17 +34,23 @@ _BRACES = re.compile(r"\{\{([^{}]*)\}\}")
 
 
 class DesignValues:
-    """One design, in the forms that places need."""
+    """One design, in the forms that places need. With cases, it is as this `case` runs it, or the first."""
 
-    def __init__(self, problem: Problem, row: Floats) -> None:
+    def __init__(self, problem: Problem, row: Floats, case: str = "") -> None:
+        self._derived = problem.derived
+        if cases := problem.cases:
+            case = case or cases.names[0]
+            row = cases.moved(case, problem.space, row[None])[0]
+            self._derived = replace(problem.derived, cases=cases.only(case))
         self._problem, self._rows = problem, row[None]
         absent = problem.space.absent_columns(row)
         self.columns = {name: own[0] for name, own in problem.space.columns(self._rows).items() if name not in absent}
 
     @cached_property
     def operands(self) -> Mapping[str, Values]:
-        space, derived = self._problem.space, self._problem.derived
-        return space.operands(self._rows, space.names) | derived.evaluate(space, self._rows, wanted=derived.in_text)
+        space, derived = self._problem.space, self._derived
+        inputs = space.operands(self._rows, space.names) | derived.cases.operands(derived.cases.constant_names)
+        return inputs | derived.evaluate(space, self._rows, wanted=derived.in_text)
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,7 @@ class Place:
 class PlaceReader:
     def __init__(self, problem: Problem) -> None:
         self._space, self._derived = problem.space, problem.derived
-        self._known = dict.fromkeys(self._derived.formulas) | self._space.options
+        self._known = dict.fromkeys(self._derived.formulas) | problem.cases.terms | self._space.options
         self._all_names = [*self._known, *(name for name in self._space.scalars if name not in self._known)]
         self._catalogues = {name: kind for name, kind in self._space.variables.items() if isinstance(kind, Catalogue)}
         self._names = Names(self._all_names)
@@ -112,9 +118,12 @@ class PlaceReader:
         if not name and (is_one_word or re.fullmatch(r"\w+\[\d+\]", subject) or not text.is_legible(subject)):
             raise InputError(f"{where}: {unknown('variable', text.legible(subject), self._all_names)}")
         expression = Expression.read(f"`{name}`" if name else subject, self._known, where)
+        self._derived.cases.check_shared(expression.names, label)
         for used in sorted(expression.names):
             if needs := self._derived.needs.get(used):
                 raise InputError(f"{label} needs {needs[0]!r}, which is no variable, and so is not known before a run.")
+            if self._derived.picks_a_case(used):
+                raise InputError(f"{label} picks one case's value, but a template sees only its own case.")
             if self._derived.functions_behind([used]):
                 raise InputError(f"{label} rests on a Python function, which workers do not get. Write it as text.")
         if (columns := self._shown(expression.tree)) is not None:
@@ -190,6 +199,7 @@ class PlaceReader:
             for name, kind in self._catalogues.items()
             for key, values in kind.properties.items()
         }
+        whole |= dict.fromkeys(self._derived.cases.whole_names, True)
         for name, formula in self._derived.expressions.items():
             whole[name] = _is_whole(formula.tree, formula.text, whole)
         return _is_whole(expression.tree, expression.text, whole)

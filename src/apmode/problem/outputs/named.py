@@ -13,6 +13,7 @@ from apmode.errors import InputError, caution, nearest
 from apmode.expressions.evaluation import Selection
 from apmode.problem.derived import Derived
 from apmode.problem.goals import Constraint
+from apmode.problem.outputs.by_case import blamed, miscounted, with_single_objectives
 from apmode.problem.outputs.readings import Failure, Readings, Unreadable
 from apmode.problem.outputs.values import floats, is_boolean, native, quoted
 from apmode.problem.problem import Problem
@@ -23,8 +24,23 @@ _MISSING = object()
 
 def read_named(problem: Problem, returned: Mapping[str, Any], row: Floats, *, proven: bool) -> Readings:
     """A value that cannot be read fails the design, and the others are kept."""
+    if not problem.cases:
+        return _read_goals(problem, *with_derived(problem, returned, row, proven=proven), row, proven)
+    found, fault = returned, miscounted(problem, returned)
+    if not fault:
+        found, fault = with_derived(problem, with_single_objectives(problem, returned), row, proven=proven)
+    readings = _read_goals(problem, with_single_objectives(problem, found), fault, row, proven)
+    if failure := readings.failures.get(0):
+        readings.failures[0] = blamed(problem, returned, failure)
+        if isinstance(readings.failures[0], Unreadable) and not proven:
+            raise InputError(f"{failure.reason[0].upper()}{failure.reason[1:]}.")
+    return readings
+
+
+def _read_goals(
+    problem: Problem, returned: Mapping[str, Any], fault: Failure | None, row: Floats, proven: bool
+) -> Readings:
     space, outputs = problem.space, problem.outputs
-    returned, fault = with_derived(problem, returned, row, proven=proven)
     extras = {
         str(name): native(value) for name, value in returned.items() if name not in outputs and not space.is_input(name)
     }
@@ -53,6 +69,11 @@ def read_named(problem: Problem, returned: Mapping[str, Any], row: Floats, *, pr
             readings.Y[0, column] = values.item()
         elif limit is None:
             reason = f"the objective {name} has {values.size} values. Return one, such as their mean or their largest"
+            if problem.cases:
+                reason = (
+                    f"the objective {name} differs by case. Optimise a derived value instead, "
+                    f"such as max({name}), mean({name}) or {name}.{problem.cases.names[0]}"
+                )
             readings.failures.setdefault(0, Unreadable(reason))
             if not space.is_input(name):  # A later formula may make one number of them.
                 extras[name] = values.tolist()

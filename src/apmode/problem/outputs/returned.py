@@ -113,6 +113,30 @@ def read_batch(problem: Problem, returned: Any, rows: Floats, *, proven: bool, p
         return failed(problem, Unreadable(str(error).removesuffix(".")), len(rows))
 
 
+def by_name(problem: Problem, returned: Any, count: int | None = None) -> list[dict[str, Any] | Failure]:
+    """One case's outputs as plain data: of one design, or of the `count` that a vectorised function was given."""
+    returned = unwrapped(returned, problem.outputs + problem.reported)
+    if returned is None:
+        returned = Failure("the function returned None", crashed=False)
+    if isinstance(returned, Failure):
+        return [returned] * (count or 1)
+    if count is not None:
+        try:
+            each = _split_columns(problem, returned, count) if isinstance(returned, Mapping) else list(returned)
+        except (InputError, TypeError):
+            each = []
+        if len(each) != count:
+            return [Unreadable(f"the function returned {quoted(returned)}, not a result for each of {count}")] * count
+        return [by_name(problem, own)[0] for own in each]
+    if isinstance(returned, Mapping):
+        return [native(dict(returned))]
+    values, names = cells(returned), problem.reported
+    # A row could hold the goals, or what they are derived from, unless there is only one of those.
+    if len(values) != len(names) or (problem.derives_goals and len(names) > 1):
+        return [Unreadable(f"the function returned {quoted(returned)}. Return a dict with {', '.join(names)}")]
+    return [native(dict(zip(names, values, strict=True)))]
+
+
 def with_learned_objectives(problem: Problem, readings: Readings) -> Problem:
     """The problem with its number of objectives, once an evaluation shows it."""
     if problem.objectives or not any(_shows_width(problem, readings, at) for at in range(len(readings.Y))):
