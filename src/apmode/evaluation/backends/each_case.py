@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from apmode.evaluation.backends.base import Backend
+from apmode.evaluation.models.reading.report import Report
 from apmode.evaluation.tasks import Job
 from apmode.problem.outputs import Failure
 from apmode.problem.outputs.by_case import fault_in, in_case, joined
@@ -34,6 +35,7 @@ class _Progress:
     waiting: deque[str] = field(default_factory=deque)
     n_running: int = 0
     has_started: bool = False
+    report: Report = field(default_factory=Report)  # Says where a program put the first case's outputs.
 
     def lacking(self, case: str) -> list[int]:
         """Once a case has crashed the design has failed, so it is spared the cases that have not started."""
@@ -103,6 +105,8 @@ class EachCase(Backend[Job]):
     def _note(self, job: Job, outcome: object) -> None:
         progress, places = self._owners.pop(id(job))
         progress.n_running -= 1
+        if isinstance(outcome, Report) and job.case == self._problem.cases.names[0]:
+            progress.report.origins = outcome.origins
         usable = {}
         results = by_name(self._problem, outcome, len(places) if self._vectorized else None)
         for at, result in zip(places, results, strict=True):
@@ -117,6 +121,9 @@ class EachCase(Backend[Job]):
 
     def _outcome(self, progress: _Progress) -> object:
         outcomes = [self._joined(results) for results in progress.results]
+        if progress.report.origins and not isinstance(outcomes[0], Failure):
+            progress.report.update(outcomes[0])
+            return progress.report
         return outcomes if self._vectorized else outcomes[0]
 
     def _joined(self, results: dict[str, Outputs | Failure]) -> Outputs | Failure:
