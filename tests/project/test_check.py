@@ -6,7 +6,8 @@ import sys
 import pytest
 from support import write
 
-from apmode.project.duration import in_words, schedule
+from apmode.data.outlook import in_words
+from apmode.project.duration import schedule
 from apmode.project.problem_file import ProblemFile
 
 PROBLEM = f"""

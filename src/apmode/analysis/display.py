@@ -100,11 +100,19 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def spent_on_levels(record: Record) -> str:
+    """Empty without a fidelity, where the evaluations and the budget count the same."""
+    if not record.problem.space.fidelity:
+        return ""
+    evaluations = counted(int(record.paid_for.sum()), "evaluation")
+    return f"{evaluations} at a cost of {round(record.spent, 2):,.10g} of the budget of {record.settings.budget:,}"
+
+
 def headline(front: Designs) -> str:
     record = front.record
     found = "best design" if len(record.problem.objectives) == 1 else "optimal trade-off"
     failed = f" ({len(record.failures):,} failed)" if record.failures else ""
-    spent = counted(int(record.paid_for.sum()), "evaluation")
+    spent = spent_on_levels(record) or counted(int(record.paid_for.sum()), "evaluation")
     name, seed = record.settings.algorithm["name"], record.settings.seed
     amount = counted(len(front.ids), found) if len(front.ids) else "No designs"
     estimated = " Values are estimates, ± one standard error." if record.settings.noisy and len(front.ids) else ""

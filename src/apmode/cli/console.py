@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from apmode.io.streams import encodable
@@ -67,18 +67,18 @@ def _as_printed(cell: str | Text) -> Text:
 
 
 @contextmanager
-def progress_bar(unit: str) -> Iterator[Callable[[int, int, str], None]]:
-    """Yields a function of (done, total, note). The bar shows only on a terminal."""
+def progress_bar(unit: str, *, estimates: bool = True) -> Iterator[Callable[[int, int, str], None]]:
+    """Yields a function of (done, total, note). The bar shows only on a terminal. It `estimates` from the rate."""
     from rich import progress
 
     out = console(stderr=True)
     columns = (
-        progress.BarColumn(),
+        progress.BarColumn(40 if estimates else 10),
         progress.MofNCompleteColumn(),
         unit,
         progress.TimeElapsedColumn(),
-        progress.TimeRemainingColumn(),
-        progress.TextColumn("{task.description}", markup=False),
+        *([progress.TimeRemainingColumn()] if estimates else []),
+        progress.TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold")),
     )
     with progress.Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as bar:
         task = bar.add_task("", total=None)

@@ -15,20 +15,30 @@ Target = Annotated[Path | None, typer.Option("--to", "--out", metavar="FILE", he
 
 def status(store: options.StorePath) -> None:
     """Show how far a run is, and its best designs so far."""
+    from apmode.analysis.display import counted, spent_on_levels
     from apmode.analysis.loading import load
     from apmode.cli.summary import print_summary, spending
+    from apmode.data.outlook import in_words
     from apmode.data.status import RUNNING, has_outcome
     from apmode.data.store.lock import is_being_written
-    from apmode.data.store.reading import locate
+    from apmode.data.store.reading import last_outlook, locate
 
+    was_running = is_being_written(locate(store))  # A run that ends while it is read was not cut off.
     result = load(store)
-    record = result.record
+    record, outlook = result.record, last_outlook(locate(store))
+    is_running = result.stop == "unfinished" and (was_running or is_being_written(locate(store)))
     handed_out = int(has_outcome(record.status, RUNNING).sum())
-    waiting = f"; {handed_out:,} designs await results" if handed_out and result.stop == "unfinished" else ""
-    state = "Running" if is_being_written(locate(store)) else "Not running"
-    spent = spending(record.spent, record.settings.budget)
-    say(f"{state}: {spent} in {record.seconds:,.0f} s{waiting}.")
-    print_summary(result)
+    spent = spent_on_levels(record) or spending(record.spent, record.settings.budget)
+    line = f"{'Running' if is_running else 'Not running'}: {spent} in {in_words(record.seconds)}"
+    if result.stop != "unfinished":
+        say(f"{line}.")
+    elif outlook:
+        say(f"{line}; {outlook}." if is_running else f"{line}. It was cut off. Start it as before to resume.")
+    elif handed_out:
+        say(f"{line}; {counted(handed_out, 'design')} {'awaits' if handed_out == 1 else 'await'} results.")
+    else:
+        say(f"{line}; no design awaits a result. Ask for more to go on.")
+    print_summary(result, state_is_told=True)
 
 
 def pick(

@@ -17,6 +17,7 @@ from apmode.errors import EvaluationError, InputError
 
 if TYPE_CHECKING:
     from apmode.data.ledger import Ledger
+    from apmode.data.outlook import Outlook
     from apmode.evaluation.models.program_inputs import ProgramInputs
     from apmode.project.check import Probe
     from apmode.project.duration import Schedule
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 MOST_LINES = 40  # Of each template.
 WIDEST_LINE = 400
+MOST_RANKED = 20_000  # Results. Of more, the front takes too long to find for a progress line.
 
 
 def init(
@@ -190,7 +192,7 @@ def _show_origins(file: "ProblemFile", probe: "Probe") -> None:
 
 def _show_duration(file: "ProblemFile", planned: "Schedule", seconds: float) -> None:
     from apmode.analysis.display import counted
-    from apmode.project.duration import in_words
+    from apmode.data.outlook import in_words
 
     say(f"One evaluation, of the central design, took {in_words(seconds)}.")
     total, workers = planned.rounds * seconds, counted(planned.workers, "worker")
@@ -257,12 +259,14 @@ def run(
         with (
             Interrupts([signal.SIGINT, signal.SIGTERM]) as interrupts,
             file.optimizer(out / STORE_NAME, encoding=encoding, decimal=decimal) as optimizer,
-            progress_bar("evaluations") as show,
+            progress_bar("of the budget" if file.problem.space.fidelity else "evaluations", estimates=False) as show,
         ):
             session = session_of(optimizer)
 
-            def watch() -> None:
-                show(int(session.ledger.spent), optimizer.budget, _progress_note(session.ledger))
+            def watch(outlook: "Outlook | None" = None) -> None:
+                show(
+                    int(session.ledger.spent), optimizer.budget, _progress_note(session.ledger, outlook, file.run.noisy)
+                )
 
             if retry_failed:
                 say(f"Failed designs to run again: {requeue_failed(session):,}.", stderr=True)
@@ -276,6 +280,7 @@ def run(
             watch()
             driver = Driver(optimizer, evaluator, limits, interrupts, asynchronous=file.run.asynchronous, watch=watch)
             driver.run()
+            watch()
         result = optimizer.result()
         finish(result, out)
     driver.raise_if_only_crashes()
@@ -289,8 +294,21 @@ def run(
         raise typer.Exit(Exit.NOTHING_FEASIBLE if result.closest else Exit.FAILED)
 
 
-def _progress_note(ledger: "Ledger") -> str:
+def _progress_note(ledger: "Ledger", outlook: "Outlook | None", is_noisy: bool) -> str:
+    from apmode.analysis.display import show
+    from apmode.analysis.front import non_dominated
+
     space = ledger.problem.space
     levels = enumerate(space.fidelity.options[::-1] if space.fidelity else ())
-    notes = [f"{len(ledger.finished_ids(source=at))} at {space.fidelity_name} = {level}" for at, level in levels]
+    notes = [str(outlook)] if outlook else []
+    if ledger.n_succeeded and not is_noisy and ledger.n_finished <= MOST_RANKED:  # Under noise a draw proves nothing.
+        ids = ledger.finished_ids()
+        F, violation = ledger.merits(ids[~ledger.status["outside"][ids]])
+        if not len(F := F[violation == 0]):
+            notes.append("none feasible")
+        elif F.shape[1] == 1:
+            notes.append(f"best {show(float(F.min() * ledger.problem.signs[0]))}")
+        else:
+            notes.append(f"front of {non_dominated(F).sum():,}")
+    notes += [f"{len(ledger.finished_ids(source=at))} at {space.fidelity_name} = {level}" for at, level in levels]
     return ", ".join(notes + [f"{len(ledger.failures)} failed"] * bool(ledger.failures))

@@ -11,7 +11,7 @@ from apmode.analysis.designs import Designs
 from apmode.analysis.reasons import by_reason
 from apmode.analysis.result import Result
 from apmode.cli.console import print_table, say
-from apmode.data.record import Record
+from apmode.data.record import Record, Stop
 from apmode.errors import InputError
 from apmode.io.writing import FileInUse
 from apmode.report.page import write_report
@@ -35,10 +35,11 @@ def finish(result: Result, folder: Path) -> None:
     say(f"Front:  {front}\nReport: {report}")
 
 
-def print_summary(result: Result) -> None:
+def print_summary(result: Result, *, state_is_told: bool = False) -> None:
     record = result.record
     say(display.headline(result), "bold")
-    say(result.reason)
+    if reason := result.reason.replace(Stop.UNFINISHED.explanation, "").strip() if state_is_told else result.reason:
+        say(reason)
     if suggested := picks.suggestions(result.minimised, record.problem):
         print_designs(record, {label: result.ids[at] for label, at in suggested.items()})
     elif (closest := record.closest_id()) is not None:

@@ -1,9 +1,11 @@
 """Feeds an optimizer's designs to an evaluator, and their results back, until something says stop."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Callable
 
+from apmode.data.outlook import Outlook
 from apmode.data.record import Stop
 from apmode.errors import EvaluationError, InputError
 from apmode.evaluation.placement import Evaluator
@@ -12,11 +14,14 @@ from apmode.problem.outputs import Failure, Unreadable
 from apmode.run.interrupts import Interrupts
 from apmode.run.optimizer import Optimizer, session_of
 from apmode.run.outages import OutageWatch
+from apmode.run.pace import Pace
 from apmode.run.stopping import Limits, Stopper
+
+_OUTLOOK_SECONDS = 1.0  # Between two outlooks, at least.
 
 
 class Driver:
-    """One run of an optimizer. `watch` is called whenever results have arrived."""
+    """One run of an optimizer. `watch` is told how it stands, about once a second."""
 
     def __init__(
         self,
@@ -26,7 +31,7 @@ class Driver:
         interrupts: Interrupts,
         *,
         asynchronous: bool = False,
-        watch: Callable[[], object] = lambda: None,
+        watch: Callable[[Outlook], object] = lambda _: None,
     ) -> None:
         self._session, self._interrupts = session_of(optimizer), interrupts
         self._evaluator, self._backend = evaluator, evaluator.backend
@@ -37,6 +42,8 @@ class Driver:
         self._control: Job | None = None
         self._backlog: deque[Job] = deque()
         self._last_generation = optimizer.n_evaluations
+        self._pace = Pace(optimizer, limits.time_limit, asynchronous=asynchronous)
+        self._outlook_due, self._published = 0.0, (-1, -1, -1)
 
     def run(self) -> None:
         """Leaves the reason for stopping in the optimizer."""
@@ -65,6 +72,7 @@ class Driver:
                 self._submit()
             if not self._backend.n_running:
                 return stop or Stop.BUDGET
+            self._look_ahead()
             # After a stop, evaluations under way are paid for, so wait for them.
             self._report(self._collect())
             if self._outages.is_outage:
@@ -72,6 +80,20 @@ class Driver:
             if not stop and (stop := self._stopper.after_evaluation() or self._end_of_generation()):
                 self._backend.withdraw()
         return Stop.INTERRUPTED
+
+    def _look_ahead(self) -> None:
+        if (now := time.monotonic()) < self._outlook_due:
+            return
+        self._outlook_due = now + _OUTLOOK_SECONDS
+        workers, n_running = self._backend.capacity(), self._backend.n_running
+        outlook = self._pace.outlook(workers, n_running)
+        # While evaluations of hours run, the store is left alone.
+        if (state := (workers, n_running, self._session.ledger.n_finished)) != self._published:
+            if workers != self._published[0] and not self._evaluator.takes_batches:
+                self._pace.advise(workers)
+            self._session.publish(outlook)
+            self._published = state
+        self._watch(outlook)
 
     def _submit(self) -> None:
         backend = self._backend
@@ -110,7 +132,7 @@ class Driver:
                 self._session.accept(job.ids, outcome, is_batch=self._evaluator.vectorized, patient=True)
                 self._outages.note(job.ids)
         if finished:
-            self._watch()
+            self._pace.note_result()
 
     def _end_of_generation(self) -> Stop | None:
         if self._outages.suspect:  # An outage must not pass for a stall.

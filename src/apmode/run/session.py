@@ -11,6 +11,7 @@ import numpy as np
 from apmode.analysis.result import Result
 from apmode.arrays import Ints
 from apmode.data.ledger import Ledger
+from apmode.data.outlook import Outlook
 from apmode.data.record import DIGITS_OF_COST, Record, Settings, Stop
 from apmode.data.related import Related, are_same
 from apmode.data.sitting import Sitting
@@ -73,6 +74,10 @@ class Session:
     @property
     def population(self) -> int:
         return self._search.generation_size
+
+    @property
+    def settings(self) -> Settings:
+        return self._search.settings
 
     @property
     def pending(self) -> Batch:
@@ -145,6 +150,10 @@ class Session:
         self.sittings += (sitting,)
         if self._store:
             self._store.save_sittings(self.sittings)
+
+    def publish(self, outlook: Outlook) -> None:
+        if self._store:
+            self._store.save_outlook(outlook, self._seconds())
 
     def result(self) -> Result:
         return Result(self._record(*self._search.outlook()))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from apmode.data.notes import Notes
+from apmode.data.outlook import Outlook
 from apmode.data.record import Record, Settings, Stop
 from apmode.data.related import Related
 from apmode.data.sitting import Sitting
@@ -71,6 +72,13 @@ def read(path: Path) -> tuple[Record, dict[str, Any]] | None:
             return record, checkpoint
         except (InputError, ValueError, KeyError, TypeError, IndexError, EOFError) as error:
             raise schema.damaged(path, error) from error
+
+
+def last_outlook(path: Path) -> Outlook | None:
+    """None if the run was last driven by ask and tell."""
+    with schema.explained(path, "read"), snapshot(real_path(path)) as connection:
+        found = connection.execute("SELECT value FROM run WHERE key = 'outlook'").fetchone()
+        return Outlook(**from_json(found[0])) if found else None
 
 
 def replaced_entries(path: Path) -> list[tuple[bytes, bytes | None, bool]]:

@@ -12,6 +12,7 @@ from typing import Any
 
 from apmode.arrays import Floats, Ints
 from apmode.data.notes import NO_NOTES
+from apmode.data.outlook import Outlook
 from apmode.data.record import Record, Settings
 from apmode.data.related import Related, are_same
 from apmode.data.sitting import Sitting
@@ -87,6 +88,7 @@ class Store:
                 _put(db, came_from=record.came_from)
             if not self._has_written:
                 db.execute("DELETE FROM checkpoint")  # An earlier release's state may have other parts.
+                db.execute("DELETE FROM run WHERE key = 'outlook'")
                 self._write_related(db, record)
             if record.notes is not self._notes and (record.notes.texts or record.notes.chosen is not None):
                 _put(db, notes=record.notes.to_data())
@@ -150,6 +152,10 @@ class Store:
     def save_sittings(self, sittings: tuple[Sitting, ...]) -> None:
         with self._transaction(self._problem) as db:
             _put(db, sittings=[sitting._asdict() for sitting in sittings])
+
+    def save_outlook(self, outlook: Outlook, seconds: float) -> None:
+        with self._transaction(self._problem) as db:
+            _put(db, outlook=outlook._asdict(), seconds=seconds)
 
     def save_summary(self, record: Record) -> None:
         if self._lock:
