@@ -92,7 +92,8 @@ class _RowReader:
     def __init__(self, table: Table, problem: Problem, outputs: set[str], own: dict[str, str], decimal: str | None):
         space = problem.space
         self._variables, self._outputs, self._own = space.scalars, outputs, own
-        self._limited = set(problem.outputs[len(problem.objectives) :]) - space.scalars.keys()
+        objectives = {goal.name for goal in problem.objectives}
+        self._arrays = {*problem.outputs, *problem.reported} - objectives - space.scalars.keys()
         self._optional = {header for name in space.conditions for header in space.headers(name)}
         self._choices = {name: kind for name, kind in self._variables.items() if isinstance(kind, Choice)}
         by_kind = {id(kind): kind for kind in self._choices.values()}  # The columns of a list share theirs.
@@ -128,7 +129,7 @@ class _RowReader:
                 continue
             elif name in self._outputs and name not in self._variables and fold(cell) in _FAILURE_WORDS:
                 failure = failure or f"{name} is marked {cell.strip()!r}"
-            elif name in self._limited and (cell.lstrip().startswith("[") or ";" in cell):  # An array with a limit.
+            elif name in self._arrays and (cell.lstrip().startswith("[") or ";" in cell):  # Limited, or in a formula.
                 parts = split_list(from_cell(cell.strip()), 0)
                 values[name] = [self._number(part, where) if part else math.nan for part in parts]
                 if any(map(math.isnan, values[name])):
@@ -190,6 +191,10 @@ class _RowReader:
         return {name: matches[0]} if matches else {}
 
     def _extra(self, cell: str, where: str) -> Any:
+        if cell.startswith("[") and ", " in cell:  # An array, as we export it.
+            numbers = [parse_number(part, ".") for part in split_list(cell, 0)]
+            if None not in numbers:
+                return numbers
         readings = self._readings(cell) if not cell.startswith("'") else set()
         return readings.pop() if len(readings) == 1 else _legible(from_cell(cell.strip()), where)
 

@@ -17,6 +17,7 @@ from apmode.io.toml import read_toml
 from apmode.problem.design_reading import read_settings
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Catalogue, Choice, Fidelity, Integer, Permutation, Real, Variable
+from apmode.project.measured import read_data
 from apmode.project.schema import EvaluateSection, FileContent, RunSection, VariableEntry, validate
 from apmode.run.initial import DesignFile
 from apmode.run.optimizer import Optimizer
@@ -43,7 +44,10 @@ class ProblemFile:
             content = validate(data)
             variables = {name: _variable(name, entry, path.parent) for name, entry in content.variables.items()}
             problem = Problem.define(variables, content.objectives, content.constraints, rules=content.rules)
-            problem = problem.with_derived(content.derived, content.outputs).with_targets(content.targets)
+            for name in content.data.keys() & {*content.derived, *content.outputs, *variables}:
+                raise InputError(f"{name!r} is in [data], and names something else too. Rename one.")
+            arrays = {name: read_data(name, entry, path.parent) for name, entry in content.data.items()}
+            problem = problem.with_derived(arrays | content.derived, content.outputs).with_targets(content.targets)
             _check_outputs(content)
             problem = problem.with_units(
                 {name: entry["unit"] for name, entry in content.outputs.items() if "unit" in entry}

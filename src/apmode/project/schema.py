@@ -71,6 +71,7 @@ class FileContent(_Section):
     targets: dict[str, float] = {}
     rules: list[str] = []
     derived: dict[str, str] = {}
+    data: dict[str, dict[str, Any]] = {}
     outputs: dict[str, dict[str, Any]] = {}
     evaluate: EvaluateSection = EvaluateSection()
     run: RunSection = RunSection()
@@ -90,6 +91,7 @@ _EXAMPLES = {
     "targets": "mass = 250",
     "rules": 'rules = ["a + b <= 1"], above the first [section]',
     "outputs": 'drag = { file = "forces.csv", column = "Cd" }',
+    "data": 'measured = { file = "test.csv", column = "gain" }',
     "derived": 'glide = "CL / CD"',
     "when": 'when = "ribs > 0"',
     "catalogue": 'catalogue = "metals.csv"',

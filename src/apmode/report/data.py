@@ -17,12 +17,14 @@ from apmode.analysis.result import Result
 from apmode.arrays import Ints
 from apmode.io.tables import free_name, to_cell
 from apmode.problem.variables import Choice, Integer, Permutation, Real
+from apmode.report.curves import curve_names, curves
 
 MOST_LISTED = 20_000
 MOST_CELLS = 300_000
 MOST_DRAWN = 1500
 MOST_BACKDROP = 800
 PACKED_FROM = 2000
+MOST_EXTRAS = 6  # More outputs that are no goals are folded away.
 
 NEAR = 0.02  # Of the range between the bounds, on the variable's own scale.
 NEARLY_ALL = 0.95
@@ -40,7 +42,8 @@ def page_data(
     listed = np.union1d(listed, np.flatnonzero(is_named))
     ids = result.ids[listed]
 
-    described = _describe(result, ids)
+    long = curve_names(record, ids)
+    described = _describe(result, ids, long)
     places, is_off_scale, off_scale = pinned(result)
     for at in np.flatnonzero(is_off_scale.any(axis=0)).tolist():
         described[problem.objectives[at].name]["pinned"] = places[listed, at].tolist()
@@ -67,16 +70,20 @@ def page_data(
         "family": _family_of(ids, families).tolist(),
         "exemplars": [int(np.argmax(ids == id)) for id in exemplars],
         "picks": [{"label": show(label), "row": int(np.argmax(ids == id))} for label, id in picks.items()],
+        "curves": curves(record, long, ids, np.flatnonzero(is_named[listed])) if long else [],
         "backdrop": backdrop.T.tolist(),
     }
 
 
-def _describe(result: Result, ids: Ints) -> dict[str, dict[str, Any]]:
-    """The columns by name, objectives first."""
+def _describe(result: Result, ids: Ints, long: list[str]) -> dict[str, dict[str, Any]]:
+    """The columns by name, objectives first. A `long` array has one only under a limit: its worst element."""
     record, problem = result.record, result.record.problem
     roles = dict.fromkeys(problem.outputs, "constraint") | dict.fromkeys(problem.space.scalars, "variable")
     roles |= {objective.name: objective.direction for objective in problem.objectives}
-    columns = Designs(record, ids).columns()
+    columns = {
+        name: values for name, values in Designs(record, ids).columns().items() if name not in long or name in roles
+    }
+    columns |= {name: record.estimates.Y[ids, at].tolist() for at, name in enumerate(problem.outputs) if name in long}
     names = dict.fromkeys([objective.name for objective in problem.objectives] + list(columns))
     options = {name: kind.options for name, kind in problem.space.scalars.items() if isinstance(kind, Choice)}
     described = {name: _column(name, roles.get(name, "extra"), columns[name], options.get(name, ())) for name in names}
@@ -95,6 +102,9 @@ def _describe(result: Result, ids: Ints) -> dict[str, dict[str, Any]]:
                 described[header]["order"] = show(name)
             elif isinstance(kind, Real | Integer) and kind.low < kind.high and roles[header] == "variable":
                 described[header] |= {"bounds": [float(kind.low), float(kind.high)], "log": bool(kind.log)}
+    extras = [column for column in described.values() if column["role"] == "extra"]
+    for column in extras if len(extras) > MOST_EXTRAS else ():
+        column["folded"] = True
     for name, seat in seats(result).items():
         described[name]["seat"] = seat._asdict()
     return described

@@ -32,7 +32,7 @@ from apmode.report.pictures import lay_out
 MOST_REASONS = 20
 MOST_IDS = 8
 MOST_COMPARED = 12  # Variables beside the baseline.
-SCRIPTS = ("state", "scales", "download", "pins", "scatter", "focus", "parallel", "table", "compare", "main")
+SCRIPTS = ("state", "scales", "download", "pins", "scatter", "focus", "parallel", "table", "compare", "curves", "main")
 
 
 def write_report(result: Result, path: str | PathLike[str], *, title: str | None = None) -> None:

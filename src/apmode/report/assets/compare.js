@@ -69,7 +69,7 @@ function setUpCompare() {
     const isShown = (column) => count < 2 || !onlyDifferences.checked || state.pins.some((row) => differs(column, row, state.pins[0]));
     table.tHead.replaceChildren();
     table.tHead.insertRow().append(element("td", ""), ...state.pins.map(head));
-    table.tBodies[0].replaceChildren(...(count ? readableColumns.filter(isShown).map(line) : []));
+    table.tBodies[0].replaceChildren(...(count ? readableColumns.filter((column) => isShown(column) && !isFolded(column)).map(line) : []));
   }
 
   onlyDifferences.onchange = draw;

@@ -5,7 +5,7 @@ const pickLabels = (row) => data.picks.filter((pick) => pick.row === row).map((p
 function drawDesign(row) {
   byId("focus-id").textContent = idText(row);
   byId("focus").replaceChildren(
-    ...readableColumns.map((column) => {
+    ...readableColumns.filter((column) => !isFolded(column)).map((column) => {
       const pair = element("div", "", { className: isObjective(column) ? "objective" : "" });
       const name = element("dt", labelled(column));
       if (column.limit) name.append(element("small", ` ${column.limit}`));

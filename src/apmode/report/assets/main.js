@@ -20,8 +20,13 @@ for (const link of document.querySelectorAll('a[href^="#"]')) {
 }
 
 if (byId("front")) [setUpFocus, setUpScatter, setUpParallel, setUpFamilies].forEach((setUp) => setUp());
-if (byId("best")) drawDesign(state.focus);
+if (byId("best")) views.push(() => drawDesign(state.focus));
 if (byId("designs")) [setUpTable, setUpCompare].forEach((setUp) => setUp());
+if (byId("curves")) setUpCurves();
+for (const box of document.querySelectorAll(".unfold")) {
+  box.onchange = () => update({ isUnfolded: box.checked });
+  views.push(() => (box.checked = state.isUnfolded));
+}
 update({ pins: pinsInAddress() });
 window.addEventListener("hashchange", () => String(pinsInAddress()) === String(state.pins) || update({ pins: pinsInAddress() }));
 document.body.dataset.ready = "true";

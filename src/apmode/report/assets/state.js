@@ -7,13 +7,14 @@ const FAMILY_COLOURS = ["#1f6fb4", "#e8710a", "#1a9870", "#b5499b", "#8a6d1f", "
 const FADED = "#d5dae0";
 const INK = "#1c2530";
 
-const state = { ranges: new Map(), family: null, sought: null, focus: data.picks[0]?.row ?? 0, pins: [], selected: [], passes: [] };
+const state = { ranges: new Map(), family: null, sought: null, focus: data.picks[0]?.row ?? 0, pins: [], selected: [], passes: [], isUnfolded: false };
 const views = [];
 
 const byId = (id) => document.getElementById(id);
 const rowOf = (id) => data.ids.indexOf(id);
 const idText = (row) => `${data.idName} ${data.ids[row]}`;
 const isObjective = (column) => ["min", "max"].includes(column.role);
+const isFolded = (column) => Boolean(column.folded) && !state.isUnfolded;
 const colourOf = (row) => FAMILY_COLOURS[data.family[row] % FAMILY_COLOURS.length];
 
 // A long column comes as doubles in base 64.

@@ -29,6 +29,7 @@ function setUpTable() {
     const pages = Math.max(1, Math.ceil(rows.length / PAGE_SIZE));
     page = Math.min(page, pages - 1);
     heads.forEach((head, at) => (head.ariaSort = at !== order.at ? "none" : order.sign > 0 ? "ascending" : "descending"));
+    heads.forEach((head, at) => (head.hidden = isFolded(columns[at])));
     table.tBodies[0].replaceChildren(
       ...rows.slice(page * PAGE_SIZE, (page + 1) * PAGE_SIZE).map((row) => {
         const line = element("tr", "", { className: row === state.focus ? "focus" : "", onclick: () => update({ focus: row }) });
@@ -36,7 +37,7 @@ function setUpTable() {
         const [head, id] = [element("th", "", { scope: "row" }), element("button", data.ids[row], { className: "show", ariaLabel: `Show ${idText(row)}` })];
         id.dataset.place = `show ${row}`;
         head.append(pinButton(row, `table ${row}`), id);
-        line.append(head, ...columns.slice(1).map((column) => element("td", cellText(column, row))));
+        line.append(head, ...columns.slice(1).map((column) => element("td", cellText(column, row), { hidden: isFolded(column) })));
         return line;
       }),
     );
