@@ -16,7 +16,12 @@ FLOOR_TESTS := $(addprefix tests/,compiled models acquisition algorithms/test_co
 	problem/test_space.py problem/test_units.py problem/test_returned_values.py problem/test_regions.py \
 	project/test_kinds_of_variables.py data/test_store.py evaluation/test_changing_workers.py)
 
-.PHONY: demo docs test test-programs test-docs test-floors test-install lint benchmark-tools
+# Where Windows differs: files, processes, the store and the command line.
+WINDOWS_TESTS := $(addprefix tests/,io cli lab project run/test_provenance.py \
+	$(addprefix evaluation/test_,processes.py programs.py running_steps.py writing_inputs.py) \
+	$(addprefix data/test_,store.py shared_file_systems.py integrity.py status_and_measurements.py))
+
+.PHONY: demo docs test test-programs test-docs test-floors test-install test-windows lint benchmark-tools
 
 demo: $(VENV)/has-apmode
 	$(BIN)/apmode run examples/disc_brake/problem.toml --out out/disc_brake
@@ -44,6 +49,10 @@ test-docs: docs $(VENV)/has-test
 # On the lowest versions that pyproject.toml allows. Two numbas would keep overwriting one cache.
 test-floors: $(FLOORS)/floors.txt
 	NUMBA_CACHE_DIR="$(abspath $(FLOORS))/kernels" $(FLOORS)/$(SCRIPTS)/python $(PYTEST) $(FLOOR_TESTS)
+
+# Under Wine, which must be installed, as must micromamba.
+test-windows:
+	PYTHON=$(PYTHON) .ci/windows $(WINDOWS_TESTS)
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ import tempfile
 import threading
 import time
 from contextlib import closing
-from pathlib import Path, PureWindowsPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
 from support import ROOT, UNIT, line, start_python, wait_until
@@ -255,12 +255,12 @@ def test_readers_see_whole_moments_of_a_busy_run_on_nfs(store, on_nfs):
 @pytest.mark.parametrize(
     ("path", "expected"),
     [
-        (Path("/tmp/run.db"), True),
-        (Path("/home/a/run.db"), False),
-        (Path("/homework/run.db"), True),
-        (Path("/scratch/run.db"), False),
-        (Path("/new/run.db"), False),
-        (Path("/Users/run.db"), True),
+        (PurePosixPath("/tmp/run.db"), True),
+        (PurePosixPath("/home/a/run.db"), False),
+        (PurePosixPath("/homework/run.db"), True),
+        (PurePosixPath("/scratch/run.db"), False),
+        (PurePosixPath("/new/run.db"), False),
+        (PurePosixPath("/Users/run.db"), True),
         (PureWindowsPath("c:/run.db"), True),
         (PureWindowsPath(r"\\?\C:\run.db"), True),
         (PureWindowsPath("Z:/run.db"), False),

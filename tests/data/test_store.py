@@ -1,3 +1,4 @@
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -26,13 +27,14 @@ def store(tmp_path):
 
 
 def test_load_gives_back_the_whole_result(tmp_path):
-    result = apmode.optimize(model, VARIABLES, budget=75, seed=1, store=tmp_path / "a?#%.db", **GOALS)
-    loaded = apmode.load(tmp_path / "a?#%.db")
+    store = tmp_path / ("a#%.db" if os.name == "nt" else "a?#%.db")  # Windows allows no ? in a name.
+    result = apmode.optimize(model, VARIABLES, budget=75, seed=1, store=store, **GOALS)
+    loaded = apmode.load(store)
     assert result.n_failed > 0
     for name in ("designs", "failures", "history", "seed", "stop", "n_evaluations"):
         assert getattr(loaded, name) == getattr(result, name)
     assert np.array_equal(loaded.population.ids, result.population.ids)
-    assert [path.name for path in tmp_path.iterdir()] == ["a?#%.db"]
+    assert list(tmp_path.iterdir()) == [store]
 
 
 def test_interrupted_twice_and_resumed_in_new_processes(tmp_path):

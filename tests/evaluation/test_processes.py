@@ -183,8 +183,13 @@ def test_ctrl_break_stops_a_run_that_listens_for_sigterm(monkeypatch):
     assert interrupts.received == signal.SIGBREAK and signal.getsignal(signal.SIGBREAK) == signal.SIG_DFL
 
 
+WINE_EXPANDS = pytest.mark.xfail("WINEPREFIX" in os.environ, reason="Wine's cmd expands an escaped %")
+
+
 @windows
-@pytest.mark.parametrize("option", ["a b & echo c", "%PATH%", "!PATH!^", "(a|b)>c", "k=1,2"])
+@pytest.mark.parametrize(
+    "option", ["a b & echo c", pytest.param("%PATH%", marks=WINE_EXPANDS), "!PATH!^", "(a|b)>c", "k=1,2"]
+)
 def test_a_real_batch_file_receives_text(tmp_path, monkeypatch, option):
     write(tmp_path / "report.py", "import json, sys; print(json.dumps({'a': 1, 'got': sys.argv[1:]}))")
     write(tmp_path / "solve.bat", f'@"{sys.executable}" "%~dp0report.py" %*\n')

@@ -81,7 +81,8 @@ def test_a_worker_that_dies_costs_only_its_own_evaluation(workers, tmp_path):
     result = apmode.optimize(
         sometimes_dies, UNIT, initial=[[0.25]], budget=20, seed=1, workers=workers, timeout=timeout
     )
-    assert [failure.reason for failure in result.failures] == ["the worker process was ended by SIGKILL"]
+    ended = "exited with code 9" if os.name == "nt" else "was ended by SIGKILL"
+    assert [failure.reason for failure in result.failures] == [f"the worker process {ended}"]
     assert result.n_evaluations == len((tmp_path / "calls").read_text()) == 20
 
 

@@ -1,5 +1,6 @@
 """Files as people save them give the clean file's result, or a message that names the cause."""
 
+import os
 import sys
 
 import pytest
@@ -107,7 +108,7 @@ def test_problem_files_and_templates_from_windows(tmp_path, encoding):
     )
     apmode.optimize(program, {"x": (0.5, 0.5)}, objectives={"a": "min"}, budget=1)
     written = (tmp_path / "evaluations" / "000000" / "in.txt").read_bytes()
-    assert written == "* 5 µF\nx = 0.5\n".encode("cp1252" if encoding == "cp1252" else "utf-8")
+    assert written == f"* 5 µF{os.linesep}x = 0.5{os.linesep}".encode("cp1252" if encoding == "cp1252" else "utf-8")
 
 
 def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
