@@ -128,6 +128,7 @@ def _show_problem(file: "ProblemFile") -> None:
     goals = file.problem
     counts = {"variable": goals.space.names, "objective": goals.objectives, "constraint": goals.constraints}
     counts |= {"rule": goals.rules} if goals.rules else {}
+    counts |= {"case": goals.cases.names} if goals.cases else {}
     say(f"{file.path} is valid: {', '.join(counted(len(some), noun) for noun, some in counts.items())}.", "bold")
     if (cluster := file.cluster) and file.run.workers is None:
         jobs = f"{counted(cluster.jobs, 'job')} of {counted(cluster.cores, 'core')} and {cluster.memory}"
@@ -138,6 +139,8 @@ def _show_inputs(inputs: "ProgramInputs") -> None:
     from apmode.analysis.display import counted
     from apmode.project.check import changed_lines, command_lines
 
+    if cases := inputs.problem.cases.names:
+        say(f"The cases are {', '.join(cases)}, and values are listed in that order. These inputs are the first's.")
     for name, lines in changed_lines(inputs).items():
         say(f"\n{name}: {counted(len(lines), 'line')} filled in", "bold")
         for number, before, after in lines[:MOST_LINES]:

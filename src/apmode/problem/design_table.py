@@ -1,8 +1,10 @@
 """Reads designs and their outputs from a CSV file or a workbook, as the values of a problem and in its units."""
 
+import json
 import math
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -94,6 +96,7 @@ class _RowReader:
         self._variables, self._outputs, self._own = space.scalars, outputs, own
         objectives = {goal.name for goal in problem.objectives}
         self._arrays = {*problem.outputs, *problem.reported} - objectives - space.scalars.keys()
+        self._has_cases = bool(problem.cases)
         self._optional = {header for name in space.conditions for header in space.headers(name)}
         self._choices = {name: kind for name, kind in self._variables.items() if isinstance(kind, Choice)}
         by_kind = {id(kind): kind for kind in self._choices.values()}  # The columns of a list share theirs.
@@ -129,6 +132,8 @@ class _RowReader:
                 continue
             elif name in self._outputs and name not in self._variables and fold(cell) in _FAILURE_WORDS:
                 failure = failure or f"{name} is marked {cell.strip()!r}"
+            elif name not in self._variables and self._has_cases and (arrays := _json_list(cell)):
+                values[name] = arrays
             elif name in self._arrays and (cell.lstrip().startswith("[") or ";" in cell):  # Limited, or in a formula.
                 parts = split_list(from_cell(cell.strip()), 0)
                 values[name] = [self._number(part, where) if part else math.nan for part in parts]
@@ -197,6 +202,14 @@ class _RowReader:
                 return numbers
         readings = self._readings(cell) if not cell.startswith("'") else set()
         return readings.pop() if len(readings) == 1 else _legible(from_cell(cell.strip()), where)
+
+
+def _json_list(cell: str) -> list[Any] | None:
+    """An output by case as we export it, which may hold a curve or text for each."""
+    with suppress(ValueError, RecursionError):
+        if ", " in cell and isinstance(value := json.loads(cell), list):  # [1,5] may have a decimal comma.
+            return value
+    return None
 
 
 def _denies_failure(cell: str) -> bool:

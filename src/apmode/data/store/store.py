@@ -27,6 +27,7 @@ from apmode.problem.problem import Problem
 
 # On a local disk, writes go to a log that survives the process but not a power cut. Flushing is slow, so it is rare.
 FLUSH_SECONDS = 1.0
+_FORGET_CASES = "DELETE FROM measurements WHERE id = ? AND load_case != ''"
 
 
 class Store:
@@ -100,6 +101,7 @@ class Store:
     def save_designs(self, ids: Ints, rows: Floats) -> None:
         """Changes designs that have no result yet."""
         with self._transaction(self._problem) as db:
+            db.executemany(_FORGET_CASES, zip(ids.tolist()))
             db.executemany(
                 "UPDATE evaluations SET design = ? WHERE id = ?", zip(_blobs(rows), ids.tolist(), strict=True)
             )
@@ -132,7 +134,7 @@ class Store:
         packed = {name: schema.pack(value) for name, value in checkpoint.items()}
         with self._transaction(record.problem) as db:
             yield db
-            db.executemany("DELETE FROM measurements WHERE id = ?", zip(ids))
+            db.executemany("DELETE FROM measurements WHERE id = ? AND load_case = ''", zip(ids))
             _write_whole(db, record, ids)
             db.execute("DELETE FROM checkpoint")
             db.executemany("INSERT INTO checkpoint VALUES (?, ?)", packed.items())
@@ -147,7 +149,19 @@ class Store:
     def save_results(self, problem: Problem, ids: Ints, readings: Readings, seconds: float) -> None:
         with self._transaction(problem) as db:
             _finish(db, ids.tolist(), readings)
+            if problem.cases:  # A success holds them as arrays. A failure keeps them for its retry.
+                db.executemany(
+                    _FORGET_CASES, [(id,) for at, id in enumerate(ids.tolist()) if at not in readings.failures]
+                )
             _put(db, seconds=seconds)
+
+    def save_case(self, case: str, outputs: Mapping[int, Mapping[str, Any]]) -> None:
+        with self._transaction(self._problem) as db:
+            schema.save_case(db, case, outputs)
+
+    def finished_cases(self) -> dict[int, dict[str, dict[str, Any]]]:
+        with self._transaction(self._problem) as db:
+            return schema.read_cases(db)
 
     def save_sittings(self, sittings: tuple[Sitting, ...]) -> None:
         with self._transaction(self._problem) as db:
