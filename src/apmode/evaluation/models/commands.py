@@ -11,6 +11,25 @@ from apmode.errors import InputError
 from apmode.evaluation.models.templates import SIZE_LIMIT, DesignValues, Pattern, Template, name_inside
 from apmode.evaluation.processes import tree, windows_commands
 
+_SCRIPTS = {
+    "",
+    ".py",
+    ".sh",
+    ".bash",
+    ".bat",
+    ".cmd",
+    ".ps1",
+    ".pl",
+    ".rb",
+    ".r",
+    ".jl",
+    ".m",
+    ".js",
+    ".lua",
+    ".tcl",
+    ".jar",
+}
+
 
 @dataclass(frozen=True)
 class Command:
@@ -19,6 +38,7 @@ class Command:
     arguments: tuple[Pattern, ...]
     neighbours: dict[int, tuple[Path, Template | None]]
     follows_another: bool
+    inside: frozenset[Path]
 
     @classmethod
     def read(
@@ -35,7 +55,7 @@ class Command:
             if not any(_is_same_name(Path(word), name, base) for name in inside):
                 is_small = path.stat().st_size <= SIZE_LIMIT
                 neighbours[position] = path, Template.read(path, name_inside(Path(word)), None) if is_small else None
-        return cls(arguments, neighbours, number > 0)
+        return cls(arguments, neighbours, number > 0, frozenset(inside))
 
     def resolve(self, words: Sequence[str], place: Path, design: DesignValues, env: Mapping[str, str]) -> list[str]:
         """`words` are the filled arguments."""
@@ -44,7 +64,9 @@ class Command:
             was_made = self.follows_another and ".." not in Path(words[position]).parts
             if was_made and os.path.isfile(place / words[position]):
                 continue
-            if position or program_at(path) or not program_on_path(command[0], search_path):
+            if position and copy and self._has_stale_company(path, place):
+                command[position] = str(copy.write(place, design))
+            elif position or program_at(path) or not program_on_path(command[0], search_path):
                 command[position] = str(path if path.exists() or not copy else copy.write(place, design))
         if not (program := program_at(place / command[0]) or program_on_path(command[0], search_path)):
             cause = "is not executable" if os.path.exists(place / command[0]) else "was not found"
@@ -52,6 +74,13 @@ class Command:
                 f"The program {command[0]!r} {cause}. Install it, give its path, or put its interpreter first."
             )
         return [str(program), *command[1:]]
+
+    def _has_stale_company(self, deck: Path, place: Path) -> bool:
+        """Many solvers look for `part.msh` beside `part.pro`. There they would find an old one, not this design's."""
+        if deck.suffix.lower() in _SCRIPTS:
+            return False
+        twins = (own for own in place.iterdir() if own.name != deck.name and (deck.parent / own.name).is_file())
+        return any(own.stem == deck.stem or Path(own.name) not in self.inside for own in twins)
 
 
 def handed_on(steps: Sequence[Sequence[str]], base: Path) -> list[Path]:

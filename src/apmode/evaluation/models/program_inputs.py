@@ -1,5 +1,6 @@
 """All that a program is told of a design: its templates, arguments and environment, checked before anything runs."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -44,6 +45,7 @@ class ProgramInputs:
         base, reader = Path(program.base).absolute(), PlaceReader(problem)
         paths = [local_path(path) for path in program.templates]
         copied = [name_inside(path) for path in paths]
+        paths, copied = _into_their_folders(paths, copied, program)
         if twice := [name for name in copied if copied.count(name) > 1]:
             raise InputError(f"Two templates would be copied to {twice[0]}. Rename one.")
         stdin = None if program.stdin is None else path_inside("stdin", program.stdin)
@@ -146,6 +148,21 @@ class ProgramInputs:
         for value in kind.to_values(kind.decode(np.linspace(0, 1, 4 * _TRIALS))):
             if kind.low <= (rounded := digits.round(float(value))) <= kind.high:
                 place.write(type(value)(rounded))
+
+
+def _into_their_folders(paths: list[Path], names: list[Path], program: Program) -> tuple[list[Path], list[Path]]:
+    """An outside template also takes its place in a folder that `files` brings, which would else stay unfilled."""
+    if paths == names:
+        return paths, names
+    base = Path(program.base).absolute()
+    places = {os.path.abspath(path): name for name, path in find_files(program.files, base, program.folder).items()}
+    pairs = []
+    for path, name in zip(paths, names, strict=True):
+        place = places.get(os.path.abspath(base / path), name)
+        pairs.append((path, place))
+        if place != name and names.count(name) == 1 and name not in places.values():
+            pairs.append((path, name))  # A command may name it so.
+    return [path for path, _ in pairs], [name for _, name in pairs]
 
 
 def _check_expression(place: Place, designs: list[DesignValues]) -> None:

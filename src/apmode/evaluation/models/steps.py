@@ -36,7 +36,9 @@ class StepRunner:
         fault = None
         for number, step in enumerate(steps, 1):
             command, start = step(), stdout.seek(0, os.SEEK_END)
-            if start:  # A last line without its end must not run into the next step's first.
+            if start and not _ends_its_line(
+                stdout
+            ):  # A last line without its end must not run into the next step's first.
                 start += os.write(stdout.fileno(), b"\n")
             with tempfile.TemporaryFile() as stderr:
                 if self.stdin and number == len(steps) and not (place / self.stdin).is_file():
@@ -92,6 +94,11 @@ class StepRunner:
             if deadline is not None and time.monotonic() > deadline:
                 return f"timed out after {self.timeout:g} s"
             self.cancellation.check()
+
+
+def _ends_its_line(stream: IO[bytes]) -> bool:
+    stream.seek(-1, os.SEEK_END)
+    return stream.read() == b"\n"
 
 
 def _tail(stream: IO[bytes], start: int = 0) -> str:
