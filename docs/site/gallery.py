@@ -22,7 +22,13 @@ from cells import cells, fenced, printed
 from sources import ROOT, listing
 
 EXAMPLES = ROOT / "examples"
-SOLVERS = {"aerofoil": ["xfoil", "xvfb-run"], "cantilever": ["ccx"], "low_pass_filter": ["ngspice"], "shelf": ["ccx"]}
+SOLVERS = {
+    "aerofoil": ["xfoil", "xvfb-run"],
+    "cantilever": ["ccx"],
+    "low_pass_filter": ["ngspice"],
+    "shelf": ["ccx"],
+    "yagi": ["nec2c"],
+}
 ENTRY = re.compile(r"^- \[(.+?)\]\(\.\./(examples/.+?)\): (.+(?:\n  .+)*)\n", re.MULTILINE)
 
 

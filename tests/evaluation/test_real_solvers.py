@@ -81,3 +81,21 @@ def test_the_aerofoil_in_xfoil_agrees_with_thin_aerofoil_theory_and_outlives_a_s
     assert "Convergence failed" in (out / "logs" / "000001.log").read_text("utf-8")
     assert "polar.txt" in stalled["failure"] and not stalled["CL"]
     assert apmode.load(out).n_evaluations == 9
+
+
+def test_the_sweep_in_nec2c_is_read_whole_and_a_dipole_has_its_textbook_values(cli, program, tmp_path):
+    """Elements as short as these hardly carry a current, which leaves a dipole: 2.15 dBi, and near 73 ohms."""
+    program("nec2c")
+    write(tmp_path / "yagi.nec", (EXAMPLES / "yagi" / "yagi.nec").read_text("utf-8"))
+    problem = (EXAMPLES / "yagi" / "problem.toml").read_text("utf-8")
+    for bounds in ("low = 0.98, high = 1.1,", "low = 0.8, high = 0.94,"):
+        problem = problem.replace(bounds, "low = 0.2, high = 0.21,")
+    problem = problem.replace("low = 0.9, high = 1.02,", "low = 0.965, high = 0.975,")
+    evaluations(cli, write(tmp_path / "dipole.toml", problem), tmp_path / "dipole", "--budget", 4)
+    dipole = apmode.load(tmp_path / "dipole").designs[0]
+    assert dipole["f"] == pytest.approx(np.linspace(144, 148, 9))
+    assert dipole["gain"] == pytest.approx([2.15] * 9, abs=0.1) and dipole["R"] == pytest.approx([73] * 9, rel=0.1)
+    assert np.all(np.diff(dipole["X"]) > 0) and dipole["least_gain"] == min(dipole["gain"])
+
+    rows = evaluations(cli, EXAMPLES / "yagi" / "problem.toml", tmp_path / "yagi", "--budget", 12)
+    assert len(rows) == 12 and max(float(row["least_gain"]) for row in rows) > 6

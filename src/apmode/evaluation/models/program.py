@@ -28,7 +28,7 @@ class Program:
         output: The file in which the program reports; by default, standard output. Either holds one JSON object,
             or `name = value` lines among other text.
         outputs: Where to read what such lines do not give, by name: `{"CL": {"pattern": r"CL =\\s*(\\S+)"}}`. An entry
-            takes `pattern`, `file`, `after`, `column`, `take` and `unit`, as in a problem file's [outputs].
+            takes the keys of a problem file's [outputs], such as `pattern`, `file`, `after`, `column` and `take`.
         folder: Where logs and evaluations' folders go. Without it they are temporary.
         keep: Which evaluations' folders stay: "failed", "all" or "none". Logs always stay.
         base: What relative paths start from; by default the current folder.
