@@ -23,6 +23,12 @@ def ask(
         Path | None, typer.Option(metavar="FILE", help="A .csv or .xlsx file; by default, DIR/designs-N.csv.")
     ] = None,
     pending: Annotated[bool, typer.Option("--pending", help="Write the designs that await results again.")] = False,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A value that all the designs have. May be repeated.")
+    ] = None,
+    same: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A variable with one value for all. May be repeated.")
+    ] = None,
     budget: options.Budget = None,
     seed: options.Seed = None,
     initial: options.Initial = None,
@@ -36,6 +42,7 @@ def ask(
     from apmode.io.tables import check_table_name
     from apmode.lab import with_sensible_digits
     from apmode.lab.asking import write_designs
+    from apmode.problem.design_reading import read_settings
     from apmode.project.problem_file import ProblemFile
     from apmode.run.optimizer import session_of
     from apmode.run.provenance import Provenance
@@ -47,6 +54,9 @@ def ask(
     path = to or next(name for at in itertools.count(1) if not (name := out / f"designs-{at}.csv").exists())
     file = ProblemFile.read(problem, budget=budget, seed=seed, initial=initial, baseline=baseline)
     file = dataclasses.replace(file, problem=with_sensible_digits(file.problem))
+    if pending and (fix or same):
+        raise InputError("--pending writes designs that were chosen already. Leave out --fix and --same.")
+    fixed = read_settings(file.problem, fix or ())
     if budget is None:
         file.run.budget = max(file.run.budget, stored_budget(out / STORE_NAME))
     store = out / STORE_NAME
@@ -55,7 +65,7 @@ def ask(
         file.optimizer(store, reissue=False, encoding=encoding, decimal=decimal) as optimizer,
     ):
         Provenance(None, {Path(problem.name): problem}).keep(session_of(optimizer), out)
-        batch = optimizer.pending if pending else optimizer.ask(count)
+        batch = optimizer.pending if pending else optimizer.ask(count, fixed=fixed, same=same)
         if len(batch):
             write_designs(path, batch, file.problem)
             say(f"Wrote {counted(len(batch), 'design')} to {path}. Fill in the outputs, then run:")

@@ -26,7 +26,7 @@ def read_design(space: Space, design: object, label: str, *, as_measured: bool =
         if name == space.fidelity_name and name not in named:  # Then it is the true level.
             continue
         try:
-            row[0, space.spans[name]] = _numbers(space, name, named, label, as_measured)
+            row[0, space.spans[name]] = read_numbers(space, name, named, label, as_measured)
         except InputError as error:
             if name not in space.conditions:
                 raise
@@ -44,7 +44,7 @@ def _by_column(space: Space, design: object, label: str) -> dict[str, object]:
     return dict(zip(space.scalars if len(values) == space.width else space.names, values, strict=True))
 
 
-def _numbers(space: Space, name: str, design: Mapping[str, object], label: str, as_measured: bool) -> list[float]:
+def read_numbers(space: Space, name: str, design: Mapping[str, object], label: str, as_measured: bool) -> list[float]:
     kind, headers = space.variables[name], space.headers(name)
     if name in design and not (kind.size and all(header in design for header in headers)):
         values = [design[name]] if kind.size is None else _listed(design[name])

@@ -14,6 +14,7 @@ from apmode.compiled.random import generator, new_stream
 from apmode.data.ledger import Ledger
 from apmode.data.record import Settings
 from apmode.data.status import FAILED, is_outside
+from apmode.problem.problem import Problem
 
 IDLE_GENERATIONS = 3  # After this many generations of nothing but known designs, unseen ones are drawn at random.
 MOST_ENUMERATED = 1_000_000
@@ -34,7 +35,8 @@ class Search:
         self.algorithm = registry.from_data(settings.algorithm)
         population = settings.population or self.algorithm.default_population(space.dimension, settings.budget)
         self.algorithm.check_population(population)
-        searched = ledger.problem.within_exact_limits if self.algorithm.keeps_exact_limits else ledger.problem
+        self.ledger, self.settings = ledger, settings
+        searched = self.searched
         self._region, self._rounding = searched.region, ledger.problem.rounding
         if searched is not ledger.problem:
             self._own_rounding = searched.rounding
@@ -52,7 +54,6 @@ class Search:
             bool(self._region and self._region.is_slow),
         )
         ledger.reserve(min(settings.budget + population, MOST_RESERVED // space.width))
-        self.ledger, self.settings = ledger, settings
         self.generation_size = population
         self.state: State | None = None
         self.offspring: Ints = np.empty((3, 0), np.int64)
@@ -69,11 +70,20 @@ class Search:
         if self.state is not None and not isinstance(self.state, State):
             self._found_anew(self.state.population.ids)
 
+    @property
+    def searched(self) -> Problem:
+        """The problem with all the rules that the search's own designs keep."""
+        problem = self.ledger.problem
+        return problem.within_exact_limits if self.algorithm.keeps_exact_limits else problem
+
     def enlist(self, rows: Floats, tags: Ints | int = NO_TAG) -> Ints:
         """Adds designs to the offspring, and to the ledger's queue where they are new. They are rounded first."""
         if self._rounding:
             rows, is_allowed = self._rounding(rows)
             rows, tags = rows[is_allowed], np.broadcast_to(tags, len(rows))[is_allowed]
+        return self.enlist_as_they_are(rows, tags)
+
+    def enlist_as_they_are(self, rows: Floats, tags: Ints | int = NO_TAG) -> Ints:
         known = self.ledger.count
         ids = self.ledger.add(rows, repeats=self.settings.noisy)
         offspring = np.zeros((3, len(ids)), np.int64)

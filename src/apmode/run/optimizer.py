@@ -1,9 +1,9 @@
 """The ask/tell object: the one loop under `optimize`, the command line and the adapters."""
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from apmode.data.record import Settings
 from apmode.data.status import FAILED
 from apmode.errors import InputError, suggests_keywords, whole_number
 from apmode.problem.derived import Formulas
+from apmode.problem.fixing import read_columns, read_fixed
 from apmode.problem.goals import Objectives
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
@@ -25,6 +26,7 @@ from apmode.run.baseline import Baseline, read_start
 from apmode.run.batch import Batch
 from apmode.run.initial import Initial
 from apmode.run.related import RelatedRuns, read_related
+from apmode.run.requests import Request
 from apmode.run.session import Session
 
 
@@ -151,12 +153,16 @@ class Optimizer:
         """Whether the budget is spent, or every possible design evaluated."""
         return self._session.done
 
-    def ask(self, count: int | None = None) -> Batch:
+    def ask(
+        self, count: int | None = None, *, fixed: Mapping[str, Any] | None = None, same: Iterable[str] | None = None
+    ) -> Batch:
         """New designs to evaluate, never more than the budget has room for.
 
         Args:
             count: How many, bred from the results so far. Without it: the rest of this generation, which is nothing
                 while it awaits results. A seed then gives the same designs in whatever order results are told.
+            fixed: Values that every design of this request must have: `{"metal": "steel"}`.
+            same: Variables that have one value throughout this request, which the search chooses: `["oven"]`.
 
         Returns:
             The designs with their ids. The batch is empty, and so false, if there is none to give.
@@ -165,7 +171,9 @@ class Optimizer:
         >>> len(optimizer.ask(3)), len(optimizer.ask(3))
         (3, 2)
         """
-        return self._session.ask(count)
+        space = self._session.ledger.problem.space
+        request = Request({} if fixed is None else read_fixed(space, fixed), read_columns(space, same or ()))
+        return self._session.ask(count, request if any(request) else None)
 
     def tell(self, id: int | Sequence[int] | Ints, outputs: object) -> None:
         """Reports the outputs of designs that were asked for, in any order.

@@ -25,6 +25,7 @@ from apmode.run.baseline import Naming, name_designs
 from apmode.run.batch import Batch
 from apmode.run.generations import Search
 from apmode.run.initial import Start, admit
+from apmode.run.requests import Request
 from apmode.run.revision import Entry, found_anew, revised, revised_search, under_goals, without_replaced
 
 
@@ -87,11 +88,17 @@ class Session:
     def done(self) -> bool:
         return self._is_spent or (self._exhausted and not self.ledger.n_unfinished)
 
-    def ask(self, count: int | None = None) -> Batch:
+    def ask(self, count: int | None = None, request: Request | None = None) -> Batch:
         ledger, room = self.ledger, self._room()
         fidelity = ledger.problem.space.fidelity
         most = 0 if room < 1 else int(room / fidelity.costs_by_source[-1]) if fidelity else int(room)
         wanted = most if count is None else min(most, whole_number("count", count, 0))
+        if request and wanted:
+            ids = request.serve(self._search, min(wanted, count or self.population, int(room)))
+            self._checkpoint()
+            if not len(ids):
+                caution("Every design with these values has been asked for already. Fix other values, or none.")
+            return self._hand_out(ids)
         needed = wanted if count is not None else min(wanted, int(not ledger.n_unfinished))
         while (missing := needed - ledger.n_unfinished + self._n_running) > 0 and not self._exhausted:
             if fidelity and ledger.cost_of(ledger.unfinished(QUEUED)) + 1 > room:
@@ -104,6 +111,9 @@ class Session:
         ids = ids[:wanted]
         if fidelity:
             ids = ids[ledger.cost[ids].cumsum().round(DIGITS_OF_COST) <= room]
+        return self._hand_out(ids)
+
+    def _hand_out(self, ids: Ints) -> Batch:
         if self._store and len(ids):
             self._store.mark_running(ids)
         self.ledger.outcome[ids] = RUNNING

@@ -1,0 +1,105 @@
+"""The part of a problem in which some columns have given values, as a request with `fixed` or `same` needs it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from apmode.arrays import Bools, Floats
+from apmode.errors import InputError, unknown
+from apmode.problem.design_reading import read_numbers
+from apmode.problem.problem import Problem
+from apmode.problem.rules.rule import read_rules
+from apmode.problem.space import Space
+from apmode.problem.variables import Choice
+
+
+def read_fixed(space: Space, fixed: Mapping[str, Any]) -> dict[int, float]:
+    """The values by column, from values by variable or by element."""
+    if not isinstance(fixed, Mapping):
+        raise InputError(f"Give fixed as a dict such as {{'metal': 'steel'}}, not {fixed!r:.80}.")
+    values: dict[int, float] = {}
+    for name, value in fixed.items():
+        columns = read_columns(space, [name])
+        if name in space.variables:
+            values |= zip(columns, read_numbers(space, name, fixed, "In fixed", as_measured=False), strict=True)
+            continue
+        try:
+            values[columns[0]] = space.scalars[name].to_number(value)
+        except InputError as error:
+            raise InputError(f"In fixed, variable {name!r}: {error}") from None
+    return values
+
+
+def read_columns(space: Space, names: Iterable[str] | str) -> list[int]:
+    """The columns of these variables, or elements of them."""
+    if not isinstance(names, Iterable):
+        raise InputError(f"Give same as a list of variables such as ['oven'], not {names!r:.80}.")
+    columns, headers = list[int](), list(space.scalars)
+    for name in [names] if isinstance(names, str) else names:
+        if not isinstance(name, str) or not space.is_input(name):
+            raise InputError(unknown("variable", name, space.names))
+        columns += range(space.width)[space.spans[name]] if name in space.variables else [headers.index(name)]
+    return columns
+
+
+class Slice:
+    """Where rules tie the other variables to these `values`, the values join the rules as equalities.
+
+    A variable with a condition is made to apply if one of its columns is `required`. Raises `InputError` if no design
+    is left.
+    """
+
+    def __init__(self, problem: Problem, values: Mapping[int, float], required: Iterable[int]) -> None:
+        self._space = space = problem.space
+        self._columns, self._values = list(values), np.array(list(values.values()))
+        owners = [name for name in space.names for _ in space.headers(name)]
+        conditions = [
+            space.conditions[name].text for name in {owners[at]: 0 for at in required} if name in space.conditions
+        ]
+        sliced = replace(problem, rounding=None)
+        if problem.rules or conditions or space.cube.orders:
+            texts = [_equality(space, owners[at], at, value) for at, value in values.items()]
+            sliced = replace(
+                sliced, rules=problem.rules + read_rules([*filter(None, texts), *conditions], space, False)
+            )
+        try:
+            self.region = sliced.region
+            if problem.rounding:  # A value that was asked for keeps its digits.
+                headers = {header for at, header in enumerate(space.scalars) if at in values}
+                sliced = sliced.rounded_to({k: own for k, own in problem.rounding.digits.items() if k not in headers})
+        except InputError as error:
+            raise InputError(f"This request is impossible. {str(error).partition('Loosen')[0].strip()}") from None
+        self._problem = sliced
+
+    def snap(self, U: Floats) -> Floats:
+        """The nearest points of the slice, or near ones."""
+        U = self._space.encode(self._with_values(self._space.cube.decode(U)))
+        return self.region.snap(U) if self.region else U
+
+    def rows(self, U: Floats, source: int = 0) -> Floats:
+        """Designs of the slice near these points, with its values exactly. Any that still break a rule are dropped."""
+        rows = self._with_values(self._space.decode(self.snap(U), source))
+        if self._problem.rounding:
+            rows = self._with_values(self._problem.rounding(rows)[0])
+        return rows[self._problem.allows(rows)]
+
+    def holds(self, rows: Floats) -> Bools:
+        return np.asarray((rows[:, self._columns] == self._values).all(axis=1) & self._problem.allows(rows))
+
+    def _with_values(self, rows: Floats) -> Floats:
+        rows[:, self._columns] = self._values
+        return self._space.canonical(rows)
+
+
+def _equality(space: Space, name: str, column: int, value: float) -> str | None:
+    """None for a level, and for what cannot be written in an expression. Those are only set, and then checked."""
+    kind = list(space.scalars.values())[column]
+    term = kind.terms[int(value)] if isinstance(kind, Choice) else float(value)
+    if name == space.fidelity_name or "`" in name or (isinstance(term, str) and "'" in term):
+        return None
+    text = name if re.fullmatch(r"[a-zA-Z]\w*", name) else f"`{name}`"
+    index = "" if space.variables[name].size is None else f"[{column - space.spans[name].start}]"
+    return f"{text}{index} == " + (f"'{term}'" if isinstance(term, str) else repr(term))
