@@ -29,7 +29,7 @@ def test_the_time_left_counts_the_generations_that_remain_after_a_resume(monkeyp
     watched = pace.Pace(optimizer, None, asynchronous=False)
     assert watched.outlook(16, 8) == (16, 8, None)
     generation()
-    watched.note_result()
+    watched.note_handing_out()
     assert watched.outlook(16, 8).end == pytest.approx(500)
 
 

@@ -198,7 +198,7 @@ def _show_duration(file: "ProblemFile", planned: "Schedule", seconds: float) -> 
     from apmode.data.outlook import in_words
 
     say(f"One evaluation, of the central design, took {in_words(seconds)}.")
-    total, workers = planned.rounds * seconds, counted(planned.workers, "worker")
+    total, workers = planned.rounds * seconds / planned.n_cases, counted(planned.workers, "worker")
     about = "at most" if file.evaluate.vectorized else "about"
     spent = counted(planned.evaluations, "evaluation")
     say(f"The budget of {spent} will take {about} {in_words(total)} with {workers}, plus the search's own time.")

@@ -9,16 +9,17 @@ from apmode.run.pace import Generations
 
 
 class Schedule(NamedTuple):
-    """`rounds` counts the evaluations that must follow each other."""
+    """`rounds` counts the runs of the model that must follow each other. An evaluation has one for each case."""
 
     evaluations: int
     workers: int
     rounds: int
+    n_cases: int
 
     @property
     def busy(self) -> float:
         """Workers, on average."""
-        return self.evaluations / self.rounds
+        return self.evaluations * self.n_cases / self.rounds
 
 
 def schedule(file: ProblemFile, optimizer: Optimizer) -> Schedule:
@@ -29,4 +30,6 @@ def schedule(file: ProblemFile, optimizer: Optimizer) -> Schedule:
     else:
         workers = cluster.jobs * (cluster.cores // cluster.cores_per_evaluation) if cluster else 1
     total = optimizer.budget if run.noisy else int(min(optimizer.budget, file.problem.space.size))
-    return Schedule(total, workers, Generations.of(optimizer).rounds(total, workers, asynchronous=run.asynchronous))
+    generations = Generations.of(optimizer)
+    rounds = generations.rounds(total, workers, asynchronous=run.asynchronous)
+    return Schedule(total, workers, rounds, generations.n_cases)

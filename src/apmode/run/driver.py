@@ -82,13 +82,14 @@ class Driver:
         return Stop.INTERRUPTED
 
     def _look_ahead(self) -> None:
+        self._pace.note_handing_out()
         if (now := time.monotonic()) < self._outlook_due:
             return
         self._outlook_due = now + _OUTLOOK_SECONDS
-        workers, n_running = self._backend.capacity(), self._backend.n_running
-        outlook = self._pace.outlook(workers, n_running)
+        workers, busy = self._backend.occupancy()
+        outlook = self._pace.outlook(workers, busy)
         # While evaluations of hours run, the store is left alone.
-        if (state := (workers, n_running, self._session.ledger.n_finished)) != self._published:
+        if (state := (workers, busy, self._session.ledger.n_finished)) != self._published:
             if workers != self._published[0] and not self._evaluator.takes_batches:
                 self._pace.advise(workers)
             self._session.publish(outlook)
@@ -131,8 +132,6 @@ class Driver:
             else:
                 self._session.accept(job.ids, outcome, is_batch=self._evaluator.vectorized, patient=True)
                 self._outages.note(job.ids)
-        if finished:
-            self._pace.note_result()
 
     def _end_of_generation(self) -> Stop | None:
         if self._outages.suspect:  # An outage must not pass for a stall.

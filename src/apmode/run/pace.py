@@ -19,38 +19,44 @@ _LEAST_BUSY = 0.6  # Of the workers. Below this share the user is told, unless o
 class Generations:
     """The sizes of a run's generations, from the present one on. With a fidelity, as if all went to the true level.
 
-    `growth` is None where they all have the first one's size.
+    `growth` is None where they all have the first one's size. Each design takes a worker for each of its cases.
     """
 
     first: int
     size: int
     growth: Constants | None
+    n_cases: int
 
     @classmethod
     def of(cls, optimizer: Optimizer) -> "Generations":
         session = session_of(optimizer)
         ledger, settings, constants = session.ledger, session.settings, Constants()
         first, size = int(ledger.spent), optimizer.population
+        n_cases = len(ledger.problem.cases) or 1
         if settings.population is not None or settings.algorithm["name"] != registry.DEFAULT:
-            return cls(first, size, None)
+            return cls(first, size, None, n_cases)
         if ledger.problem.space.fidelity:
             size, constants = constants.first_truths, replace(constants, smallest_generation=constants.dear_generation)
         elif ledger.related:
             size = constants.smallest_generation
-        return cls(first, planned_size(first, constants) if first >= size else size, constants)
+        return cls(first, planned_size(first, constants) if first >= size else size, constants, n_cases)
 
     def rounds(self, total: int, workers: int, *, asynchronous: bool) -> int:
         """How many evaluations must follow each other until there are `total`."""
+
+        def rounds_of(designs: int) -> int:
+            return math.ceil(designs * self.n_cases / workers)
+
         if asynchronous or workers == 1:
-            return math.ceil((total - self.first) / workers)
+            return rounds_of(total - self.first)
         done, rounds, size = self.first, 0, self.size
         for _ in range(_MOST_GENERATIONS if self.growth else 0):
             if done + size >= total:
                 break
-            done, rounds = done + size, rounds + math.ceil(size / workers)
+            done, rounds = done + size, rounds + rounds_of(size)
             size = planned_size(done, self.growth) if self.growth else size
         whole, rest = divmod(total - done, size)
-        return rounds + whole * math.ceil(size / workers) + math.ceil(rest / workers)
+        return rounds + whole * rounds_of(size) + rounds_of(rest)
 
 
 class Pace:
@@ -62,18 +68,21 @@ class Pace:
         size = math.inf if session.settings.noisy else self._ledger.problem.space.size
         self._total, self._asynchronous = int(min(session.budget, size)), asynchronous
         self._time_limit = math.inf if time_limit is None else time_limit
-        self._started = self._last_result = time.monotonic()
+        self._started = self._timed_until = time.monotonic()
+        self._n_finished = self._ledger.n_finished
         self._spent_before, self._has_advised = self._ledger.spent, False
 
-    def note_result(self) -> None:
-        self._last_result = time.monotonic()
+    def note_handing_out(self) -> None:
+        """A round lasts until the next designs are out, so the search's own time counts."""
+        if self._ledger.n_finished != self._n_finished:
+            self._n_finished, self._timed_until = self._ledger.n_finished, time.monotonic()
 
-    def outlook(self, workers: int, n_running: int) -> Outlook:
-        return Outlook(workers, min(n_running, workers), self._end(workers) if workers else None)
+    def outlook(self, workers: int, busy: int) -> Outlook:
+        return Outlook(workers, busy, self._end(workers) if workers else None)
 
     def advise(self, workers: int) -> None:
         """Says once if generations leave many of the workers idle."""
-        left = self._total - self._generations.first
+        left = (self._total - self._generations.first) * self._generations.n_cases
         if self._has_advised or self._asynchronous or not 1 < workers < left:
             return
         busy = left / self._rounds(self._total, workers)
@@ -92,7 +101,7 @@ class Pace:
         # Cheap levels spend a part of a round.
         before, after = (self._rounds(count, workers) for count in (math.floor(spent), math.ceil(spent)))
         done = before + (after - before) * (spent % 1)
-        per_round = (self._last_result - self._started) / done
+        per_round = (self._timed_until - self._started) / done
         seconds = min(per_round * self._rounds(self._total, workers), self._time_limit + per_round)
         return time.time() + self._started + seconds - time.monotonic()
 

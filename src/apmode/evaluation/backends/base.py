@@ -16,6 +16,11 @@ class Backend(ABC, Generic[AnyJob]):
     def capacity(self) -> int:
         """How many jobs can run at once."""
 
+    def occupancy(self) -> tuple[int, int]:
+        """How many workers there are, and how many of them are busy."""
+        workers = self.capacity()
+        return workers, min(self.n_running, workers)
+
     def lookahead(self) -> int:
         """How many more are worth queueing, because jobs are quick and the way to the workers is long."""
         return 0

@@ -61,6 +61,9 @@ class EachCase(Backend[Job]):
         free = self.workers.capacity() - self.workers.n_running - sum(len(own.waiting) for own in self._open)
         return max(self.n_running + math.ceil(max(free, 0) / len(self._problem.cases)), 1)
 
+    def occupancy(self) -> tuple[int, int]:
+        return self.workers.occupancy()
+
     def lookahead(self) -> int:
         return self.workers.lookahead() // len(self._problem.cases)
 
