@@ -44,6 +44,7 @@ class ProblemFile:
             content = validate(data)
             variables = {name: _variable(name, entry, path.parent) for name, entry in content.variables.items()}
             problem = Problem.define(variables, content.objectives, content.constraints, rules=content.rules)
+            problem = problem.with_cases(content.cases)
             for name in content.data.keys() & {*content.derived, *content.outputs, *variables}:
                 raise InputError(f"{name!r} is in [data], and names something else too. Rename one.")
             arrays = {name: read_data(name, entry, path.parent) for name, entry in content.data.items()}

@@ -71,6 +71,7 @@ class FileContent(_Section):
     targets: dict[str, float] = {}
     rules: list[str] = []
     derived: dict[str, str] = {}
+    cases: dict[str, dict[str, Any]] = {}
     data: dict[str, dict[str, Any]] = {}
     outputs: dict[str, dict[str, Any]] = {}
     evaluate: EvaluateSection = EvaluateSection()
@@ -93,6 +94,7 @@ _EXAMPLES = {
     "outputs": 'drag = { file = "forces.csv", column = "Cd" }',
     "data": 'measured = { file = "test.csv", column = "gain" }',
     "derived": 'glide = "CL / CD"',
+    "cases": "gust = { load = 9 }",
     "when": 'when = "ribs > 0"',
     "catalogue": 'catalogue = "metals.csv"',
     "fidelity": "fidelity = [8, 2], cost = [1, 30]",

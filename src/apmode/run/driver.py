@@ -8,6 +8,7 @@ from collections.abc import Callable
 from apmode.data.outlook import Outlook
 from apmode.data.record import Stop
 from apmode.errors import EvaluationError, InputError
+from apmode.evaluation.backends.each_case import EachCase
 from apmode.evaluation.placement import Evaluator
 from apmode.evaluation.tasks import Job
 from apmode.problem.outputs import Failure, Unreadable
@@ -35,6 +36,8 @@ class Driver:
     ) -> None:
         self._session, self._interrupts = session_of(optimizer), interrupts
         self._evaluator, self._backend = evaluator, evaluator.backend
+        if isinstance(evaluator.backend, EachCase):
+            evaluator.backend.memory = self._session.finished_cases()
         self._asynchronous, self._watch = asynchronous, watch
         is_noisy = bool(self._session.ledger.problem.targets) and optimizer.result().record.settings.noisy
         self._stopper = Stopper(limits, self._session.ledger, optimizer.population, is_noisy=is_noisy)

@@ -12,6 +12,7 @@ from apmode.errors import InputError, suggests_keywords
 from apmode.evaluation.models.program import Program
 from apmode.evaluation.models.program_inputs import ProgramInputs
 from apmode.evaluation.placement import Workers, make_evaluator
+from apmode.problem.cases import GivenCases
 from apmode.problem.derived import Formulas
 from apmode.problem.goals import Objectives
 from apmode.problem.problem import Problem
@@ -41,6 +42,7 @@ def optimize(
     n_constraints: int = 0,
     rules: Rules | None = None,
     derived: Formulas | None = None,
+    cases: GivenCases | None = None,
     targets: Targets | None = None,
     units: Mapping[str, str] | None = None,
     vectorized: bool = False,
@@ -76,6 +78,9 @@ def optimize(
             like `fun` and return True for an allowed design. `fun` never sees a design that breaks one.
         derived: Values that follow from variables and outputs, for use as objectives and constraints: text such as
             `{"area": "w * h"}`, or cheap functions whose parameters name what they need. The search uses the formulas.
+        cases: Load cases and tolerances: `{"gust": {"load": 9}, "thin": {"load": 3, "wall": "wall - 0.1"}}`. `fun` runs
+            once for each, with its constants by name; an entry for a variable is a formula for it. Each output becomes
+            an array by case: `max(stress)`, `stress.gust`. A limit holds in every case, and `budget` counts designs.
         targets: For some objectives, the worst value that is still of interest: `{"mass": 250}`. The search goes
             there. They may be out of reach, and may change on resuming.
         units: Labels for tables, plots and the report: `{"mass": "kg"}`. Nothing is converted.
@@ -123,7 +128,7 @@ def optimize(
     else:
         problem = Problem.define(variables, objectives, constraints, n_constraints, rules, vectorized=vectorized)
 
-    problem = problem.with_derived(derived, fun.outputs if isinstance(fun, Program) else ())
+    problem = problem.with_cases(cases).with_derived(derived, fun.outputs if isinstance(fun, Program) else ())
     if isinstance(fun, Program):
         problem = ProgramInputs.read(fun, problem).rounded_problem()
     problem = problem.with_targets(targets).with_units(units)

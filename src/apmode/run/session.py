@@ -23,6 +23,7 @@ from apmode.problem.outputs import Readings, read_batch, read_one, with_learned_
 from apmode.problem.problem import Problem
 from apmode.run.baseline import Naming, name_designs
 from apmode.run.batch import Batch
+from apmode.run.finished_cases import FinishedCases
 from apmode.run.generations import Search
 from apmode.run.initial import Start, admit
 from apmode.run.requests import Request
@@ -155,6 +156,9 @@ class Session:
             )
         self.ledger, self._search, self._exhausted = search.ledger, search, False
         self._n_running = len(self.ledger.unfinished(RUNNING))
+
+    def finished_cases(self) -> FinishedCases:
+        return FinishedCases(self.ledger, self._store)
 
     def begin_sitting(self, sitting: Sitting) -> None:
         self.sittings += (sitting,)

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from apmode.arrays import Floats
-from apmode.errors import InputError
+from apmode.errors import InputError, nearest
 from apmode.evaluation.models.brought_files import find_files
 from apmode.evaluation.models.formats import Unwritable
 from apmode.evaluation.models.program import Program
@@ -30,6 +30,7 @@ from apmode.problem.rounding import rounding_fault
 from apmode.problem.variables import Choice, Integer
 
 _TRIALS = 8
+_LOST = 0.1  # The share of a tolerance that rounding may take or add.
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class ProgramInputs:
         env = {name: Pattern.parse(str(value), reader, f"In env, {name}") for name, value in program.env.items()}
         inputs = cls(problem, tuple(templates), tuple(steps), env)
         inputs._check()
+        inputs._check_cases()
         return inputs
 
     def rounded_problem(self) -> Problem:
@@ -131,6 +133,32 @@ class ProgramInputs:
                         self._check_column(place, column, digits[column])
         except Unwritable as error:
             raise InputError(f"{error}.") from None
+
+    def _check_cases(self) -> None:
+        """A constant that goes nowhere, or a tolerance that a format rounds away, would repeat another case."""
+        problem, space, digits = self.problem, self.problem.space, self._digits()
+        formulas = [place for place in self._places() if place.expression]
+        used = problem.names_in_formulas.union(*(place.expression.names for place in formulas if place.expression))
+        for case, constants in problem.cases.constants.items():
+            for name in sorted(constants.keys() - used):
+                match = nearest(name, [*used, *space.names])
+                advice = f"Did you mean {match!r}?" if match else f"Write {{{{{name}}}}} where its value belongs."
+                raise InputError(f"In the case {case!r}, no template, command or formula uses {name!r}. {advice}")
+            row = problem.central_row()
+            try:
+                for place in formulas:
+                    place.fill(DesignValues(problem, row[0], case))
+            except Unwritable as error:
+                raise InputError(f"In the case {case!r}, {error}.") from None
+            moved = problem.cases.moved(case, space, row)
+            for column, old, new in zip(space.scalars, row[0].tolist(), moved[0].tolist(), strict=True):
+                if old != new and (own := digits.get(column)) and own.is_coarse:
+                    shift = own.round(new) - own.round(old)
+                    if not isinstance(space.scalars[column], Choice) and abs(shift / (new - old) - 1) > _LOST:
+                        raise InputError(
+                            f"In the case {case!r}, {column} moves by {new - old:.3g}, but by {shift:.3g} as it is "
+                            "written. Give it more digits."
+                        )
 
     def _check_column(self, place: Place, column: str, digits: Digits) -> None:
         """Every option, or values from all over the range, must be written as they are."""
