@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ import numpy as np
 from apmode.arrays import Bools, Floats
 from apmode.errors import InputError, unknown
 from apmode.problem.design_reading import read_numbers
+from apmode.problem.digits import Digits
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import read_rules
 from apmode.problem.space import Space
 from apmode.problem.variables import Choice
+
+_MOST_FURTHER_DIGITS = 3
 
 
 def read_fixed(space: Space, fixed: Mapping[str, Any]) -> dict[int, float]:
@@ -56,23 +60,18 @@ class Slice:
         self._space = space = problem.space
         self._columns, self._values = list(values), np.array(list(values.values()))
         owners = [name for name in space.names for _ in space.headers(name)]
-        conditions = [
-            space.conditions[name].text for name in {owners[at]: 0 for at in required} if name in space.conditions
-        ]
-        sliced = replace(problem, rounding=None)
-        if problem.rules or conditions or space.cube.orders:
-            texts = [_equality(space, owners[at], at, value) for at, value in values.items()]
-            sliced = replace(
-                sliced, rules=problem.rules + read_rules([*filter(None, texts), *conditions], space, False)
-            )
+        needed = dict.fromkeys(owners[at] for at in required)
+        texts = [space.conditions[name].text for name in needed if name in space.conditions]
+        if problem.rules or texts or space.cube.orders:
+            texts += filter(None, (_equality(space, owners[at], at, value) for at, value in values.items()))
+        self._problem = replace(problem, rules=problem.rules + read_rules(texts, space, False), rounding=None)
         try:
-            self.region = sliced.region
-            if problem.rounding:  # A value that was asked for keeps its digits.
-                headers = {header for at, header in enumerate(space.scalars) if at in values}
-                sliced = sliced.rounded_to({k: own for k, own in problem.rounding.digits.items() if k not in headers})
+            self.region = self._problem.region
         except InputError as error:
             raise InputError(f"This request is impossible. {str(error).partition('Loosen')[0].strip()}") from None
-        self._problem = sliced
+        if problem.rounding:
+            free = [header for at, header in enumerate(space.scalars) if at not in values]
+            self._problem = _rounded(self._problem, {k: v for k, v in problem.rounding.digits.items() if k in free})
 
     def snap(self, U: Floats) -> Floats:
         """The nearest points of the slice, or near ones."""
@@ -92,6 +91,15 @@ class Slice:
     def _with_values(self, rows: Floats) -> Floats:
         rows[:, self._columns] = self._values
         return self._space.canonical(rows)
+
+
+def _rounded(problem: Problem, digits: Mapping[str, Digits]) -> Problem:
+    """A value that was asked for keeps its digits, so the rest of a mixture may need more than usual."""
+    for more in range(_MOST_FURTHER_DIGITS + 1):
+        finer = {name: Digits(*(n if n is None else n + more for n in astuple(own))) for name, own in digits.items()}
+        with suppress(InputError):
+            return problem.rounded_to(finer)
+    return problem
 
 
 def _equality(space: Space, name: str, column: int, value: float) -> str | None:
