@@ -53,10 +53,7 @@ def test_each_sitting_that_differs_is_kept_and_a_changed_deck_needs_consent(cli,
     assert listed["versions"]["apmode"] == apmode.__version__ and not Path("a/provenance/2").exists()
 
     edit("deck.txt", "mass", "<comment>\nmass")
-    before = contents("a")
     code, said = cli(*run, 3)
-    assert code == 2 and "deck.txt" in said and "--accept-changes" in said and contents("a") == before
-    code, said = cli(*run, 3, "--accept-changes")
     assert code == 0 and "deck.txt" in said and "<comment>" in Path("a/provenance/2/deck.txt").read_text()
     assert cli(*run, 4)[0] == 0
     assert [sitting.first_id for sitting in apmode.load("a").record.sittings] == [0, 2]
@@ -79,7 +76,7 @@ def test_what_counts_as_a_change(cli, problem, change, named):
     assert cli("run", problem, "--out", "a", "--budget", 1)[0] == 0
     edit(*change)
     code, said = cli("run", problem, "--out", "a", "--budget", 2)
-    assert (code == 2 and named in said) if named else code == 0
+    assert code == 0 and ("model has changed" in said) == bool(named) and (named or "") in said
 
 
 def test_a_model_that_only_failed_may_be_mended(cli):

@@ -231,9 +231,6 @@ def run(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run the failed designs again; their failures no longer count.")
     ] = False,
-    accept_changes: Annotated[
-        bool, typer.Option("--accept-changes", help="Resume with the stored results, though the model has changed.")
-    ] = False,
     initial: options.Initial = None,
     baseline: options.Baseline = None,
     encoding: options.Encoding = None,
@@ -257,8 +254,6 @@ def run(
         if file.cluster and pool is None:  # --workers and --scheduler come first.
             pool = file.cluster.in_folder(out / "cluster")
         evaluator, provenance = file.evaluator(out, pool), file.provenance(out)
-        if not (accept_changes or retry_failed):
-            provenance.refuse_changes(out, file.run.budget)
         with (
             Interrupts([signal.SIGINT, signal.SIGTERM]) as interrupts,
             file.optimizer(out / STORE_NAME, encoding=encoding, decimal=decimal) as optimizer,

@@ -13,8 +13,7 @@ from pathlib import Path
 from apmode import __version__
 from apmode.data.sitting import Sitting
 from apmode.data.status import QUEUED, RUNNING
-from apmode.data.store.reading import STORE_NAME, read
-from apmode.errors import InputError, StoreError, caution
+from apmode.errors import InputError, caution
 from apmode.evaluation.models.parts import parts_of
 from apmode.io.text import MEGABYTE
 from apmode.run.session import Session
@@ -44,19 +43,6 @@ class Provenance:
             if name not in (documents or {}):  # A pattern may bring the problem file along.
                 fingerprints[name.as_posix()] = _checksum_of_text(path) or checksums[name.as_posix()]
         self.sitting = Sitting(datetime.now(UTC).isoformat(timespec="seconds"), 0, versions, checksums, fingerprints)
-
-    def refuse_changes(self, folder: Path, budget: float) -> None:
-        """Raises if the run in `folder` would go on to mix its results with those of a changed model."""
-        saved = read(folder / STORE_NAME) if (folder / STORE_NAME).exists() else None
-        if not saved or not (record := saved[0]).succeeded.any() or record.spent + 1 > budget:
-            return
-        if changes := self.sitting.changes_since(record.sittings):
-            raise StoreError(
-                f"The model has changed since the results in {folder} were made: {in_brief(changes)}. Nothing was run. "
-                f"The earlier files are in {folder / FOLDER / str(len(record.sittings))}. If those results still hold, "
-                "as after a comment or a repair, add --accept-changes; apmode rerun tries that on one design. "
-                "Otherwise undo the change, or give a new --out."
-            )
 
     def keep(self, session: Session, folder: Path | None) -> None:
         """Begins a sitting, unless nothing has changed or nothing will run. The copies go under `folder`."""
