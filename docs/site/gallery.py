@@ -27,6 +27,7 @@ SOLVERS = {
     "cantilever": ["ccx"],
     "low_pass_filter": ["ngspice"],
     "shelf": ["ccx"],
+    "shunt_regulator": ["gnucap"],
     "yagi": ["nec2c"],
 }
 ENTRY = re.compile(r"^- \[(.+?)\]\(\.\./(examples/.+?)\): (.+(?:\n  .+)*)\n", re.MULTILINE)

@@ -23,6 +23,20 @@ def numbers(row, *names):
     return [float(row[name]) for name in names]
 
 
+def test_each_case_of_the_regulator_in_gnucap_meets_the_diode_equation(cli, program, tmp_path):
+    program("gnucap")
+    evaluations(cli, EXAMPLES / "shunt_regulator" / "problem.toml", tmp_path, "--budget", 6, "--workers", 2)
+    designs = apmode.load(tmp_path).evaluations.designs
+    assert len(designs) == 6
+    for design in designs:
+        voltage, area = np.array(design["voltage"]), design["area"]
+        current = ([5, 5.5, 4.5] - voltage) / (design["series"] * np.array([1, 0.95, 1.05]))
+        assert design["current"] == pytest.approx(current, rel=1e-5)
+        junction = (voltage / 3 - 4 / area * (spare := current - voltage / [400, 1e6, 200])) / 0.025865
+        assert spare == pytest.approx(1e-14 * area * np.expm1(junction), rel=0.01, abs=1e-7)
+        assert design["swing"] == pytest.approx(1000 * np.ptp(voltage))
+
+
 def test_the_cantilever_in_calculix_agrees_with_beam_theory(cli, program, tmp_path):
     """CalculiX reads 20 characters of a number, so a longer density would lose its exponent."""
     program("ccx")
