@@ -9,10 +9,10 @@ from apmode.errors import InputError, number_between, whole_number
 from apmode.evaluation.backends import dask
 from apmode.evaluation.backends.base import Backend
 from apmode.evaluation.backends.dask_worker import DaskCancellation
-from apmode.evaluation.backends.each_case import EachCase
 from apmode.evaluation.backends.executor import DirectUntilSent, OnExecutor, keeps_its_processes
 from apmode.evaluation.backends.local import InProcess, LocalProcesses
 from apmode.evaluation.cancellation import Cancellation
+from apmode.evaluation.each_case import EachCase
 from apmode.evaluation.models.case_calls import CaseCalls
 from apmode.evaluation.models.function import FunctionCall
 from apmode.evaluation.models.program import Program

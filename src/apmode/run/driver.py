@@ -8,7 +8,7 @@ from collections.abc import Callable
 from apmode.data.outlook import Outlook
 from apmode.data.record import Stop
 from apmode.errors import EvaluationError, InputError
-from apmode.evaluation.backends.each_case import EachCase
+from apmode.evaluation.each_case import EachCase
 from apmode.evaluation.placement import Evaluator
 from apmode.evaluation.tasks import Job
 from apmode.problem.outputs import Failure, Unreadable

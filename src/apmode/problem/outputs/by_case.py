@@ -50,7 +50,7 @@ def miscounted(problem: Problem, outputs: Mapping[str, Any]) -> Failure | None:
             continue
         if len(value) != len(cases):
             return Failure(f"{name} has {len(value)} values for {len(cases)} cases", crashed=False)
-        shapes = [np.shape(floats(own)) for own in value]
+        shapes = [getattr(floats(own), "shape", ()) for own in value]
         if odd := [case for case, shape in zip(cases.names, shapes, strict=True) if shape != shapes[0]]:
             reason = f"{name} has another length than in {cases.names[0]!r}. Report one number of it, or fixed points"
             return in_case(odd[0], Unreadable(reason, crashed=False))
@@ -62,7 +62,7 @@ def blamed(problem: Problem, outputs: Mapping[str, Any], failure: Failure) -> Fa
     for name in problem.reported:
         if isinstance(value := outputs.get(name), list) and len(value) == len(problem.cases):
             for case, own in zip(problem.cases.names, value, strict=True):
-                is_infinite = own in (np.inf, -np.inf) and failure.reason.endswith("is infinite")
+                is_infinite = isinstance(own, float) and np.isinf(own) and failure.reason.endswith("is infinite")
                 if fault := f"{name} is infinite" if is_infinite else fault_in(problem, name, own):
                     return in_case(case, Failure(fault, failure.details, crashed=False))
     return failure
