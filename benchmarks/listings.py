@@ -7,7 +7,7 @@ import tracemalloc
 from apmode.evaluation.models.reading.output import read_entries
 from apmode.evaluation.models.reading.report import ReportReader
 
-LINES = 30_000
+LINES = 12_000
 KINDS = {  # What a listing repeats, and the entry that reads it.
     "one table": ("1 0.5\n", {"column": 2, "take": "max"}),
     "named rows": ("J1 0.5 1.5\n", {"after": "node", "column": 3, "take": "max"}),
@@ -40,7 +40,7 @@ def main():
         assert read(short, entry)[0]["y"] > 0
         slower, larger = read(long, entry)[1] / read(short, entry)[1], peak(long, entry) / peak(short, entry)
         print(f"  {kind:12} time {slower:4.1f}  memory {larger:4.2f}", flush=True)
-    for rows in (10**6, 10**7):
+    for rows in (200_000, 2_000_000):
         failure, seconds = read(b"1 0.5\n" * rows, {"column": 2, "take": "all"})
         print(f"{rows:,} rows as an array, after {seconds:.2f} s: {failure.reason}")
 

@@ -50,8 +50,8 @@ def find_cells(source: Source, column: int | str | None, section: Section, row_n
             ahead = list(itertools.islice(lines, 1))
             if found := _with_names(line, ahead, above, column, row_name, after_line):
                 spoiled = found.spoiled_start(previous) if after_line < previous[0] == number - 1 else []
-                rows = found.cells(line, itertools.chain(ahead, lines), [text for _, text in above], row_name)
-                return itertools.chain([] if row_name else spoiled, rows)
+                cells = found.cells(line, itertools.chain(ahead, lines), [text for _, text in above], row_name)
+                return itertools.chain([] if row_name else spoiled, cells)
             held += ahead
         is_candidate = number > after_line and (may_be_row or (is_under_header and _has_same_marks(text, previous[1])))
         if is_candidate and ((shape := shape_of(text)) not in prose or is_under_header):
