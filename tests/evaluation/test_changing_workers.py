@@ -86,6 +86,26 @@ def test_a_preempted_design_runs_again_and_a_large_model_travels_once_to_each_wo
     assert len(deliveries) == 2 and all(10e6 < size < 21e6 for size in deliveries)
 
 
+def test_a_design_that_only_waited_behind_one_that_killed_its_worker_is_sent_again(client, add_worker):
+    client.cluster.scheduler.allowed_failures = 0
+    first = add_worker().pid
+
+    def model(x):
+        if x[0] == 0.25:
+            time.sleep(0.2)
+            os.kill(first, signal.SIGKILL)
+            os._exit(1)
+        return [x[0], 1 - x[0]]
+
+    with ThreadPoolExecutor(1) as background:
+        options = {"initial": [[0.25], [0.5], [0.75]], "budget": 3, "workers": client, "time_limit": 90}
+        run = background.submit(apmode.optimize, model, UNIT, **options)
+        wait_until(lambda: client.cluster.scheduler.erred_tasks)
+        add_worker()
+        result = run.result()
+    assert (result.n_evaluations, result.n_failed) == (3, 1) and sorted(result.X[:, 0]) == [0.5, 0.75]
+
+
 def test_queued_designs_do_not_start_after_a_stop_but_running_ones_finish(client, add_worker, tmp_path):
     def model(x):
         with open(tmp_path / "calls", "a") as calls:

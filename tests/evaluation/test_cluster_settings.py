@@ -4,7 +4,8 @@ import sys
 import pytest
 from support import EXAMPLES, write
 
-from apmode.evaluation.backends.cluster_settings import SYSTEMS, Cluster
+from apmode.evaluation.backends.cluster_settings import Cluster
+from apmode.evaluation.backends.schedulers import SYSTEMS
 
 PROBLEM = (EXAMPLES / "disc_brake" / "cluster.toml").read_text("utf-8").partition("\n[cluster]")[0]
 VALID = 'scheduler = "slurm"\nmemory = "1GB"\n'
@@ -42,7 +43,8 @@ def test_every_scheduler_takes_the_same_keys(scheduler):
     settings = {"cores": 8, "cores_per_evaluation": 4, "directives": ["extra = yes"], "prologue": ["module load fem"]}
     cluster = Cluster(scheduler=scheduler, memory="2GB", **requests, **settings)
     script = cluster.job("one", "tcp://127.0.0.1:1", []).job_script()
-    assert all(word in script for word in [*requests.values(), "extra = yes", "module load fem"])
+    words = [value.removesuffix(":00") for value in requests.values()]  # LSF takes no seconds.
+    assert all(word in script for word in [*words, "extra = yes", "module load fem"])
     assert script.rpartition("--nthreads")[2].split()[0] == "2"
 
 

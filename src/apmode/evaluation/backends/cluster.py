@@ -1,11 +1,9 @@
 """Jobs run on Dask workers that the run itself starts, one in each batch job that it keeps in a scheduler's queue."""
 
-import asyncio
-import getpass
 import json
 import logging
 import re
-import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -20,8 +18,9 @@ from typing import TYPE_CHECKING
 
 from apmode.errors import EvaluationError, InputError
 from apmode.evaluation import processes
-from apmode.evaluation.backends.cluster_settings import NO_DASHBOARD, SYSTEMS, Cluster
+from apmode.evaluation.backends.cluster_settings import NO_DASHBOARD, Cluster
 from apmode.evaluation.backends.dask import CENSUS_SECONDS, OnDask
+from apmode.evaluation.backends.schedulers import Ticket
 from apmode.evaluation.cancellation import Cancellation
 from apmode.evaluation.tasks import AnyJob, Task
 
@@ -40,10 +39,11 @@ _log = logging.getLogger("apmode")
 class _Place:
     """One job, and then each that replaces it."""
 
-    job_id: str | None = None
+    ticket: Ticket | None = None
     name: str = ""
     cancel: Sequence[str] = ()
     has_connected: bool = False
+    is_held: bool = False
     absences: int = 0
     false_starts: int = 0
     fruitless: int = 0
@@ -58,29 +58,38 @@ class BatchJobs:
     def __init__(self, cluster: Cluster, address: str, worker_arguments: Sequence[str], key_folder: Path) -> None:
         self._cluster, self._address, self._worker_arguments = cluster, address, worker_arguments
         self._places = [_Place() for _ in range(cluster.jobs)]
+        self._system, self._cannot_list = cluster.system(), False
+        self._uncancelled: set[Ticket] = set()  # Given up, and perhaps still in the queue.
         self._submitted_at: float | None = None
         self._listed_at, self._last_trouble = 0.0, ""
         command = [sys.executable, "-I", "-S", str(Path(processes.__file__).with_name("janitor.py")), str(key_folder)]
         quiet = subprocess.DEVNULL
         self._janitor = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
+            command,
+            stdin=subprocess.PIPE,
+            stdout=quiet,
+            stderr=quiet,
+            start_new_session=True,
+            env=self._system.environment,
         )
 
     def tend(self, workers: Collection[str]) -> None:
         """Replaces the jobs that have ended. `workers` are the names of those that are connected."""
         for place in self._places:
-            if place.job_id and place.name in workers:
+            if place.ticket and place.name in workers:
                 place.has_connected, place.false_starts = True, 0
-            elif place.job_id and place.has_connected:
+            elif place.ticket and place.has_connected:
                 place.fruitless += 1
                 advice = "If one evaluation can outlast a job, raise walltime or set a timeout."
-                self._end(place, f"Jobs keep ending before any evaluation finishes. {advice}")
-        self._find_false_starts()
+                self._end(
+                    place, f"Jobs keep ending before any evaluation finishes. {advice}", self._rows([place.ticket])
+                )
+        self._watch_queue()
         if all(place.is_given_up for place in self._places):
             raise EvaluationError(f"{self._last_trouble}\n\nNothing is lost: the same command resumes the run.")
         deadline = time.monotonic() + 0.5  # Results must not wait for a long series of submissions.
         for place in self._places:
-            if not place.job_id and not place.is_given_up and place.not_before <= time.monotonic() < deadline:
+            if not place.ticket and not place.is_given_up and place.not_before <= time.monotonic() < deadline:
                 self._submit(place)
 
     def note_progress(self) -> None:
@@ -97,70 +106,97 @@ class BatchJobs:
     def _submit(self, place: _Place) -> None:
         name = f"apmode-{uuid.uuid4().hex[:8]}"
         job = self._cluster.job(name, self._address, self._worker_arguments)
-        cancel, by_name = shlex.split(job.cancel_command), SYSTEMS[self._cluster.scheduler].by_name
-        alias = by_name.format(name) if by_name else None
-        self._tell_janitor(alias, cancel)  # We may be killed before we learn the job's id.
-        try:
-            asyncio.run(job.start())
-        except (RuntimeError, ValueError, OSError) as error:
-            if alias and _output_of([*cancel, alias]) is not None:
-                self._tell_janitor(alias, None)
-            if "Exit code: -2\n" in str(error):  # Ctrl-C reached the submitting command too.
-                return
-            refusal = f"The scheduler rejected the job: {str(error).rpartition('stderr:')[2].strip()}"
-            if self._submitted_at is None:
-                raise InputError(f"{refusal}\nCheck [cluster] in the problem file.") from None
-            _log.warning(refusal)
-            place.false_starts += 1
-            place.not_before, self._last_trouble = time.monotonic() + RESUBMIT_SECONDS, refusal
+        by_name = self._system.cancel_command(job, None)
+        self._tell_janitor(name, by_name, may_appear=True)  # We may be killed before we learn the job's id.
+        answer = self._system.submit(job)
+        if ticket := self._system.ticket(answer):
+            place.ticket, place.name, place.cancel = ticket, name, self._system.cancel_command(job, ticket)
+            place.has_connected, place.is_held, place.absences = False, False, 0
+            self._submitted_at = time.monotonic()
+            self._tell_janitor(str(ticket), place.cancel)
+            self._tell_janitor(name, None)
             return
-        place.job_id, place.name, place.cancel = job.job_id, name, cancel
-        place.has_connected, place.absences, self._submitted_at = False, 0, time.monotonic()
-        self._tell_janitor(str(job.job_id), cancel)
-        self._tell_janitor(alias, None)
+        # A command that fails may have queued the job all the same. The janitor takes over if the scheduler is down.
+        if by_name and (self._system.ask(by_name).code == 0 or self._system.listing().code == 0):
+            self._tell_janitor(name, None)
+        if answer.code == -signal.SIGINT:  # Ctrl-C reached the submitting command too.
+            return
+        refusal = f"The scheduler rejected the job: {answer.words}"
+        if not answer.code:
+            refusal = f"The scheduler gave no id for the job {name}; see that it is not queued. It said: {answer.words}"
+        if self._submitted_at is None:
+            raise InputError(f"{refusal}\nCheck [cluster] in the problem file.")
+        _log.warning(refusal)
+        place.false_starts += 1
+        place.not_before, self._last_trouble = time.monotonic() + RESUBMIT_SECONDS, refusal
 
-    def _find_false_starts(self) -> None:
+    def _watch_queue(self) -> None:
         """Asks the scheduler, less often the longer jobs have been queued, since all its users share it."""
-        awaited, now = [place for place in self._places if place.job_id and not place.has_connected], time.monotonic()
-        if not awaited or now - self._listed_at < min(max((now - (self._submitted_at or 0)) / 5, 0.4), 60):
+        awaited = {place.ticket: place for place in self._places if place.ticket and not place.has_connected}
+        now = time.monotonic()
+        if now - self._listed_at < min(max((now - (self._submitted_at or 0)) / 5, 0.4), 60):
             return
-        listing = _output_of([*SYSTEMS[self._cluster.scheduler].list_jobs.split(), getpass.getuser()])
+        rows = self._rows([*awaited, *self._uncancelled])
         self._listed_at = time.monotonic()
-        for place in awaited if listing is not None else ():
-            is_listed = re.search(rf"(?<!\d){re.escape(place.job_id or '')}(?!\d)", listing or "")
-            place.absences = 0 if is_listed else place.absences + 1
-            if place.absences > 1:  # A listing may lag behind a submission.
-                place.false_starts += 1
-                advice = "Check prologue, python, and host or interface in [cluster]."
-                self._end(place, f"Jobs keep ending before their worker connects. {advice}")
+        for ticket, row in rows.items():
+            has_ended = not row or re.search(self._system.ended, row)
+            if place := awaited.get(ticket):
+                place.absences = place.absences + 1 if has_ended else 0
+                self._say_if_held(place, ticket, "" if has_ended else row)
+                if place.absences > 1:  # A listing may lag behind a submission.
+                    place.false_starts += 1
+                    advice = "Check prologue, python, and host or interface in [cluster]."
+                    self._end(place, f"Jobs keep ending before their worker connects. {advice}", rows)
+            elif not row:  # In time, its id will be another job's.
+                self._uncancelled.remove(ticket)
+                self._tell_janitor(str(ticket), None)
 
-    def _end(self, place: _Place, trouble: str) -> None:
-        assert place.job_id
-        if _output_of([*place.cancel, place.job_id]) is not None:  # A pre-empted job may be back in the queue.
-            self._tell_janitor(place.job_id, None)
-        path = self._cluster.log(place.name)
-        try:
-            log = f"Its log, {path}, ends:\n\n{path.read_bytes()[-LOG_TAIL:].decode('utf-8', 'replace').strip()}"
-        except OSError:
-            log = f"It wrote no log. The nodes must be able to write to {path.parent}."
-        self._last_trouble = f"{trouble} The last was job {place.job_id}. {log}"
+    def _rows(self, tickets: Collection[Ticket]) -> dict[Ticket, str]:
+        """Each job's row in the queue, empty if it has none. Left out are those of a scheduler that does not answer."""
+        rows = {}
+        for cluster in {ticket.cluster for ticket in tickets}:
+            answer = self._system.listing(cluster)
+            if answer.code == 0:
+                rows |= {ticket: ticket.row_in(answer.output) for ticket in tickets if ticket.cluster == cluster}
+            elif not self._cannot_list:
+                _log.warning("The scheduler does not list the jobs, so they count as queued: %s", answer.words)
+            self._cannot_list = answer.code != 0
+        return rows
+
+    def _say_if_held(self, place: _Place, ticket: Ticket, row: str) -> None:
+        was_held, place.is_held = place.is_held, bool(re.search(self._system.held, row))
+        if place.is_held and not was_held:
+            words = self._system.account_of(ticket, row)
+            _log.warning("Job %s is held, and the run waits until it is released or cancelled: %s", ticket.id, words)
+
+    def _end(self, place: _Place, trouble: str, rows: dict[Ticket, str]) -> None:
+        ticket, place.ticket = place.ticket, None
+        assert ticket
+        words = self._system.account_of(ticket, rows.get(ticket, ""))
+        words = words and f" The scheduler says: {words}"
+        # A pre-empted job may be back in the queue.
+        if self._system.ask(place.cancel).code == 0 or rows.get(ticket) == "":
+            self._tell_janitor(str(ticket), None)
+        else:
+            self._uncancelled.add(ticket)
+        logs = "\n\n".join(filter(None, map(_tail, self._cluster.logs(place.name))))
+        logs = logs or f"It wrote no log. The nodes must be able to write to {self._cluster.folder.absolute()}."
+        self._last_trouble = f"{trouble} The last was job {ticket.id}.{words}\n\n{logs}"
         fate = "It is not replaced, after several like it." if place.is_given_up else "Another takes its place."
-        _log.warning("Job %s has ended. %s", place.job_id, fate)
-        place.job_id = None
+        _log.warning("Job %s has ended. %s%s", ticket.id, fate, words)
 
-    def _tell_janitor(self, job: str | None, cancel: Sequence[str] | None) -> None:
+    def _tell_janitor(self, key: str, cancel: Sequence[str] | None, may_appear: bool = False) -> None:
         assert self._janitor.stdin
-        if job:
-            self._janitor.stdin.write(json.dumps([job, cancel]).encode() + b"\n")
-            self._janitor.stdin.flush()
+        self._janitor.stdin.write(json.dumps([key, cancel, may_appear]).encode() + b"\n")
+        self._janitor.stdin.flush()
 
 
-def _output_of(command: Sequence[str]) -> str | None:
-    """None if the command fails, as it does while a scheduler is overloaded."""
+def _tail(log: Path) -> str:
     try:
-        return subprocess.run(command, capture_output=True, errors="replace", timeout=20, check=True).stdout
-    except (OSError, subprocess.SubprocessError):
-        return None
+        text = log.read_bytes()[-LOG_TAIL:].decode("utf-8", "replace").strip()
+    except OSError:
+        return ""
+    return f"Its log, {log}, ends:\n\n{text}" if text else f"Its log, {log}, is empty."
 
 
 class OnCluster(OnDask[AnyJob]):

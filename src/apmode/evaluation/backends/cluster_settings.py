@@ -1,4 +1,4 @@
-"""What to ask of a batch scheduler, and how dask-jobqueue spells it."""
+"""What to ask of a batch scheduler."""
 
 import importlib
 import os
@@ -8,32 +8,17 @@ import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from apmode.errors import InputError, require_extra, unknown, whole_number
+from apmode.evaluation.backends.schedulers import SYSTEMS, BatchSystem
 
 if TYPE_CHECKING:
     from dask_jobqueue.core import Job
 
-
-class BatchSystem(NamedTuple):
-    job_class: str
-    list_jobs: str  # Followed by a user's name, it prints the ids of their unfinished jobs.
-    account_key: str = "project"
-    by_name: str | None = None  # What its cancelling command takes in place of an id.
-
-
-SYSTEMS = {
-    "slurm": BatchSystem("SLURMJob", "squeue --all --noheader --format=%i --user", "account", "--name={}"),
-    "pbs": BatchSystem("PBSJob", "qstat -u", "account"),
-    "sge": BatchSystem("SGEJob", "qstat -u"),
-    "lsf": BatchSystem("LSFJob", "bjobs -u"),
-    "oar": BatchSystem("OARJob", "oarstat -u"),
-    "moab": BatchSystem("MoabJob", "showq -u", "account"),
-    "htcondor": BatchSystem("HTCondorJob", "condor_q -nobatch"),
-}
+THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 NO_DASHBOARD = "127.0.0.1:0"  # Dask serves a few pages even without one.
 
 
@@ -66,7 +51,7 @@ class Cluster(BaseModel):
         whole_number("cores", self.cores, whole_number("cores_per_evaluation", self.cores_per_evaluation, 1))
         if not (size := re.fullmatch(r"(\d+(?:\.\d+)?) ?[MGT](i?B)?", self.memory, re.I)) or not float(size[1]):
             raise InputError(f'memory must be an amount with its unit, such as "4GB", not {self.memory!r}.')
-        if self.walltime is not None and not re.fullmatch(r"(\d+-)?\d+(:\d\d?){0,3}", self.walltime):
+        if self.walltime is not None and not re.fullmatch(r"(\d+[-:])?\d+(:\d\d?){0,2}", self.walltime):
             raise InputError(f'walltime must be a time such as "12:00:00", not {self.walltime!r}.')
         for key in ("queue", "account", "interface", "host"):
             if (word := getattr(self, key)) is not None and not re.fullmatch(r"[\w.,:@/+-]+", word):
@@ -95,8 +80,8 @@ class Cluster(BaseModel):
         require_extra("dask_jobqueue", "cluster", "[cluster]")
         if self.tls:
             require_extra("cryptography", "cluster", "[cluster]")
-        kind = self._job_class()
-        for command in (kind.submit_command, kind.cancel_command, SYSTEMS[self.scheduler].list_jobs.split()[0]):
+        system = self.system()
+        for command in (system.kind.submit_command, system.kind.cancel_command, system.list_jobs.split()[0]):
             if not shutil.which(str(command)):
                 raise InputError(
                     f"[cluster] needs {self.scheduler}'s command {command}, which was not found. Run this on the "
@@ -107,9 +92,14 @@ class Cluster(BaseModel):
                 importlib.import_module("distributed.utils").get_ip_interface(self.interface)
             except ValueError as error:
                 raise InputError(f"In [cluster]: {error}") from None
+        system.warn()
 
-    def log(self, name: str) -> Path:
-        return self.folder.absolute() / f"{name}.log"
+    def system(self) -> BatchSystem:
+        return SYSTEMS[self.scheduler](self)
+
+    def logs(self, name: str) -> tuple[Path, Path]:
+        """The worker's, and the scheduler's. Some schedulers overwrite theirs when the job ends."""
+        return self.folder.absolute() / f"{name}.log", self.folder.absolute() / f"{name}.{self.scheduler}.log"
 
     def job(self, name: str, address: str, worker_arguments: Sequence[str]) -> "Job":
         """A job, not yet submitted, with one worker of this name for the Dask scheduler at `address`."""
@@ -117,17 +107,12 @@ class Cluster(BaseModel):
         arguments += ["--no-dashboard", "--dashboard-address", NO_DASHBOARD]
         if self.host and (self.host == "localhost" or self.host.startswith("127.")):
             arguments += ["--host", self.host]
-        requests = {"walltime": self.walltime, "queue": self.queue, SYSTEMS[self.scheduler].account_key: self.account}
-        options: dict[str, object] = {key: value for key, value in requests.items() if value}
-        options["job_extra_directives"] = list(self.directives)
-        if self.scheduler == "slurm":  # Its own remarks, such as on the wall time, then join the worker's log.
-            log = os.fspath(self.log(name)).replace("%", "%%")
-            options["job_extra_directives"] = [f'--output="{log}"', "--open-mode=append", *self.directives]
-        elif self.scheduler == "htcondor":
-            pairs = (line.partition("=") for line in self.directives)
-            options |= {"job_extra_directives": {key.strip(): value.strip() for key, _, value in pairs}, "disk": "1GB"}
-        return self._job_class()(
+        log, remarks = self.logs(name)
+        limits = " ".join(f"{variable}={self.cores_per_evaluation}" for variable in THREAD_LIMITS)
+        return self.system().job(
             address,
+            remarks,
+            [f"exec >>{shlex.quote(os.fspath(log))} 2>&1", f"export {limits}", *self.prologue],
             name=name,
             job_name=name,
             cores=self.cores,
@@ -137,10 +122,5 @@ class Cluster(BaseModel):
             interface=self.interface,
             death_timeout=60,
             python=shlex.quote(self.python or sys.executable),
-            job_script_prologue=[f"exec >>{shlex.quote(os.fspath(self.log(name)))} 2>&1", *self.prologue],
             worker_extra_args=list(map(shlex.quote, arguments)),
-            **options,
         )
-
-    def _job_class(self) -> "type[Job]":
-        return getattr(importlib.import_module(f"dask_jobqueue.{self.scheduler}"), SYSTEMS[self.scheduler].job_class)

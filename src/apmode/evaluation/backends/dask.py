@@ -17,7 +17,7 @@ from itertools import chain, count
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeGuard, TypeVar
 
 from apmode.evaluation.backends.base import Backend, workers_lost
-from apmode.evaluation.backends.dask_worker import Reply, close_run, evaluate, open_run, replies_so_far
+from apmode.evaluation.backends.dask_worker import STARTS, Reply, close_run, evaluate, open_run, replies_so_far
 from apmode.evaluation.cancellation import Cancellation
 from apmode.evaluation.processes.tree import POLL_SECONDS
 from apmode.evaluation.tasks import AnyJob, Parcel, Task
@@ -113,6 +113,7 @@ class OnDask(Backend[AnyJob]):
                 self._cancel(list(self._sent)).result(5)
             if self._deliveries:
                 self._start(self._on_workers(close_run)).result(2)
+                self._start(self.client.scheduler.set_metadata(keys=[STARTS, self._token], value={})).result(2)
 
     def _jobs_per_round_trip(self) -> int:
         usual = statistics.median(self._durations or [math.inf])
@@ -179,11 +180,20 @@ class OnDask(Backend[AnyJob]):
             error = sent.future.exception() if status == "error" else futures.CancelledError(key)
             if type(error).__name__ != "KilledWorker":  # Dask's word for a task that takes its workers down.
                 self._error = workers_lost(error)
+            elif not self._had_begun(key, error.last_worker.address):
+                self._unsent += jobs
             elif len(sent.numbers) == 1:
                 self._finished.append((jobs[0], Failure.from_exception(error)))
             else:  # Sent one by one, they show which is to blame.
                 self._durations.clear()
                 self._unsent += jobs
+
+    def _had_begun(self, key: str, worker: str) -> bool:
+        try:
+            return key in self.client.get_metadata([STARTS, self._token, worker], {}).values()
+        except OSError as error:
+            self._error = workers_lost(error)
+            return False
 
     def _fetch_ready(self) -> None:
         """Results that finish during one fetch share the next, unless that one is held up by a lost worker."""

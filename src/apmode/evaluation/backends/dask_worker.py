@@ -1,11 +1,13 @@
 """What runs on a Dask worker. It is sent a run's task once, and then only jobs."""
 
+import asyncio
 import pickle
 import re
 import sys
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -23,6 +25,7 @@ PATIENCE_SECONDS = 10.0  # How long a job waits for its task before it asks for 
 KEEP_SECONDS = 3600.0  # A killed driver cannot take its task back, so one that lies unused is dropped.
 BUNDLE_SECONDS = 0.1
 DOUBT_SECONDS = 2.0
+STARTS = "apmode-starts"  # In the scheduler's metadata: the last key begun, by run, worker and thread.
 _SIGNAL_FROM_OUTSIDE = re.compile(r"\bSIG(TERM|KILL|INT|HUP|USR[12]|XCPU)\b")
 
 
@@ -116,7 +119,9 @@ def evaluate(jobs: bytes, token: str) -> list[Reply]:
     bundle, run = _Bundle(deque(pickle.loads(jobs))), _run(token, worker)
     if not run.is_decided.wait(PATIENCE_SECONDS):
         return bundle.cut_short(lacking=worker.address)
-    place, deadline = (str(worker.get_current_task()), worker.id), time.monotonic() + BUNDLE_SECONDS
+    key = str(worker.get_current_task())
+    _note_start(token, key, worker)
+    place, deadline = (key, worker.id), time.monotonic() + BUNDLE_SECONDS
     _bundles[place], run.was_used = bundle, True
     try:
         while not run.is_closed and (turn := bundle.take()):
@@ -126,6 +131,13 @@ def evaluate(jobs: bytes, token: str) -> list[Reply]:
     finally:
         del _bundles[place]
     return bundle.cut_short()
+
+
+def _note_start(token: str, key: str, worker: "Worker") -> None:
+    """Tells the scheduler what this thread runs. If the worker dies, Dask also blames the tasks that only waited."""
+    note = worker.scheduler.set_metadata(keys=[STARTS, token, worker.address, str(threading.get_ident())], value=key)
+    with suppress(OSError):  # Then the worker has lost its scheduler, and is about to close.
+        asyncio.run_coroutine_threadsafe(note, worker.loop.asyncio_loop).result(PATIENCE_SECONDS)  # type: ignore[attr-defined]
 
 
 def _reply(task: Task[object], number: int, job: object, worker: "Worker") -> Reply:

@@ -2,8 +2,8 @@
 
     python -I -S janitor.py KEY_FOLDER
 
-Each line of input is a JSON pair: a job's id, and the command that cancels it or null to forget it. An option in
-place of the id names a job whose submission was under way, and which may therefore still appear.
+Each line of input is a JSON list: a key for a job, the command that cancels it or null to forget it, and whether its
+submission was under way, so that it may still appear.
 """
 
 import json
@@ -18,12 +18,13 @@ def main(key_folder: str) -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    commands = [[*command, job] for job, command in dict(map(json.loads, sys.stdin)).items() if command]
-    for command in commands:
-        subprocess.run(command, check=False)
+    jobs = {key: (command, may_appear) for key, command, may_appear in map(json.loads, sys.stdin)}
+    for command, _ in jobs.values():
+        if command:
+            subprocess.run(command, check=False)
     shutil.rmtree(key_folder, ignore_errors=True)
-    for command in commands:
-        for seconds in (1, 3, 10) if command[-1].startswith("-") else ():
+    for command, may_appear in jobs.values():
+        for seconds in (1, 3, 10) if command and may_appear else ():
             time.sleep(seconds)
             subprocess.run(command, check=False)
 
