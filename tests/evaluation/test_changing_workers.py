@@ -104,6 +104,7 @@ def test_a_design_that_only_waited_behind_one_that_killed_its_worker_is_sent_aga
         add_worker()
         result = run.result()
     assert (result.n_evaluations, result.n_failed) == (3, 1) and sorted(result.X[:, 0]) == [0.5, 0.75]
+    assert list(client.get_metadata("apmode-starts").values()) == [{}]
 
 
 def test_queued_designs_do_not_start_after_a_stop_but_running_ones_finish(client, add_worker, tmp_path):

@@ -178,3 +178,13 @@ def test_a_pbs_job_starts_where_the_run_did_with_its_share_of_threads(tmp_path):
     job = script("pbs", cores=6, cores_per_evaluation=3, python="worker", prologue=["export MKL_NUM_THREADS=2"])
     subprocess.run(["bash", "-c", job], cwd="/", check=True)
     assert Path("cluster/a.log").read_text() == f"{tmp_path.resolve()}\n3 2\n"
+
+
+def test_htcondor_gets_the_prologue_on_one_line_without_macros():
+    command("worker", 'echo "$WORDS"')
+    Path("cluster").mkdir()
+    prologue = ["# A comment", "if true; then", r"""export WORDS="it's $(echo two) a\b" """, "fi"]
+    job = script("htcondor", python="worker", prologue=prologue)
+    line = job.partition("Arguments = \"-c '")[2].partition("\n")[0].removesuffix("'\"")
+    subprocess.run(["bash", "-c", line.replace("''", "'").replace('""', '"')], check=True)
+    assert "$(" not in line and Path("cluster/a.log").read_text() == "it's two a\\b\n"

@@ -153,7 +153,7 @@ class BatchJobs:
 
     def _rows(self, tickets: Collection[Ticket]) -> dict[Ticket, str]:
         """Each job's row in the queue, empty if it has none. Left out are those of a scheduler that does not answer."""
-        rows = {}
+        rows: dict[Ticket, str] = {}
         for cluster in {ticket.cluster for ticket in tickets}:
             answer = self._system.listing(cluster)
             if answer.code == 0:
@@ -196,7 +196,7 @@ def _tail(log: Path) -> str:
         text = log.read_bytes()[-LOG_TAIL:].decode("utf-8", "replace").strip()
     except OSError:
         return ""
-    return f"Its log, {log}, ends:\n\n{text}" if text else f"Its log, {log}, is empty."
+    return f"Its log, {log}, ends:\n\n{text}" if text else ""
 
 
 class OnCluster(OnDask[AnyJob]):

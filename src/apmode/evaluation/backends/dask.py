@@ -113,7 +113,7 @@ class OnDask(Backend[AnyJob]):
                 self._cancel(list(self._sent)).result(5)
             if self._deliveries:
                 self._start(self._on_workers(close_run)).result(2)
-                self._start(self.client.scheduler.set_metadata(keys=[STARTS, self._token], value={})).result(2)
+                self._start(self._clear_starts()).result(2)
 
     def _jobs_per_round_trip(self) -> int:
         usual = statistics.median(self._durations or [math.inf])
@@ -177,7 +177,7 @@ class OnDask(Backend[AnyJob]):
             self._watch(key)
         else:
             jobs = self._forget(key)
-            error = sent.future.exception() if status == "error" else futures.CancelledError(key)
+            error: Any = sent.future.exception() if status == "error" else futures.CancelledError(key)
             if type(error).__name__ != "KilledWorker":  # Dask's word for a task that takes its workers down.
                 self._error = workers_lost(error)
             elif not self._had_begun(key, error.last_worker.address):
@@ -194,6 +194,9 @@ class OnDask(Backend[AnyJob]):
         except OSError as error:
             self._error = workers_lost(error)
             return False
+
+    async def _clear_starts(self) -> None:
+        await self.client.set_metadata([STARTS, self._token], {})
 
     def _fetch_ready(self) -> None:
         """Results that finish during one fetch share the next, unless that one is held up by a lost worker."""

@@ -278,7 +278,7 @@ class HtCondor(BatchSystem):
         lines = "\n".join([prologue[0], "export PATH", *start, *prologue[1:]])
         escaped = lines.translate({ord("\n"): r"\n"} | {ord(sign): rf"\x{ord(sign):x}" for sign in "\\'$\t"})
         options |= {"job_extra_directives": directives, "job_script_prologue": [f"eval $'{escaped}'"]}
-        job = self.kind(address, disk=self._default("disk") or "1GB", **options)
+        job = self.kind(address, **options | {"disk": self._default("disk") or "1GB"})
         job.executable = "/bin/bash"  # type: ignore[attr-defined]
         return job
 
@@ -294,7 +294,8 @@ class Oar(BatchSystem):
         try:
             asyncio.run(job.start())
         except (RuntimeError, ValueError, OSError) as error:
-            return Answer(1, errors=str(error).rpartition("stdout:")[2])
+            code = re.search(r"Exit code: (-?\d+)", str(error))
+            return Answer(int(code[1]) if code else None, errors=str(error).rpartition("stdout:")[2])
         return Answer(0, str(job.job_id))
 
 
