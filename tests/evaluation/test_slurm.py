@@ -58,9 +58,11 @@ def driver_of(command):
             driver.kill()
 
 
-def test_the_example_survives_a_cancelled_job_and_gives_the_serial_front(tmp_path, cli):
+def test_the_example_survives_a_cancelled_job_and_gives_the_serial_front(tmp_path):
     command = run_of(tmp_path, model=MODEL + PAUSES.format(pause=str(tmp_path / "pause")))
-    assert cli(*command[:2], "--out", tmp_path / "serial", "--workers", 1)[0] == 0
+    # In a process of its own, like the other: the tests change the search's constants in theirs.
+    with driver_of([*command[:2], "--out", tmp_path / "serial", "--workers", 1]) as driver:
+        driver.communicate(timeout=120)
     assert not queue()
     (tmp_path / "pause").touch()
     with driver_of(command) as driver:
