@@ -35,7 +35,7 @@ docs: $(VENV)/has-docs
 test: $(VENV)/has-test
 	$(BIN)/python $(PYTEST) -m "not installs and not programs"
 
-# With Chromium, the solvers and SLURM.
+# With Chromium, the solvers, SLURM and Grid Engine.
 test-programs: $(VENV)/has-test
 	$(BIN)/python $(PYTEST) -m "programs and not installs"
 
