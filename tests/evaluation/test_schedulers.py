@@ -181,7 +181,7 @@ def test_a_pbs_job_starts_where_the_run_did_with_its_share_of_threads(tmp_path):
 
 
 def test_htcondor_gets_the_prologue_on_one_line_without_macros():
-    command("worker", 'printenv WORDS')
+    command("worker", "printenv WORDS")
     Path("cluster").mkdir()
     prologue = ["# A comment", "if true; then", r"""export WORDS="it's $(echo two) a\b" """, "fi"]
     job = script("htcondor", python="worker", prologue=prologue)
