@@ -120,7 +120,7 @@ def test_a_stored_run_is_restated_explained_exported_and_guarded(tmp_path):
     limit = {"constraints": {"stress": "<= 9"}}
     run(store=tmp_path / "run.db", **limit)
     result = apmode.load(tmp_path / "run.db")
-    assert all("decided by thin" in sentence for sentence in result.explain()["cases"].sentences)
+    assert ["is thin" in sentence for sentence in result.explain()["cases"].sentences] == [True, True]
     light = result.restate(derived={"y": "stress.light"})
     assert np.allclose(light.F, 2 / light.X)
 

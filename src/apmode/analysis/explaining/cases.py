@@ -57,8 +57,8 @@ def _sentence(record: Record, subject: str, limit: Constraint, values: Floats, i
     worst = [names[own == own.max()].tolist() for own in excess]
     labels = ["every case alike" if len(own) == len(names) else " and ".join(map(show, own)) for own in worst]
     value = with_unit(show(limit.worst(values[-1])), record.problem.units.get(limit.name))
-    text = f"{subject}, design {id} is decided by {labels[-1]}, with {value}."
+    text = f"{subject}, the worst case of design {id} is {labels[-1]}, with {value}."
     if len(labels) < 3:
         return text
-    shares = [f"{label} decides {count:,}" for label, count in Counter(labels[:-1]).most_common()]
+    shares = [f"{label} is worst for {count:,}" for label, count in Counter(labels[:-1]).most_common()]
     return f"{text} Of the front's {counted(len(labels) - 1, 'design')}, {listed(shares)}."

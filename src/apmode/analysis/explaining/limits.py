@@ -71,6 +71,9 @@ def _name(problem: Problem, hold: Hold) -> str:
     text += f" of {name} ({value})"
     if limit.kind == "rule":
         return f"the rule {name}" if limit.scale else f"the rule in {name}"
+    if limit.name in problem.reported and 1 < hold.size == len(problem.cases):
+        cases = some([show(problem.cases.names[at]) for at in hold.elements])
+        return f"{text} in the case{'s' * (len(hold.elements) > 1)} {cases}"
     if len(hold.elements) == hold.size:
         return f"{text} in all {hold.size:,} elements" if hold.size > 1 else text
     if len(hold.elements) > MOST_NAMED:
