@@ -65,6 +65,14 @@ def test_exported_curves_are_starting_designs(name, tmp_path):
     assert all(np.allclose(again.columns()[own][:3], first.columns()[own]) for own in ("y", "spare"))
 
 
+def test_check_only_lists_many_outputs_that_nothing_uses(tmp_path, cli):
+    (tmp_path / "p.toml").write_text(PROBLEM)
+    (tmp_path / "test.csv").write_text("gain\n1\n2\n")
+    (tmp_path / "model.py").write_text("model = lambda a: {'gain': [a, a]} | {f'h{i}': 4321.5 for i in range(26)}")
+    code, said = cli("check", tmp_path / "p.toml")
+    assert code == 0 and "26 other outputs" in said and "h25" in said and "4321.5" not in said
+
+
 def test_data_of_another_length_are_refused(run):
     code, said = run(np.ones(999))
     assert code != 0 and "arrays of 999 and 1000 elements" in said

@@ -23,6 +23,7 @@ from apmode.problem.variables import Choice, Real
 PREVIEW_ROWS = 7
 PREVIEW_COLUMNS = 10
 LIST_WIDTH = 48
+MOST_EXTRAS = 6  # More outputs that are no goals are folded away.
 USUAL_DIGITS = 5
 ALL_DIGITS = 15  # Any more are rounding errors.
 

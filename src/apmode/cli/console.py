@@ -72,7 +72,7 @@ def progress_bar(unit: str, *, estimates: bool = True) -> Iterator[Callable[[int
     from rich import progress
 
     out = console(stderr=True)
-    columns = (
+    columns: tuple[str | progress.ProgressColumn, ...] = (
         progress.BarColumn(40 if estimates else 10),
         progress.MofNCompleteColumn(),
         unit,

@@ -106,7 +106,10 @@ def check(
             _show_inputs(ProgramInputs.read(program, file.problem))
         probe = evaluate_once(evaluator, file.problem)
         left = files_left(folder)
+    probe, folded = _without_helpers(file, probe)
     _show_values(file, probe)
+    if folded:
+        say(f"{len(folded)} other outputs are kept too: {_excerpt(', '.join(folded))}\n", "dim")
     if failure := probe.failure:
         say(f"The evaluation of this central design failed: {failure.reason}\n\n{failure.details}".strip(), "red")
         if left:
@@ -157,6 +160,18 @@ def _excerpt(line: str) -> str:
     from apmode.io.text import legible
 
     return legible(line[:WIDEST_LINE]).expandtabs().replace("\n", "\\n") + " ..." * (len(line) > WIDEST_LINE)
+
+
+def _without_helpers(file: "ProblemFile", probe: "Probe") -> tuple["Probe", list[str]]:
+    """Outputs that the file does not name are only listed, if they are many and the evaluation went well."""
+    from apmode.analysis.display import MOST_EXTRAS
+
+    goals, derived = file.problem, file.problem.derived
+    named = {*goals.space.names, *goals.outputs, *derived.formulas, *derived.sources(derived.formulas), *file.outputs}
+    others = [name for name in probe.values if name not in named]
+    if probe.failure or len(others) <= MOST_EXTRAS:
+        return probe, []
+    return probe._replace(values={name: own for name, own in probe.values.items() if name in named}), others
 
 
 def _show_values(file: "ProblemFile", probe: "Probe") -> None:

@@ -1,5 +1,7 @@
 """Linear interpolation along many curves at once. Where a curve does not say, the value is NaN."""
 
+from typing import Literal
+
 import numpy as np
 
 from apmode.arrays import Bools, Floats
@@ -39,7 +41,7 @@ def without_gaps(curve: Floats, absent: Bools) -> Floats:
     return np.where(absent.all(axis=1, keepdims=True), np.nan, filled)
 
 
-def _places(x: Floats, at: Floats, side: str) -> np.ndarray:
+def _places(x: Floats, at: Floats, side: Literal["left", "right"]) -> np.ndarray:
     if len(x) == 1:
-        return np.asarray(x[0].searchsorted(at, side))  # type: ignore[call-overload]
+        return np.asarray(x[0].searchsorted(at, side))
     return np.array([row.searchsorted(own, side) for row, own in zip(x, at, strict=True)])

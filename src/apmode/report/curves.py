@@ -55,7 +55,7 @@ def curves(record: Record, names: list[str], ids: Ints, named: Ints) -> list[dic
         axis = abscissa(name)
         lines = {int(row): line(name, axis, at).tolist() for at, row in enumerate(rows) if lengths[name][at]}
         across = show(labelled(axis, problem.units)) if axis else "element"
-        chart = {"name": show(labelled(name, problem.units)), "across": across, "lines": lines}
+        chart: dict[str, Any] = {"name": show(labelled(name, problem.units)), "across": across, "lines": lines}
         chart["log"] = axis is not None and _is_logarithmic(arrays[axis][0])
         if measured := pairs.get(name):
             # A formula that takes the two element by element says that they share their abscissa.

@@ -9,7 +9,7 @@ import numpy as np
 
 from apmode.analysis.comparison import baseline_name
 from apmode.analysis.designs import Designs, Front, error_names
-from apmode.analysis.display import digits_for, exact, show, with_unit
+from apmode.analysis.display import MOST_EXTRAS, digits_for, exact, show, with_unit
 from apmode.analysis.families import Family
 from apmode.analysis.front import evenly
 from apmode.analysis.off_scale import pinned
@@ -24,7 +24,6 @@ MOST_CELLS = 300_000
 MOST_DRAWN = 1500
 MOST_BACKDROP = 800
 PACKED_FROM = 2000
-MOST_EXTRAS = 6  # More outputs that are no goals are folded away.
 
 NEAR = 0.02  # Of the range between the bounds, on the variable's own scale.
 NEARLY_ALL = 0.95

@@ -101,10 +101,10 @@ def with_derived(
     found, raised = dict(returned), dict[str, Exception]()
     try:
         computed = derived.evaluate(problem.space, row[None], operands, raised=raised)
-    except InputError as error:
+    except InputError as mistake:
         if not proven:
             raise
-        reason, _, place = str(error).partition("\n")  # Such as one design's curve that is cut short.
+        reason, _, place = str(mistake).partition("\n")  # Such as one design's curve that is cut short.
         return found, Failure(reason.removesuffix("."), place, crashed=False)
     for name, own in computed.items():
         if name in problem.outputs or derived.needs[name] or derived.functions_behind([name]):
