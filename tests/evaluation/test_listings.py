@@ -81,6 +81,10 @@ def test_listings(text, entry, expected, block, monkeypatch):
     [
         (START + "the mesh was refined\n" + REST, {"column": 2}, "until"),
         (START + "\f\niter res\n" + REST, {"after": "iter", "column": 2, "take": "max"}, "every = true"),
+        (START + "Remeshing now\n" + REST, {"column": 2}, "until"),
+        ("1 0.9\nthe mesh was refined\n" + REST, {"column": 2}, "until"),
+        ("Flows\nPipe Mean Peak\n7 1.5 4.0\nOutlet 2.5 6.0\n", PEAK, "until"),
+        ("Flows\nPipe Mean Peak\n\nSeries 1\n0 50 60\n", PEAK, "no row"),
         (SWEEP + "GAINS\n", {"after": "GAINS", "column": 2, "every": True}, "no row of numbers"),
         (SWEEP, {"pattern": r"f: (\S+)", "until": "Losses"}, "letter case"),
         (PIPES, PEAK | {"row": "P7"}, "no row 'P7'"),

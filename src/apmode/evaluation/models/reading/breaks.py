@@ -3,6 +3,7 @@
 The evidence is the text itself, and the first column: a step, a time or a node's number runs on across a break.
 """
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -48,6 +49,13 @@ class Keys:
             return False
         return self.first <= self.last < self.following or self.first > self.last > self.following
 
+    def keep_step(self, n_rows: int) -> bool:
+        """Whether they run on by the table's mean step."""
+        if isinstance(self.first, str) or isinstance(self.last, str) or isinstance(self.following, str):
+            return False
+        step = self.following - self.last
+        return n_rows > 1 and self.run_on and math.isclose(self.last - self.first, (n_rows - 1) * step, rel_tol=1e-3)
+
     @property
     def start_again(self) -> bool:
         return self.following == self.first != ""
@@ -91,7 +99,7 @@ class Break:
         is_constant = n_rows > 1 and keys.first == keys.last  # Then the first column shows nothing.
         runs_on = keys.run_on and (n_rows > 1 or is_marked)
         if "other header" in kinds:
-            is_message = is_tight and "notice" in kinds and runs_on
+            is_message = is_tight and (("notice" in kinds and runs_on) or keys.keep_step(n_rows))
             return "unsure" if is_message else "ends"
         if kinds <= {"notice", "rule"} and "notice" in kinds:
             return "goes on"
@@ -108,4 +116,4 @@ class Break:
             return "goes on" if runs_on else "unsure"
         if kinds == {"rule"}:
             return "goes on" if keys.run_on else "ends"
-        return "unsure" if is_tight and runs_on else "ends"
+        return "unsure" if is_tight and keys.run_on else "ends"

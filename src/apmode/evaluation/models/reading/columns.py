@@ -23,6 +23,7 @@ _ONLY_NUMBERS = {
     mark: re.compile(rf"[-+.\deE \t\n{mark or ''}]*", re.ASCII).fullmatch for mark in (None, ",", ";", "|", "\t")
 }
 _DIGITS = str.maketrans("012345678-", "999999999+")
+_STATISTIC = re.compile(r"min|max|avg|rms|std|norm|net\b|all\b|overall|result|final", re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:sum|(?:sub|grand )?totals?|mean|average)\b", re.IGNORECASE)
 
 
@@ -85,6 +86,9 @@ class Column:
                 is_doubtful = not (
                     pause or after_gap or is_notice(text) or PAGE_NUMBER.search(text)
                 ) and self._is_doubtful(row)
+                if is_doubtful and self._may_be_named_row(row):
+                    yield _UNSURE, line
+                    return
                 pause = pause or Break(line, heading, self._count)
                 pause.add(text, 0 if row.n_numbers else len(row.cells))
                 if pause.length > LONGEST_BREAK or (row.is_numbers and not PAGE_NUMBER.search(text)):
@@ -151,6 +155,12 @@ class Column:
         is_mostly_numbers = 2 * len(row.words) <= len(row.cells) or (has_count and bool(self._separator))
         is_cut_record = bool(self._separator and self._first.words) and row.n_numbers > 0 and len(row.cells) > 1
         return row.is_numbers or (starts_with_digit and is_mostly_numbers) or is_cut_record
+
+    def _may_be_named_row(self, row: Row) -> bool:
+        """Under rows with numbers for names, a word may name one more row, or a summary of them."""
+        name = row.cells[0]
+        is_summary = _SUMMARY.match(name) or _STATISTIC.match(name)
+        return row.is_named and name.isalpha() and self._first.cells[0].isdigit() and not is_summary
 
     def _is_doubtful(self, row: Row) -> bool:
         """A total or a closing rule if the table ends here, but a spoiled row if it goes on."""

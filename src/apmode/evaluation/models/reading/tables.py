@@ -100,15 +100,14 @@ def _last_text(above: deque[Line]) -> int:
 def _is_past_the_header(name: str, above: deque[Line], line: Line) -> bool:
     """Whether a title follows a header and an empty line: then that table has no rows."""
     number, text = line
-    if (
-        number == above[-1][0] + 1
-        or not text.strip()
-        or is_rule(text)
-        or is_notice(text)
-        or any(map(str.isdigit, text))
-    ):
+    if number == above[-1][0] + 1 or not text.strip() or is_rule(text) or is_notice(text) or _MAY_BE_ROW.match(text):
         return False
     header = next((one for _, one in reversed(above) if not is_rule(one)), "")
+    if any(
+        row.n_numbers > 1 or (row.n_numbers and len(row.cells) >= len(header.split()))
+        for row in Row.detect(text, header)
+    ):
+        return False
     return len(header.split()) > 1 and mentions(name, header) and not mentions(name, text) and not _UNIT.search(text)
 
 
