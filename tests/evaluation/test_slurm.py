@@ -109,6 +109,14 @@ def test_a_job_whose_id_the_driver_never_learnt_is_cancelled_too(tmp_path, monke
     wait_until(lambda: not queue(), seconds=20)
 
 
+def test_a_held_job_is_reported_whatever_the_users_filters(tmp_path, cli, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("SQUEUE_STATES", "RUNNING")
+        patch.setenv("SCANCEL_PARTITION", "closed")
+        _, printed = cli(*run_of(tmp_path, 'directives = ["--hold", "--mem-per-cpu=500M"]'), "--time-limit", 4)
+    assert "JobHeldUser" in printed and "has ended" not in printed and not queue()
+
+
 def test_a_rejected_job_is_named_at_once(tmp_path, cli):
     code, printed = cli(*run_of(tmp_path, 'queue = "nowhere"'))
     assert code == 2 and "rejected the job" in printed and "invalid partition" in printed

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Self
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from apmode.errors import InputError, require_extra, unknown, whole_number
-from apmode.evaluation.backends.schedulers import SYSTEMS, BatchSystem
+from apmode.evaluation.backends.schedulers import SYSTEMS, BatchSystem, Request
 
 if TYPE_CHECKING:
     from dask_jobqueue.core import Job
@@ -95,7 +95,7 @@ class Cluster(BaseModel):
         system.warn()
 
     def system(self) -> BatchSystem:
-        return SYSTEMS[self.scheduler](self)
+        return SYSTEMS[self.scheduler](Request(*(getattr(self, key) for key in Request._fields)))
 
     def logs(self, name: str) -> tuple[Path, Path]:
         """The worker's, and the scheduler's. Some schedulers overwrite theirs when the job ends."""

@@ -17,8 +17,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     from dask_jobqueue.core import Job
 
-    from apmode.evaluation.backends.cluster_settings import Cluster
-
 SUBMIT_SECONDS = 300.0
 ASK_SECONDS = 20.0
 EXPLAIN_SECONDS = 3.0  # Accounting can be slow, and results wait meanwhile.
@@ -27,6 +25,18 @@ _BARE_ID = r"^(?P<id>[1-9]\d*)\s*\Z"
 _NUMBER = re.compile(r"\s*(?:[A-Za-z][\w-]*\.)?(\d+)")  # Listings cut a server's name short, but never the number.
 
 _log = logging.getLogger("apmode")
+
+
+class Request(NamedTuple):
+    """The keys of [cluster] that each scheduler spells in its own way."""
+
+    scheduler: str
+    cores: int
+    memory: str
+    walltime: str | None
+    queue: str | None
+    account: str | None
+    directives: Sequence[str]
 
 
 class Answer(NamedTuple):
@@ -67,12 +77,12 @@ class BatchSystem:
     by_name: Sequence[str] = ()  # What its cancelling command takes in place of an id.
     ignored_variables = _NEVER  # The user's, which would change what its commands do or print.
 
-    def __init__(self, cluster: "Cluster") -> None:
-        self.cluster = cluster
+    def __init__(self, request: Request) -> None:
+        self.request = request
 
     @property
     def kind(self) -> "type[Job]":
-        return getattr(importlib.import_module(f"dask_jobqueue.{self.cluster.scheduler}"), self.job_class)
+        return getattr(importlib.import_module(f"dask_jobqueue.{self.request.scheduler}"), self.job_class)
 
     @property
     def environment(self) -> dict[str, str]:
@@ -80,10 +90,10 @@ class BatchSystem:
 
     def job(self, address: str, log: Path, prologue: list[str], **options: Any) -> "Job":
         """A job, not yet submitted. The scheduler's own remarks on it go to `log`."""
-        cluster, walltime = self.cluster, self.cluster.walltime and self._walltime(self.cluster.walltime)
-        requests = {"walltime": walltime, "queue": cluster.queue, self.account_key: cluster.account}
-        options |= {key: value for key, value in requests.items() if value}
-        options |= {"job_extra_directives": [*self._directives(log), *cluster.directives]}
+        request, walltime = self.request, self.request.walltime and self._walltime(self.request.walltime)
+        asked = {"walltime": walltime, "queue": request.queue, self.account_key: request.account}
+        options |= {key: value for key, value in asked.items() if value}
+        options |= {"job_extra_directives": [*self._directives(log), *request.directives]}
         return self.kind(address, **self._adjust(options | {"job_script_prologue": prologue}))
 
     def submit(self, job: "Job") -> Answer:
@@ -140,7 +150,7 @@ class BatchSystem:
         return []
 
     def _directive(self, pattern: str) -> "re.Match[str] | None":
-        return re.search(pattern, "\n".join(self.cluster.directives), re.MULTILINE)
+        return re.search(pattern, "\n".join(self.request.directives), re.MULTILINE)
 
     def _default(self, key: str) -> Any:
         return importlib.import_module("dask").config.get(f"jobqueue.{self.kind.config_name}.{key}", None)
@@ -163,10 +173,10 @@ class Slurm(BatchSystem):
     )
     by_name = ("--name={}",)
 
-    def __init__(self, cluster: "Cluster") -> None:
-        super().__init__(cluster)
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
         # sbatch lets a variable overrule the script.
-        asked = {"PARTITION": cluster.queue, "ACCOUNT": cluster.account, "TIMELIMIT": cluster.walltime}
+        asked = {"PARTITION": request.queue, "ACCOUNT": request.account, "TIMELIMIT": request.walltime}
         ours = ["JOB_NAME", "OUTPUT", "WAIT", "ARRAY_INX", r"MEM_PER_\w+", *(name for name in asked if asked[name])]
         self.ignored_variables = f"SQUEUE_|SCANCEL_|SBATCH_({'|'.join(ours)})$"
 
@@ -201,7 +211,7 @@ class Pbs(BatchSystem):
         return bool(re.search(r"(?im)^\s*version:|torque", self.ask(["qstat", "--version"]).words))
 
     def listing(self, cluster: str | None = None) -> Answer:
-        _, at, server = (self.cluster.queue or "").partition("@")
+        _, at, server = (self.request.queue or "").partition("@")
         return self.ask([*self.list_jobs.split(), getpass.getuser(), at + server]) if at else super().listing()
 
     def _directives(self, log: Path) -> list[str]:
@@ -213,8 +223,8 @@ class Pbs(BatchSystem):
         if self._directive(r"(\b|-l)(select|nodes|ncpus)="):  # The two ways to ask cannot be mixed.
             return options | self._without("select=")
         if self.is_torque and not self._default("resource-spec"):  # It ignores select.
-            megabytes = math.ceil(importlib.import_module("dask.utils").parse_bytes(self.cluster.memory) / 2**20)
-            options["resource_spec"] = f"nodes=1:ppn={self.cluster.cores},mem={megabytes}mb"
+            megabytes = math.ceil(importlib.import_module("dask.utils").parse_bytes(self.request.memory) / 2**20)
+            options["resource_spec"] = f"nodes=1:ppn={self.request.cores},mem={megabytes}mb"
         return options
 
 
@@ -234,10 +244,10 @@ class GridEngine(BatchSystem):
     by_name = ("{}",)
 
     def warn(self) -> None:
-        if self.cluster.cores > 1 and not self._directive(r"(^|\s)-pe\s"):
+        if self.request.cores > 1 and not self._directive(r"(^|\s)-pe\s"):
             _log.warning(
                 "Grid Engine gives each job one core, unless it names a parallel environment. Add one from "
-                f'`qconf -spl` to [cluster], such as directives = ["-pe smp {self.cluster.cores}"].'
+                f'`qconf -spl` to [cluster], such as directives = ["-pe smp {self.request.cores}"].'
             )
 
     def _directives(self, log: Path) -> list[str]:
@@ -270,7 +280,7 @@ class HtCondor(BatchSystem):
     by_name = ("-constraint", 'JobBatchName == "{}"')
 
     def job(self, address: str, log: Path, prologue: list[str], **options: Any) -> "Job":
-        pairs = (line.partition("=") for line in self.cluster.directives)
+        pairs = (line.partition("=") for line in self.request.directives)
         directives = {"transfer_executable": "false"} | ({} if "$" in os.fspath(log) else {"log": os.fspath(log)})
         directives |= {key.strip(): value.strip() for key, _, value in pairs}
         start = [] if self._directive("(?i)^initial_?dir") else [f"cd {shlex.quote(os.getcwd())}"]
