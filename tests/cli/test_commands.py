@@ -32,7 +32,7 @@ def problem(tmp_path):
 
 def edit(path, old, new):
     assert old in path.read_text()
-    path.write_text(path.read_text().replace(old, new))
+    path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
 
 
 def test_run_writes_its_files_and_the_same_command_resumes(cli, problem, tmp_path):

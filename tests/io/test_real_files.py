@@ -111,6 +111,12 @@ def test_problem_files_and_templates_from_windows(tmp_path, encoding):
     assert written == f"* 5 µF{os.linesep}x = 0.5{os.linesep}".encode("cp1252" if encoding == "cp1252" else "utf-8")
 
 
+def test_curly_quotes_in_a_windows_code_page_are_named(tmp_path):
+    (path := tmp_path / "problem.toml").write_bytes(TOML.replace("'min'", "\u201cmin\u201d").encode("cp1252"))
+    with pytest.raises(apmode.InputError, match="straight quotation marks"):
+        ProblemFile.read(path)
+
+
 def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
     path = write(tmp_path / "problem.toml", "")
     path.write_bytes(TOML.replace("x =", "'länge' =").encode("cp1252"))

@@ -10,7 +10,7 @@ from apmode.io import text
 
 SIZE_LIMIT = text.MEGABYTE
 _HINTS = (
-    (r"[\u2018\u2019\u201c\u201d]", 'Use straight quotation marks (").'),
+    (r"[\u2018\u2019\u201c\u201d]|=[\s\[]*[\udc91-\udc94]", 'Use straight quotation marks (").'),  # Also in cp1252.
     (r"[\u00a0\u202f\u200b]", "The line holds a no-break or invisible space; retype its spaces."),
     (r"\\", "Write paths with / or inside 'single quotes'."),
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point."),

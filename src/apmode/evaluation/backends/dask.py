@@ -50,9 +50,9 @@ class OnDask(Backend[AnyJob]):
     waiting_notice = "Waiting for workers: the Dask cluster has none."
 
     def __init__(self, task: Task[AnyJob], cancellation: Cancellation, connect: Callable[[], "Client"]) -> None:
-        import cloudpickle
+        from apmode.evaluation.processes.pickling import dumps
 
-        self._payload: bytes = cloudpickle.dumps(task)
+        self._payload: bytes = dumps(task)
         self._token, self._connect, self._numbers = cancellation.token, connect, count()
         self._unsent: list[AnyJob] = []
         self._open_jobs: dict[int, AnyJob] = {}  # Sent and not yet answered, by number.
