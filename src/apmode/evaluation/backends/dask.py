@@ -77,6 +77,10 @@ class OnDask(Backend[AnyJob]):
         self._take_census()
         return sum(self._threads.values()) + 1  # One job too many lets an adaptive cluster see the demand.
 
+    def occupancy(self) -> tuple[int, int]:
+        workers = sum(self._threads.values())
+        return workers, min(self.n_running, workers)
+
     def lookahead(self) -> int:
         return sum(self._threads.values()) * self._jobs_per_round_trip()
 
