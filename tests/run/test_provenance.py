@@ -30,11 +30,11 @@ def project(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("apmode.cli.summary.finish", lambda result, out: None)  # Writing reports is slow.
     for name, content in FILES.items():
-        Path(name).write_text(content)
+        Path(name).write_bytes(content.encode())
 
 
 def edit(name, old, new):
-    Path(name).write_text(Path(name).read_text().replace(old, new))
+    Path(name).write_bytes(Path(name).read_bytes().replace(old.encode(), new.encode()))
 
 
 def contents(folder):

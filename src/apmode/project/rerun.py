@@ -64,7 +64,7 @@ def rerun(file: ProblemFile, record: Record, id: int, folder: Path, run_folder: 
                 path.rename(folder / f"apmode-{path.name}")
         now = {name: value for name, value in probe.values.items() if name not in design}
         summary = {"id": id, "design": design, "stored": stored, "now": now}
-        (folder / "apmode-rerun.json").write_text(to_json(summary, nan="null") + "\n")
+        (folder / "apmode-rerun.json").write_text(to_json(summary, nan="null") + "\n", "utf-8")
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Name another folder with --to.") from None
     return Rerun(stored, now, probe.failure, changes)

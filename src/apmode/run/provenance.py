@@ -74,7 +74,7 @@ class Provenance:
                     if os.access(path, os.X_OK):
                         (place / name).chmod(0o755)
                     room -= size
-            place.with_suffix(".json").write_text(json.dumps(sitting._asdict(), indent=2) + "\n")
+            place.with_suffix(".json").write_text(json.dumps(sitting._asdict(), indent=2) + "\n", "utf-8")
         except OSError as error:
             raise InputError(f"Cannot keep the model's files in {place}: {error}. Check the folder.") from None
 
