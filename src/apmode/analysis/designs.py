@@ -14,8 +14,10 @@ from apmode.arrays import Bools, Floats, Ints
 from apmode.data.record import Record
 from apmode.data.status import is_failed
 from apmode.errors import InputError, require_extra
+from apmode.io.numbers import Bound, as_bound
 from apmode.io.tables import free_name, write_table
 from apmode.problem.design_reading import read_design
+from apmode.problem.outputs.bounds import verdict
 from apmode.problem.space import Design
 
 if TYPE_CHECKING:
@@ -75,10 +77,10 @@ class Designs:
     @cached_property
     def designs(self) -> list[Design]:
         """One dict per design: inputs and outputs by name, in native types."""
-        problem, extras = self.record.problem, self.record.extras
+        problem = self.record.problem
         designs = problem.space.designs(self.record.rows[self.ids])
         for design, id, outputs in zip(designs, self.ids.tolist(), self._outputs.tolist(), strict=True):
-            design |= dict(zip(problem.outputs, outputs, strict=True)) | design | extras.get(id, {})
+            design |= dict(zip(problem.outputs, outputs, strict=True)) | design | self._extras(id)
             design |= self.record.notes.shown.get(id, {})
         for name, errors in self._error_columns().items():
             for design, error in zip(designs, errors, strict=True):
@@ -95,7 +97,7 @@ class Designs:
             ['x0', 'f0', 'f1']
         """
         stored, notes = self.record.extras, self.record.notes.shown
-        extras = [stored.get(id, {}) | notes.get(id, {}) for id in self.ids.tolist()] if stored or notes else []
+        extras = [self._extras(id) | notes.get(id, {}) for id in self.ids.tolist()] if stored or notes else []
         names = dict.fromkeys(name for extra in extras for name in extra)
         columns = self._declared_columns()
         for name in names:  # A limited array replaces its worst element.
@@ -113,7 +115,11 @@ class Designs:
             (3, 3)
         """
         library = require_extra("pandas", "pandas", "to_pandas")
-        return library.DataFrame(self.columns(), index=library.Index(self.ids, name="id"))
+        columns = {
+            name: [str(value) if isinstance(value, Bound) else value for value in values]
+            for name, values in self.columns().items()
+        }
+        return library.DataFrame(columns, index=library.Index(self.ids, name="id"))
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Writes one row per design, with its id, as a workbook if the name ends in .xlsx. Text stays text.
@@ -165,8 +171,22 @@ class Designs:
     def _outputs(self) -> Floats:
         return self.record.estimates.Y.take(self.ids, axis=0)
 
+    def _extras(self, id: int) -> dict[str, Any]:
+        """A goal that is known only by a bound is a number that prints as one. An estimate takes its place."""
+        extras = dict(self.record.extras.get(id, {}))
+        for at, name in enumerate(self.record.problem.outputs):
+            if isinstance(extras.get(name), str):
+                extras[name] = as_bound(extras[name])
+                if extras[name] is None or (self._error_names and self.record.estimates.errors[id, at] > 0):
+                    del extras[name]
+        return extras
+
+    @cached_property
+    def _error_names(self) -> dict[str, str]:
+        return error_names(self.record)
+
     def _error_columns(self) -> dict[str, list[float]]:
-        names = error_names(self.record)
+        names = self._error_names
         errors = zip(self.record.problem.outputs, self.record.estimates.errors[self.ids].T, strict=True)
         return {names[name]: column.tolist() for name, column in errors if name in names}
 
@@ -220,8 +240,24 @@ class Evaluations(Designs):
     def _outputs(self) -> Floats:
         return self.record.Y[self.ids]
 
+    @cached_property
+    def _error_names(self) -> dict[str, str]:
+        return {}
+
     def _error_columns(self) -> dict[str, list[float]]:
         return {}
+
+    def _is_undecided(self, id: int) -> bool:
+        """Whether only bounds, which may or may not meet their limits, keep a design from being feasible."""
+        problem, extras = self.record.problem, self.record.extras.get(id, {})
+        values = self.record.Y[id, problem.goals.bounded]
+        verdicts = {
+            bool(limit.low <= value <= limit.high)
+            if (bound := as_bound(extras.get(limit.name))) is None
+            else verdict(bound, limit)
+            for limit, value in zip(problem.constraints, values, strict=True)
+        }
+        return None in verdicts and False not in verdicts
 
     def table(self) -> dict[str, list[Any]]:
         return self.columns()
@@ -229,6 +265,7 @@ class Evaluations(Designs):
     def columns(self) -> dict[str, list[Any]]:
         columns, ids, failures = super().columns(), self.ids.tolist(), self.record.failures
         verdicts = np.where(self.feasible, "feasible", "infeasible")
+        verdicts[[id in self.record.extras and self._is_undecided(id) for id in ids]] = "undecided"
         verdicts[self.record.source[self.ids] > 0] = "cheap"
         verdicts[is_failed(self.record.status[self.ids])] = "failed"
         verdicts[self.record.outside[self.ids]] = "outside"

@@ -13,6 +13,7 @@ from apmode.analysis.front import evenly
 from apmode.analysis.reasons import by_reason
 from apmode.analysis.sources import sources
 from apmode.data.record import Record
+from apmode.io.numbers import Bound
 from apmode.io.streams import encodable
 from apmode.io.text import printable
 from apmode.io.units import labelled
@@ -30,6 +31,8 @@ ALL_DIGITS = 15  # Any more are rounding errors.
 
 def show(value: Any, digits: int = USUAL_DIGITS) -> str:
     """A value in a table: so many significant digits, and nothing that a terminal would act on."""
+    if isinstance(value, Bound):
+        return value.relation + show(float(value), digits)
     if isinstance(value, float):
         return f"{value:.{digits}g}" if digits > 6 or not 1e5 <= abs(value) < 1e7 else f"{value:.0f}"
     if isinstance(value, list):
@@ -83,6 +86,8 @@ def brief(value: Any, digits: int = USUAL_DIGITS) -> str:
 
 def with_error(value: float, error: float) -> str:
     """The error has two significant digits, and the value ends at the same place."""
+    if isinstance(value, Bound):
+        return show(value)
     if not math.isfinite(error):
         return f"{show(value)} ± ?"
     if not error > 1e-5 * abs(value):
@@ -117,6 +122,9 @@ def headline(front: Designs) -> str:
     name, seed = record.settings.algorithm["name"], record.settings.seed
     amount = counted(len(front.ids), found) if len(front.ids) else "No designs"
     estimated = " Values are estimates, ± one standard error." if record.settings.noisy and len(front.ids) else ""
+    errors = [f"{output}_stderr" for output in record.problem.outputs]
+    if not estimated and any(error in record.extras.get(id, ()) for id in front.ids[:100].tolist() for error in errors):
+        estimated = " Set noisy to have results weighed by their standard errors."
     return f"{amount} from {spent}{failed}; {name}, seed {seed}.{estimated}"
 
 
@@ -136,6 +144,8 @@ def why_no_front(front: Designs) -> str:
         units = record.problem.units
         broken = [c for c in record.problem.constraints if not c.low <= outputs[c.name] <= c.high]
         apart = {c.name: resolving([outputs[c.name], c.low, c.high]) for c in broken}
+        design = Designs(record, np.array([id])).designs[0]
+        outputs |= {name: value for name, value in design.items() if isinstance(value, Bound)}
         misses = "; ".join(
             f"{c.name} is {with_unit(show(outputs[c.name], apart[c.name]), units.get(c.name))} and must be {c.text}"
             for c in broken[:5]

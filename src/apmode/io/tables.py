@@ -10,6 +10,7 @@ from typing import Any
 from apmode.errors import InputError
 from apmode.io import text
 from apmode.io.json_text import to_json
+from apmode.io.numbers import Bound
 from apmode.io.writing import replacing
 
 _OTHER_WORKBOOKS = (".xls", ".xlsm", ".xlsb", ".ods")
@@ -54,6 +55,8 @@ def to_cell(value: Any) -> Any:
     """Puts the apostrophe that spreadsheets take as "this is text" before anything that could be a formula."""
     if value is None or value != value:
         return ""
+    if isinstance(value, Bound):
+        return str(value)
     if isinstance(value, list | dict):
         value = to_json(value, nan="null", ensure_ascii=False)
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value

@@ -86,4 +86,6 @@ def _numbers(problem: Problem, readings: Readings) -> dict[str, float | list[flo
 
 
 def _is_close(told: float | list[float], held: float | list[float], tolerance: float) -> bool:
+    if isinstance(told, str) or isinstance(held, str):  # A bound.
+        return told == held
     return np.size(told) == np.size(held) and np.allclose(told, held, rtol=tolerance, atol=0)

@@ -12,6 +12,7 @@ from openpyxl.utils import get_column_letter
 
 from apmode.errors import InputError
 from apmode.io.json_text import to_json
+from apmode.io.numbers import Bound
 from apmode.io.workbooks.cells import escaped
 from apmode.io.writing import drafting
 
@@ -69,7 +70,7 @@ def _value(value: object) -> Value:
     if value is None or value != value:
         return None
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else str(value)
+        return float(value) if math.isfinite(value) and not isinstance(value, Bound) else str(value)
     if isinstance(value, int) and type(value) in (int, bool):
         return value if abs(value) < 10**15 else str(value)  # A spreadsheet keeps 15 digits.
     return escaped(to_json(value, nan="null", ensure_ascii=False) if isinstance(value, list | dict) else str(value))

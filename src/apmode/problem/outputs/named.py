@@ -13,6 +13,7 @@ from apmode.errors import InputError, caution, nearest
 from apmode.expressions.evaluation import Selection
 from apmode.problem.derived import Derived
 from apmode.problem.goals import Constraint
+from apmode.problem.outputs.bounds import bounds_among, read_bounded
 from apmode.problem.outputs.by_case import blamed, miscounted, with_single_objectives
 from apmode.problem.outputs.readings import Failure, Readings, Unreadable
 from apmode.problem.outputs.values import floats, is_boolean, native, quoted
@@ -24,6 +25,8 @@ _MISSING = object()
 
 def read_named(problem: Problem, returned: Mapping[str, Any], row: Floats, *, proven: bool) -> Readings:
     """A value that cannot be read fails the design, and the others are kept."""
+    if bounds := bounds_among(problem, returned):
+        return read_bounded(problem, bounds, lambda own: read_named(problem, {**returned, **own}, row, proven=proven))
     if not problem.cases:
         return _read_goals(problem, *with_derived(problem, returned, row, proven=proven), row, proven)
     found, fault = returned, miscounted(problem, returned)
@@ -85,6 +88,9 @@ def _read_goals(
             readings.cautions += (_boolean_caution(limit),)
     if extras:
         readings.extras[0] = extras
+        for name in (f"{output}_stderr" for output in outputs):
+            if isinstance(error := extras.get(name), str | int | float) and (isinstance(error, str) or error < 0):
+                readings.cautions += (f"{name} is ignored where it is not a number of at least 0.",)
     return flag_non_finite(problem, readings)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from apmode.arrays import Floats
+from apmode.io.numbers import Bound
 from apmode.problem.outputs.readings import Failure
 
 PLAIN_NUMBERS = frozenset({float, int, np.float64, np.float32, np.int64})
@@ -77,6 +78,8 @@ def native(value: Any, within: tuple[int, ...] = ()) -> Any:
     """
     if type(value) in (float, str):
         return value
+    if isinstance(value, Bound):
+        return str(value)
     if id(value) in within or len(within) > _DEEPEST:
         return "..."
     within = (*within, id(value))
