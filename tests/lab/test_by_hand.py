@@ -44,7 +44,6 @@ def test_partial_failed_repeated_and_own_rows(lab):
     [
         ({"id": 999}, "no design has the id 999"),
         ({"failure": "a bit burnt"}, "has all its outputs, but also 'a bit burnt'"),
-        ({"b": ""}, "no value for 'b'"),
         ({"a": "3 kg"}, "'3 kg' is not a number"),
         ({"id": "", "x": ""}, "no value for the variable"),
     ],
@@ -61,7 +60,7 @@ def test_all_questions_come_at_once(lab):
     rows = measured(lab.ask())
     lab.tell(rows[:1])
     code, printed = lab.tell(
-        [rows[0] | {"a": 5}, rows[1] | {"b": ""}, rows[2], rows[3] | {"id": 99}, rows[4] | {"a": "3 kg"}]
+        [rows[0] | {"a": 5}, rows[1] | {"failure": "burnt"}, rows[2], rows[3] | {"id": 99}, rows[4] | {"a": "3 kg"}]
     )
     assert code == 2 and all(f"line {line}" in printed for line in (2, 3, 5, 6)) and "line 4" not in printed
     assert lab.result.n_evaluations == 1

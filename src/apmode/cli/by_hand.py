@@ -67,7 +67,7 @@ def ask(
         Provenance(None, {Path(problem.name): problem}).keep(session_of(optimizer), out)
         batch = optimizer.pending if pending else optimizer.ask(count, fixed=fixed, same=same)
         if len(batch):
-            write_designs(path, batch, file.problem)
+            write_designs(path, batch, file.problem, list(map(optimizer.result().record.known, batch.ids.tolist())))
             say(f"Wrote {counted(len(batch), 'design')} to {path}. Fill in the outputs, then run:")
             say(f"  apmode tell {problem} {path} --out {out}")
         elif waiting := len(optimizer.pending):
@@ -87,19 +87,16 @@ def tell(
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Read results back, with the settings as they were run. Rows left blank stay open."""
+    """Read results back, with the settings as they were run. Rows that lack outputs stay open."""
     from apmode.analysis.display import counted
     from apmode.cli.summary import finish
     from apmode.data.store.reading import STORE_NAME
-    from apmode.lab import Kind, tell_lines
-    from apmode.problem.design_table import read_design_table
+    from apmode.lab import Kind, read_results, tell_lines
     from apmode.project.problem_file import ProblemFile
 
     file = ProblemFile.read(problem, budget=_budget_of_run(out))
     file.run.seed = file.run.initial = file.run.baseline = None  # As the run was started.
-    lines = read_design_table(
-        results, file.problem, file.problem.reported, encoding=encoding, decimal=decimal, keep_faults=True
-    )
+    lines = read_results(results, file.problem, encoding, decimal)
     with announcing_compilation():
         with file.optimizer(out / STORE_NAME, reissue=False) as optimizer:
             verdicts = tell_lines(optimizer, lines, replace=replace)

@@ -19,7 +19,7 @@ def status(store: options.StorePath) -> None:
     from apmode.analysis.loading import load
     from apmode.cli.summary import print_summary, spending
     from apmode.data.outlook import in_words
-    from apmode.data.status import RUNNING, has_outcome
+    from apmode.data.status import is_awaited
     from apmode.data.store.lock import is_being_written
     from apmode.data.store.reading import last_outlook, locate
 
@@ -27,7 +27,7 @@ def status(store: options.StorePath) -> None:
     result = load(store)
     record, outlook = result.record, last_outlook(locate(store))
     is_running = result.stop == "unfinished" and (was_running or is_being_written(locate(store)))
-    handed_out = int(has_outcome(record.status, RUNNING).sum())
+    handed_out = int(is_awaited(record.status).sum())
     spent = spent_on_levels(record) or spending(record.spent, record.settings.budget)
     line = f"{'Running' if is_running else 'Not running'}: {spent} in {in_words(record.seconds)}"
     if result.stop != "unfinished":

@@ -1,5 +1,6 @@
 """A result on the terminal, and in its folder."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,7 @@ from apmode.io.writing import FileInUse
 from apmode.report.page import write_report
 
 MOST_REASONS = 5
+MOST_IDS = 20
 
 
 def finish(result: Result, folder: Path) -> None:
@@ -46,6 +48,7 @@ def print_summary(result: Result, *, state_is_told: bool = False) -> None:
         print_designs(record, {"closest": closest})
     for line in display.about_sources(result):
         say(line)
+    _print_lacking(record)
     reasons = by_reason(record)
     for reason, ids in reasons[:MOST_REASONS]:
         say(f"{len(ids):,} failed: {reason}", "yellow")
@@ -65,6 +68,16 @@ def print_designs(record: Record, ids: Mapping[str, int]) -> None:
     header, rows = display.cells(Designs(record, np.array(list(ids.values()))), most=30)
     labelled = ([display.show(label), *row] for label, row in zip(ids, rows, strict=True))
     print_table(["", *header], labelled, keep_last=True)
+
+
+def _print_lacking(record: Record) -> None:
+    awaiting = defaultdict(list)
+    for id, names in record.lacking().items():
+        for name in names:
+            awaiting[name].append(id)
+    for name, ids in awaiting.items():
+        listed = ", ".join(map(str, ids[:MOST_IDS])) + (", ..." if ids[MOST_IDS:] else "")
+        say(f"Still missing: {name} of {display.counted(len(ids), 'design')} told in part ({listed}).")
 
 
 def _written(write: Callable[[Path], None], path: Path) -> str:

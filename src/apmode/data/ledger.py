@@ -17,6 +17,7 @@ from apmode.data.status import (
     FAILED,
     FIELDS,
     GIVEN,
+    PARTIAL,
     QUEUED,
     RUNNING,
     from_former_codes,
@@ -49,6 +50,7 @@ class Ledger:
     related: tuple[Related, ...] = ()
     came_from: tuple[tuple[int, str, int], ...] = ()  # Of a design from an earlier run: its id, that run, its id there.
     notes = NO_NOTES
+    has_parts = False  # Whether a result may have come in parts. Most runs need not look for any.
     _n_cheap = 0  # Finished at other levels than the true one.
 
     def __init__(self, problem: Problem) -> None:
@@ -96,6 +98,7 @@ class Ledger:
         ledger.n_evaluations = int(record.paid_for.sum())
         ledger.n_succeeded = int(record.succeeded.sum())
         ledger.n_outside = int(is_outside(record.status).sum())
+        ledger.has_parts = bool((record.status["outcome"] == PARTIAL).any())
         ledger.related = record.related
         ledger.notes = record.notes
         ledger.came_from = record.came_from
@@ -167,7 +170,7 @@ class Ledger:
             cheap = ids[self.source[ids] > 0]
             self._n_cheap += len(cheap)
             self.n_succeeded -= int((self.outcome[cheap] == DONE).sum())
-        if self.notes.chosen is not None:  # Only a baseline is outside before it has a result.
+        if self.notes.chosen is not None or self.has_parts:  # Nothing else is outside before it has a result.
             self.set_outside(ids[is_outside(self.status[ids])])
         if readings.failures:
             self._note_failures(ids[list(readings.failures)])
@@ -175,6 +178,13 @@ class Ledger:
             if message not in self._cautions:
                 self._cautions.add(message)
                 caution(message)
+
+    def keep_parts(self, ids: Ints, readings: Readings) -> None:
+        """The designs stay open, with all that is known of them so far."""
+        self.has_parts = True
+        self.Y[ids] = readings.Y
+        self.outcome[ids] = PARTIAL
+        self.extras.update({int(ids[position]): extras for position, extras in readings.extras.items()})
 
     def set_outside(self, ids: Ints) -> None:
         """Marks given designs that are not designs of this problem."""
@@ -196,10 +206,15 @@ class Ledger:
         return self._measurements.gather(name, ids, self.problem, self.Y[ids], self.extras)
 
     def unfinished(self, outcome: int) -> Ints:
-        """The ids that are queued, or running."""
+        """The ids that are queued, running or known in part."""
         first = self._first_unfinished
         ids = (self.outcome[first : self.count] == outcome).nonzero()[0] + first
         return ids[~self.status["withdrawn"][ids]] if self.n_withdrawn else ids
+
+    def awaited(self) -> Ints:
+        """The ids that are handed out, with no result yet or only a part of one."""
+        running = self.unfinished(RUNNING)
+        return np.union1d(running, self.unfinished(PARTIAL)) if self.has_parts else running
 
     @property
     def n_finished(self) -> int:
@@ -208,7 +223,7 @@ class Ledger:
     def pending(self, source: int = 0) -> Floats:
         if not self.n_unfinished:
             return np.empty((0, self.problem.space.dimension))
-        ids = np.sort(np.append(self.unfinished(QUEUED), self.unfinished(RUNNING)))
+        ids = np.sort(np.append(self.unfinished(QUEUED), self.awaited()))
         return self.problem.space.encode(self.rows[ids[self.source[ids] == source]])
 
     def finished_ids(self, skip: int = 0, source: int = 0) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.ledger import Ledger
-from apmode.data.status import is_failed
+from apmode.data.status import PARTIAL, is_failed
 from apmode.pareto import outliers
 
 
@@ -34,6 +34,16 @@ class Observations(NamedTuple):
         failed = np.asarray(is_failed(ledger.status[ids]) | is_penalty if ledger.failures else is_penalty)
         Y[failed, : goals.n_objectives] = np.nan
         return cls(ids, ledger.positions(ids), Y, failed)
+
+    @classmethod
+    def in_parts(cls, ledger: Ledger, count: int) -> Self:
+        """The last `count` open designs of which some outputs are known."""
+        ids = ledger.unfinished(PARTIAL) if ledger.has_parts else np.empty(0, np.int64)
+        ids = ids[ledger.source[ids] == 0][-count:]
+        return cls(ids, ledger.positions(ids), ledger.outputs(ids), np.zeros(len(ids), bool))
+
+    def followed_by(self, others: Self) -> Self:
+        return self._make(map(np.concatenate, zip(self, others, strict=True)))
 
     @classmethod
     def latest(cls, ledger: Ledger, count: int, also: Ints) -> Self:

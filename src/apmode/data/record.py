@@ -12,8 +12,19 @@ from apmode.data.measurements import Measurements
 from apmode.data.notes import NO_NOTES, Notes
 from apmode.data.related import Related
 from apmode.data.sitting import Sitting
-from apmode.data.status import ASKED, DONE, Statuses, from_former_codes, has_outcome, is_failed, is_finished, is_outside
+from apmode.data.status import (
+    ASKED,
+    DONE,
+    PARTIAL,
+    Statuses,
+    from_former_codes,
+    has_outcome,
+    is_failed,
+    is_finished,
+    is_outside,
+)
 from apmode.problem.outputs import Failure
+from apmode.problem.outputs.parts import known_outputs, missing_outputs
 from apmode.problem.problem import Problem
 
 DIGITS_OF_COST = 9  # So that twenty runs at 0.05 cost exactly 1.
@@ -126,6 +137,15 @@ class Record:
     def measured(self, name: str, ids: Ints) -> Floats:
         """One raw output of these designs, as `Ledger.measured` gives it."""
         return Measurements().gather(name, ids, self.problem, self.Y[ids], self.extras)
+
+    def known(self, id: int) -> dict[str, Any]:
+        """The outputs and notes that were told of a design, by name."""
+        return known_outputs(self.problem, self.Y[id], self.extras.get(id, {}))
+
+    def lacking(self) -> dict[int, list[str]]:
+        """For each design that is known in part, the outputs that it awaits."""
+        ids = np.flatnonzero(has_outcome(self.status, PARTIAL)).tolist()
+        return {id: missing_outputs(self.problem, self.known(id)) for id in ids}
 
     @cached_property
     def estimates(self) -> Estimates:

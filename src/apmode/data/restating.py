@@ -9,11 +9,12 @@ import numpy as np
 from apmode.arrays import Bools, Floats
 from apmode.data.record import Record, Stop
 from apmode.data.related import Related
-from apmode.data.status import DONE, FAILED, RUNNING, has_outcome
+from apmode.data.status import DONE, FAILED, PARTIAL, RUNNING, has_outcome
 from apmode.errors import InputError, caution, nearest
 from apmode.expressions.expression import Expression
 from apmode.problem.outputs import read_one
 from apmode.problem.outputs.named import output_in
+from apmode.problem.outputs.parts import missing_outputs
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import TextRule
 from apmode.problem.variables import Catalogue
@@ -29,19 +30,22 @@ def restated(record: Record, problem: Problem) -> Record:
         id: stored_outputs(record.problem, record.Y[id], record.extras.get(id, {}), stale)
         for id in np.flatnonzero(has_outputs(record)).tolist()
     }
+    for id in np.flatnonzero(record.status["outcome"] == PARTIAL).tolist():
+        stored[id] = {name: value for name, value in record.known(id).items() if name not in stale}
     done = np.flatnonzero(has_outcome(record.status, DONE)).tolist()
     if done:
         _check_stored(problem, [stored[id] for id in done])
 
     status, failures, is_finished = record.status.copy(), dict(record.failures), record.finished
     extras = {id: values for id, values in record.extras.items() if id not in stored}
+    is_partial = has_outcome(status, PARTIAL)
     cautions = dict[str, None]()
     for id, outputs in stored.items():
         readings = read_one(problem, outputs, record.rows[id], proven=True)
         Y[id] = readings.Y[0]
         extras |= {id: readings.extras[0]} if readings.extras else {}
         cautions |= dict.fromkeys(readings.cautions)
-        if is_finished[id]:
+        if is_finished[id] or (is_partial[id] and not missing_outputs(problem, outputs)):
             status["outcome"][id] = FAILED if readings.failures else DONE
             if not readings.failures:
                 failures.pop(id, None)

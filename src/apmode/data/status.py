@@ -62,6 +62,11 @@ def is_finished(status: Statuses) -> Bools:
     return (status["outcome"] >= FAILED) & ~status["withdrawn"]
 
 
+def is_awaited(status: Statuses) -> Bools:
+    """Handed out, with no result yet or only a part of one."""
+    return has_outcome(status, RUNNING) | has_outcome(status, PARTIAL)
+
+
 def is_failed(status: Statuses) -> Bools:
     return has_outcome(status, FAILED)
 

@@ -1,14 +1,18 @@
 """The sheet that a lab fills in, with settings in the digits that a person can dial on an instrument."""
 
+import json
 import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from apmode.errors import InputError
 from apmode.io.tables import write_table
 from apmode.io.units import labelled
 from apmode.problem.design_table import own_column
 from apmode.problem.digits import Digits
+from apmode.problem.outputs.named import output_in
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Real
 from apmode.run.batch import Batch
@@ -34,10 +38,13 @@ def sensible_digits(kind: Real, more: int = 0) -> Digits:
     return Digits(decimals=more - math.floor(math.log10((kind.high - kind.low) / FEWEST_VALUES) + 1e-9))
 
 
-def write_designs(path: Path, batch: Batch, problem: Problem) -> None:
-    """One row per design, with empty columns for its outputs and for the reason if it fails."""
+def write_designs(path: Path, batch: Batch, problem: Problem, known: Sequence[Mapping[str, Any]]) -> None:
+    """One row per design, with columns for its outputs, empty unless `known`, and for the reason if it fails."""
     columns = {own_column("id", problem): batch.ids.tolist()} | problem.space.columns(batch.rows)
-    columns |= {name: [None] * len(batch) for name in (*problem.reported, own_column("failure", problem))}
+    for name in problem.reported:
+        values = (output_in(own, name) for own in known)
+        columns[name] = [json.dumps(value) if isinstance(value, list) else value for value in values]
+    columns[own_column("failure", problem)] = [None] * len(batch)
     headers = {name: labelled(name, problem.units) for name in columns}
     # A header must not turn into the name of another column.
     write_table(

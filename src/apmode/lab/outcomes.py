@@ -12,7 +12,7 @@ from apmode.problem.problem import Problem
 
 
 def is_blank(line: Line, problem: Problem) -> bool:
-    """Raises if the row is neither blank, nor a full result, nor a failure."""
+    """Raises if the row is both a full result and a failure."""
     goals = [name for name in problem.outputs if not problem.space.is_input(name)]
     missing = [name for name in problem.reported if name not in line.values]
     is_full = not missing or all(name in line.values for name in goals)
@@ -23,13 +23,7 @@ def is_blank(line: Line, problem: Problem) -> bool:
             f"{line.label} has all its outputs, but also {line.failure!r} under {column!r}. If the result is good, "
             "move that text to a column of its own, such as 'notes'. If it failed, clear its outputs."
         )
-    if line.failure or is_full:
-        return False
-    if len(missing) < len(problem.reported):
-        raise InputError(
-            f"{line.label} has no value for {missing[0]!r}. Fill it in, or give a reason under {column!r}."
-        )
-    return True
+    return not (line.failure or is_full or len(missing) < len(problem.reported))
 
 
 def read_outcome(line: Line, problem: Problem, row: Floats) -> Readings:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from apmode.arrays import Floats
+from apmode.arrays import Floats, Ints
 from apmode.data.record import Record
-from apmode.data.status import RUNNING, has_outcome
+from apmode.data.status import is_awaited
 from apmode.errors import InputError
 from apmode.lab.asking import sensible_digits
 from apmode.problem.design_reading import read_design
@@ -73,6 +74,34 @@ def gaps(space: Space, row: Floats, others: Floats) -> Floats:
     return found
 
 
+class Neighbours:
+    """Finds the designs near a row in some columns, without comparing it with them all."""
+
+    def __init__(self, space: Space, rows: Floats, columns: Sequence[int]) -> None:
+        self._space, self._rows, self._columns = space, rows, list(columns)
+        self._tree = KDTree(self._points(rows))
+
+    def within(self, row: Floats, reach: float) -> Ints:
+        """The positions of the rows whose `gaps` are all at most `reach`, the nearest first."""
+        near = np.array(self._tree.query_ball_point(self._points(row[None])[0], 2 * reach, np.inf), np.int64)
+        distances = gaps(self._space, row, self._rows[near])[:, self._columns].max(axis=1)
+        return near[np.lexsort((near, distances))][: (distances <= reach).sum()]
+
+    def _points(self, rows: Floats) -> Floats:
+        """Coordinates in which no two rows are farther apart than their gaps."""
+        kinds, axes = list(self._space.scalars.values()), []
+        for at in self._columns:
+            kind, values = kinds[at], rows[:, at]
+            if not isinstance(kind, Choice) and kind.high > kind.low:
+                scale = np.log if kind.log else np.asarray
+                values = (scale(values) - scale(kind.low)) / (scale(kind.high) - scale(kind.low))
+                if kind.periodic:
+                    radius = kind.period / (kind.high - kind.low) / (2 * np.pi)
+                    values = radius * np.sin(values / radius)
+            axes.append(values)
+        return np.nan_to_num(np.column_stack(axes)).clip(-1e100, 1e100)
+
+
 def changes(space: Space, row: Floats, before: Floats) -> str:
     """Such as "heat 185, not 184.2"."""
     pairs = space.columns(np.stack((row, before))).items()
@@ -97,8 +126,9 @@ class Provenance:
                     continue  # It is questioned in its turn.
                 ids.append(line.id)
                 fits.append(gaps(self._space, told, record.rows[[line.id]]).max() <= NEAR)
+        self._neighbours: dict[tuple[int, ...], Neighbours] = {}  # By the columns that a row fills.
         self._is_vouched = 2 * sum(fits) >= len(fits)
-        self._rivals = np.union1d(np.array(ids, np.int64), np.flatnonzero(has_outcome(record.status, RUNNING)))
+        self._rivals = np.union1d(np.array(ids, np.int64), np.flatnonzero(is_awaited(record.status)))
 
     def doubt(self, line: Line, id: int, row: Floats) -> str | None:
         """Why the row does not seem to be design `id`, if it does not."""
@@ -110,16 +140,20 @@ class Provenance:
         is_real = np.array([not kinds[at].levels for at in columns])
         # With few variables, a changed row comes close to another by chance.
         reach = DISPLAY_ROUNDING if is_real.sum() >= 3 else SAME
-        others = gaps(space, row, rows[self._rivals])[:, columns].max(axis=1)
         is_telling = is_real.any() or not self._is_vouched or (own > SAME).sum() > 1
-        if is_telling and others.min() <= reach < own.max():
-            return f"these are the settings of design {self._rivals[others.argmin()]}, not {id}. Have the ids shifted?"
+        if is_telling and reach < own.max() and len(near := self._among_rivals(columns).within(row, reach)):
+            return f"these are the settings of design {self._rivals[near[0]]}, not {id}. Have the ids shifted?"
         agrees = own <= DISPLAY_ROUNDING
         is_adjusted = 2 * agrees.sum() >= len(own) and (is_real.sum() < 2 or agrees[is_real].any())
         is_unrelated = len(own) > 1 and own.min() > NEAR
         if own.max() <= NEAR or is_adjusted or (self._is_vouched and not is_unrelated):
             return None
         return f"this is far from design {id} ({changes(space, row, rows[id])}). Is the row from another run?"
+
+    def _among_rivals(self, columns: list[int]) -> Neighbours:
+        if (key := tuple(columns)) not in self._neighbours:
+            self._neighbours[key] = Neighbours(self._space, self._record.rows[self._rivals], columns)
+        return self._neighbours[key]
 
     def _columns(self, line: Line) -> list[int]:
         return [at for at, name in enumerate(self._space.scalars) if name in line.values]

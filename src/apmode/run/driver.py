@@ -111,6 +111,8 @@ class Driver:
         room = capacity + min(backend.lookahead(), 2 * self._session.population)
         if not self._backlog and (free := room - backend.n_running) > 0:
             batch = self._session.ask(free if self._asynchronous else None)
+            if not len(batch) and not backend.n_running and self._session.ledger.has_parts:
+                batch = self._session.ask(self._session.population)  # Results told in part await a person.
             size = max(math.ceil(len(batch) / capacity), 1) if self._evaluator.takes_batches else 1
             self._backlog.extend(
                 Job(batch.ids[at : at + size], batch.rows[at : at + size]) for at in range(0, len(batch), size)

@@ -1,6 +1,7 @@
 """The ask/tell object: the one loop under `optimize`, the command line and the adapters."""
 
 import secrets
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Self
@@ -12,7 +13,7 @@ from apmode.algorithms.base import Algorithm
 from apmode.analysis.result import Result
 from apmode.arrays import Ints
 from apmode.data.record import Settings
-from apmode.data.status import FAILED
+from apmode.data.status import FAILED, PARTIAL
 from apmode.errors import InputError, suggests_keywords, whole_number
 from apmode.problem.derived import Formulas
 from apmode.problem.fixing import read_columns, read_fixed
@@ -60,7 +61,7 @@ class Optimizer:
         retries: How often a design is proposed again after `fail`, or an exception as its result.
         store: A SQLite file that receives each result as it is told. If it exists, the run resumes.
         reissue: On resuming, hand out again the designs that were asked for and never told. If false, they stay
-            `pending`.
+            `pending`, as those that were told in part always do.
 
     Raises:
         InputError: The problem or a setting cannot be used.
@@ -145,7 +146,7 @@ class Optimizer:
 
     @property
     def pending(self) -> Batch:
-        """The designs that were asked for and await their results."""
+        """The designs that were asked for and await their results, or the rest of them."""
         return self._session.pending
 
     @property
@@ -175,21 +176,28 @@ class Optimizer:
         request = Request({} if fixed is None else read_fixed(space, fixed), read_columns(space, same or ()))
         return self._session.ask(count, request if any(request) else None)
 
-    def tell(self, id: int | Sequence[int] | Ints, outputs: object) -> None:
+    def tell(self, id: int | Sequence[int] | Ints, outputs: object, *, partial: bool = False) -> None:
         """Reports the outputs of designs that were asked for, in any order.
 
         Args:
-            id: A trial's id, or several ids. Each is told once.
+            id: A trial's id, or several ids. Each is told once, unless in parts.
             outputs: What the function of `optimize` would return; with several ids, a row or dict for each.
                 An exception, None or NaN marks a failure.
+            partial: These are only some of the outputs, and None or NaN means not known yet. The design stays
+                `pending` until it has them all, and the models use what is known.
 
         >>> optimizer = Optimizer({"x": (0, 1)}, objectives={"mass": "min"}, budget=5)
         >>> optimizer.tell(optimizer.ask(2).ids, [{"mass": 3.0}, {"mass": 2.0}])
         >>> optimizer.result().F.tolist()
         [[2.0]]
         """
-        if len(ids := self._check_ids(id)):
-            self._session.accept(ids, outputs, is_batch=not isinstance(id, int | np.integer))
+        if not len(ids := self._check_ids(id)):
+            return
+        ledger, is_batch = self._session.ledger, not isinstance(id, int | np.integer)
+        if partial or (ledger.has_parts and PARTIAL in ledger.outcome[ids]):
+            self._session.accept_parts(ids, outputs, is_batch=is_batch, is_last=not partial)
+        else:
+            self._session.accept(ids, outputs, is_batch=is_batch)
 
     def fail(self, id: int, reason: str) -> None:
         """Reports that a design could not be evaluated. It counts against the budget.
@@ -264,7 +272,8 @@ class Optimizer:
         if ledger.n_withdrawn and len(gone := ids[ledger.status["withdrawn"][ids]]):
             raise InputError(f"Design {gone[0]} was withdrawn. Bring its result in with add.")
         if len(set(listed)) < len(listed) or (listed and ledger.outcome[ids].max() >= FAILED):
-            twice = next(id for id in listed if ledger.outcome[id] >= FAILED or listed.count(id) > 1)
+            counts = Counter(listed)
+            twice = next(id for id in listed if ledger.outcome[id] >= FAILED or counts[id] > 1)
             raise InputError(f"Design {twice} already has a result. Tell each id once.")
         return ids
 

@@ -12,7 +12,7 @@ from apmode.arrays import Floats
 from apmode.data.ledger import Ledger
 from apmode.data.record import DIGITS_OF_COST, Record, Stop
 from apmode.data.restating import changed_outcomes, restated
-from apmode.data.status import FAILED, RUNNING, Status, has_outcome
+from apmode.data.status import FAILED, Status, is_awaited
 from apmode.data.store.compatibility import changed_functions, changed_goals
 from apmode.data.store.reading import replaced_entries
 from apmode.data.store.schema import FLOAT
@@ -121,4 +121,4 @@ def _numbers(blob: bytes) -> tuple[float, ...]:
 
 
 def _committed(record: Record) -> float:
-    return round(record.spent + record.cost[has_outcome(record.status, RUNNING)].sum(), DIGITS_OF_COST)
+    return round(record.spent + record.cost[is_awaited(record.status)].sum(), DIGITS_OF_COST)

@@ -26,6 +26,7 @@ from apmode.run.batch import Batch
 from apmode.run.finished_cases import FinishedCases
 from apmode.run.generations import Search
 from apmode.run.initial import Start, admit
+from apmode.run.parts import read_parts
 from apmode.run.requests import Request
 from apmode.run.revision import Entry, found_anew, revised, revised_search, under_goals, without_replaced
 
@@ -83,7 +84,7 @@ class Session:
 
     @property
     def pending(self) -> Batch:
-        return self._batch(self.ledger.unfinished(RUNNING))
+        return self._batch(self.ledger.awaited())
 
     @property
     def done(self) -> bool:
@@ -129,13 +130,30 @@ class Session:
         readings = read(ledger.problem, outputs, rows if is_batch else rows[0], proven=proven, patient=patient)
         outcomes = ledger.outcome[ids].tolist()
         n_running = self._n_running - outcomes.count(RUNNING)
-        if QUEUED in outcomes and ledger.cost_of(ids[ledger.outcome[ids] == QUEUED]) > self._room():
-            raise InputError(f"These results would exceed the budget of {self.budget}. Raise the budget first.")
+        if QUEUED in outcomes:
+            self._check_room(ids)
         self._learn(readings)
         if self._store:  # First, so that a failed write leaves the result free to be told again.
             self._store.save_results(ledger.problem, ids, readings, self._seconds())
         ledger.finish(ids, readings)
         self._n_running = n_running
+
+    def accept_parts(self, ids: Ints, outputs: object, *, is_batch: bool, is_last: bool) -> None:
+        """Joins the outputs to those told before. All are recorded, or none."""
+        ledger = self.ledger
+        ids, readings, is_open = read_parts(ledger, ids, outputs, is_batch=is_batch, is_last=is_last)
+        if n_queued := int((ledger.outcome[ids] == QUEUED).sum()):
+            self._check_room(ids)
+        if self._store:
+            self._store.save_parts(ids, readings, ids[is_open], self._seconds())
+        ledger.keep_parts(ids[is_open], readings.take(np.flatnonzero(is_open)))
+        ledger.finish(ids[~is_open], readings.take(np.flatnonzero(~is_open)))
+        self._n_running += n_queued - int((~is_open).sum())
+
+    def _check_room(self, ids: Ints) -> None:
+        """Designs that were never handed out have no place in the budget yet."""
+        if self.ledger.cost_of(ids[self.ledger.outcome[ids] == QUEUED]) > self._room():
+            raise InputError(f"These results would exceed the budget of {self.budget}. Raise the budget first.")
 
     def add(self, start: Start, naming: Naming) -> None:
         self._admit(start)
@@ -155,7 +173,7 @@ class Session:
                 before, replace(after, population=population, history=history), search.to_data(), entries
             )
         self.ledger, self._search, self._exhausted = search.ledger, search, False
-        self._n_running = len(self.ledger.unfinished(RUNNING))
+        self._n_running = len(self.ledger.awaited())
 
     def finished_cases(self) -> FinishedCases:
         return FinishedCases(self.ledger, self._store)
@@ -199,7 +217,7 @@ class Session:
         ledger = self.ledger
         if not ledger.problem.space.fidelity:
             return self.budget - ledger.n_evaluations - self._n_running
-        return round(self.budget - ledger.spent - ledger.cost_of(ledger.unfinished(RUNNING)), DIGITS_OF_COST)
+        return round(self.budget - ledger.spent - ledger.cost_of(ledger.awaited()), DIGITS_OF_COST)
 
     def _begin(self, problem: Problem, settings: Settings, left_open: list[str], reissue: bool) -> Record | None:
         """Returns the run as it is stored, if that has other goals."""
@@ -224,7 +242,7 @@ class Session:
             self._search.restore(checkpoint, record.history)
         if reissue:
             self.ledger.outcome[self.ledger.unfinished(RUNNING)] = QUEUED
-        self._n_running = len(self.ledger.unfinished(RUNNING))
+        self._n_running = len(self.ledger.awaited())
         return stored if news or problem.targets != stored.problem.targets else None
 
     def _with_rounded_queue(self, record: Record, waiting: list[int]) -> Record:

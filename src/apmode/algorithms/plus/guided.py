@@ -69,7 +69,7 @@ class GuidedSearch(NamedTuple):
             assert estimates and estimates.model
             data = estimates.observations
             columns = Columns.plain(ledger.problem, data.Y, len(context.goals.bounded))
-            task = Task(generation, columns, data, data.Y, estimates.front(), shares)
+            task = Task(generation, columns, data, data, data.Y, estimates.front(), shares)
             return self, _by_estimates(estimates.model, task, count)
 
         data = Observations.latest(ledger, constants.training_window, members.ids)
@@ -77,11 +77,14 @@ class GuidedSearch(NamedTuple):
         if generation.is_early and constants.composite:
             columns = columns.through_formulas(ledger, data)
         Y = columns.outputs(ledger, data)
-        Z = columns(ledger, data) if columns.bases or ledger.problem.derives_goals else Y
+        seen = data
+        if generation.is_early and ledger.has_parts:  # They come first, since calibration takes the last rows as new.
+            seen = Observations.in_parts(ledger, constants.training_window).followed_by(data)
+        Z = columns(ledger, seen) if columns.bases or ledger.problem.derives_goals or seen is not data else Y
         archive, front = self.archive.update(ledger, members.ids)
         archive, front = archive.thinned(front, generation.frame)
         front = estimates.front() if estimates and generation.is_smoothed else front
-        task = Task(generation, columns, data._replace(Y=Y), Z, front, shares)
+        task = Task(generation, columns, data._replace(Y=Y), seen, Z, front, shares)
         guided = self._replace(archive=archive)
         if generation.is_early:
             return guided._by_processes(task, count)  # noqa: SLF001
@@ -92,8 +95,8 @@ class GuidedSearch(NamedTuple):
     def _by_processes(self, task: Task, count: int) -> tuple[Self, Offspring]:
         context, constants = task.generation.context, task.generation.constants
         ledger, candidates, found = context.ledger, _candidate_processes(task.generation), self.hyperparameters
-        X = context.cube.features(task.data.U)
-        outputs = processes.outputs_of(task.Z, task.data.failed, task.columns.signs, task.columns.limits)
+        X = context.cube.features(task.seen.U)
+        outputs = processes.outputs_of(task.Z, task.seen.failed, task.columns.signs, task.columns.limits)
         if constants.calibrates and not task.generation.is_smoothed:
             found = candidates.calibrate(X, outputs, found, ledger.n_finished - self.n_fitted)
         found = candidates.fit(X, outputs, found, constants.choose_after, constants.fit_iterations)

@@ -87,20 +87,25 @@ class Estimates:
         self._constants = constants
         ledger, goals = context.ledger, context.goals
         results = ledger.n_finished
-        self.observations = ids, U, Y, failed = Observations.latest(ledger, constants.smoothing_window, members)
+        self.observations = ids, _, Y, failed = Observations.latest(ledger, constants.smoothing_window, members)
         order = failed.argsort(kind="stable")  # A design that failed only at times is known by a draw that did not.
-        first, owners = distinct(U[order])
-        draws = Draws(context.cube.features(U[order[first]]), context.cube.features.groups, owners)
-        outputs = outputs_of(Y[order], failed[order], goals.signs, goals.limits)
+        seen = Observations._make(part[order] for part in self.observations)
+        if ledger.has_parts:
+            seen = seen.followed_by(Observations.in_parts(ledger, constants.smoothing_window))
+        first, owners = distinct(seen.U)
+        draws = Draws(context.cube.features(seen.U[first]), context.cube.features.groups, owners)
+        outputs = outputs_of(seen.Y, seen.failed, goals.signs, goals.limits)
         refit = results >= _REFIT_AFTER * earlier.n_fitted
         smoother = Smoother(draws, outputs, _N_FITTED, earlier.hyperparameters, refit=refit, predicts=True)
         self.model = Processes(smoother.fitted) if any(smoother.fitted) else None
         exact = [at for at, name in enumerate(goals.outputs) if ledger.problem.derived.is_exact(name)]
-        smoother.values[:, exact] = Y[order[first]][:, exact]
+        smoother.values[:, exact] = seen.Y[first][:, exact]
         smoother.errors[:, exact] = smoother.gains[:, exact] = 0.0
-        self._values, self._errors = smoother.values[:, :-1], smoother.errors[:, :-1]
-        self._gains = smoother.gains[:, :-1].max(axis=1)
-        self._own_gains = (smoother.gains * smoother.trusts)[:, :-1].max(axis=1)
+        first, owners = first[first < len(ids)], owners[: len(ids)]  # A design known only in part is no contender.
+        whole = np.s_[: len(first), :-1]
+        self._values, self._errors = smoother.values[whole], smoother.errors[whole]
+        self._gains = smoother.gains[whole].max(axis=1)
+        self._own_gains = (smoother.gains * smoother.trusts)[whole].max(axis=1)
         self.has_noisy_limits = bool(self._errors[:, goals.n_objectives :].any())
 
         self._failed = failed[order[first]]

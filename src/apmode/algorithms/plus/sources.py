@@ -121,7 +121,7 @@ class Transfer:
         self._task = task
         context, constants = task.generation.context, task.generation.constants
         features, k = context.cube.features, len(outputs)
-        X = features(task.data.U)
+        X = features(task.seen.U)
         self._data, self._fitted, self._given, found = [], [], [], []
         for at, (ledger, data) in enumerate(_observations(context.ledger, constants)):
             theirs = outputs_of(task.columns(ledger, data), data.failed, task.columns.signs, task.columns.limits)

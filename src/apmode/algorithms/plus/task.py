@@ -23,7 +23,8 @@ _LEAST_ROOM = 0.1  # Between the ideal point and a target, in the front's ranges
 
 
 class Task(NamedTuple):
-    """`data` has the true outputs of the `goals`. A surrogate is fitted to `Z`, which are the `columns` of those.
+    """`data` has the true outputs of the `goals`. Processes are fitted to `seen`, which also has results known in part.
+    `Z` are the `columns` of that.
 
     The picks are for the level `source`. If that is a cheaper one, `cheap` are its results.
     """
@@ -31,6 +32,7 @@ class Task(NamedTuple):
     generation: Generation
     columns: Columns
     data: Observations
+    seen: Observations
     Z: Floats
     front: Floats
     shares: Floats

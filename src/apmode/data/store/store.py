@@ -16,13 +16,14 @@ from apmode.data.outlook import Outlook
 from apmode.data.record import Record, Settings
 from apmode.data.related import Related, are_same
 from apmode.data.sitting import Sitting
-from apmode.data.status import DONE, FAILED, QUEUED, RUNNING, Status
+from apmode.data.status import DONE, FAILED, PARTIAL, QUEUED, RUNNING, Status
 from apmode.data.store import checksums, compatibility, connections, reading, schema, snapshots
 from apmode.data.store.lock import WriterLock
 from apmode.errors import InputError, StoreError
 from apmode.io.json_text import from_json, to_json
 from apmode.io.paths import real_path
 from apmode.problem.outputs import Failure, Readings
+from apmode.problem.outputs.parts import contradicted
 from apmode.problem.problem import Problem
 
 # On a local disk, writes go to a log that survives the process but not a power cut. Flushing is slow, so it is rare.
@@ -145,6 +146,14 @@ class Store:
     def mark_running(self, ids: Ints) -> None:
         with self._transaction(self._problem) as db:
             db.executemany(f"UPDATE evaluations SET outcome = {RUNNING} WHERE id = ?", zip(ids.tolist()))
+
+    def save_parts(self, ids: Ints, readings: Readings, still_open: Ints, seconds: float) -> None:
+        """The readings hold the earlier parts too."""
+        with self._transaction(self._problem) as db:
+            db.executemany("DELETE FROM measurements WHERE id = ? AND load_case = ''", zip(ids.tolist()))
+            _finish(db, ids.tolist(), readings)
+            db.executemany(f"UPDATE evaluations SET outcome = {PARTIAL} WHERE id = ?", zip(still_open.tolist()))
+            _put(db, seconds=seconds)
 
     def save_results(self, problem: Problem, ids: Ints, readings: Readings, seconds: float) -> None:
         with self._transaction(problem) as db:
@@ -295,9 +304,11 @@ def _reason_for_replacing(before: Record, after: Record, id: int) -> str | None:
         return "withdrawn"
     if old.withdrawn:
         return "restored"
+    if old.outcome == PARTIAL and contradicted(after.problem, after.known(id), before.known(id), 0):
+        return "corrected"
     if old.is_open:
         return None if (before.rows[id] == after.rows[id]).all() else "run at other settings"
-    return "retried" if Status.of(after.status, id).is_open else "corrected"
+    return "retried" if after.status["outcome"][id] <= RUNNING else "corrected"
 
 
 def _blobs(rows: Floats) -> list[bytes]:
