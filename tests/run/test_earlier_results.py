@@ -222,6 +222,6 @@ def test_arrays_of_such_options_have_one_dimension():
 
 def test_a_full_row_that_is_marked_as_failed_is_not_left_out_in_silence(tmp_path):
     (history := tmp_path / "history.csv").write_text("x,a,failure\n0.1,1,\n0.2,2,smelled odd\n0.3,,cracked\n", "utf-8")
-    with pytest.warns(UserWarning, match="Left out 1 .* line 3 .'smelled odd'"):
+    with pytest.warns(UserWarning, match="Left out: 2 rows marked as failed.* line 3 .'smelled odd'"):
         optimizer = apmode.Optimizer({"x": (0, 1)}, objectives={"a": "min"}, budget=5, initial=history)
     assert optimizer.result().evaluations.F.tolist() == [[1]]

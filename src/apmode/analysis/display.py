@@ -17,8 +17,8 @@ from apmode.io.numbers import Bound
 from apmode.io.streams import encodable
 from apmode.io.text import printable
 from apmode.io.units import labelled
-from apmode.problem.design_table import own_column
 from apmode.problem.space import Design
+from apmode.problem.table_columns import own_column
 from apmode.problem.variables import Choice, Real
 
 PREVIEW_ROWS = 7

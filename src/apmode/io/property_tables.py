@@ -63,8 +63,8 @@ class _AnyHeader(HeaderReader):
 
     keeps_unnamed_first = True
 
-    def read(self, line: int, cells: Sequence[str]) -> Header:
-        names = [from_cell(cell.strip()) for cell in cells]
+    def read(self, line: int, written: Sequence[str]) -> Header:
+        names = [from_cell(cell.strip()) for cell in written]
         if any(names[1:]) and not names[0]:
             names[0] = UNNAMED
         words = sum(bool(name) and not re.search(r"[;\t|]", name) for name in names)

@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,6 +37,7 @@ class Header:
     units: dict[str, str]
     missing: list[str]
     n_known: int
+    written: Sequence[str] = ()
 
     @property
     def fit(self) -> tuple[int, ...]:
@@ -46,10 +47,18 @@ class Header:
 class HeaderReader:
     keeps_unnamed_first = False  # Whether a first column without a header is read, under the name `UNNAMED`.
 
-    def __init__(self, known: Iterable[str], required: Collection[str], unitless: Collection[str]) -> None:
-        self._known, self._required, self._unitless = Names(known), required, unitless
+    def __init__(
+        self,
+        known: Iterable[str],
+        required: Collection[str],
+        unitless: Collection[str],
+        renamed: Callable[[Sequence[str]], Sequence[str]] = list,
+    ) -> None:
+        """A `known` name may have a unit behind it, unless it is `unitless`."""
+        self._known, self._required, self._unitless, self._renamed = Names(known), required, unitless, renamed
 
-    def read(self, line: int, cells: Sequence[str]) -> Header:
+    def read(self, line: int, written: Sequence[str]) -> Header:
+        cells = self._renamed(written)
         matches = [self._known.match(cell) if cell else None for cell in cells]
         plain, found = set(matches), {}
         for at, cell in enumerate(cells):
@@ -59,7 +68,7 @@ class HeaderReader:
         names = [match or from_cell(cell.strip()) for match, cell in zip(matches, cells, strict=True)]
         present = set(names)
         missing = [name for name in self._required if name not in present]
-        return Header(line, names, found, missing, sum(match is not None for match in matches))
+        return Header(line, names, found, missing, sum(match is not None for match in matches), written)
 
     def check(self, header: Header, source: str, place: str) -> None:
         if header.missing:
@@ -91,6 +100,7 @@ class Table:
     delimiter: str | None
     rows: list[tuple[int, dict[str, str]]]
     units: dict[str, str]
+    written: Sequence[str] = ()  # The header as it stands in the file.
 
     def place(self, line: int) -> str:
         return f"{self.source}, {'line' if self.delimiter else 'row'} {line}"
@@ -103,12 +113,10 @@ def read_table(
     encoding: str | None = None,
     *,
     unitless: Collection[str] = (),
+    renamed: Callable[[Sequence[str]], Sequence[str]] = list,
 ) -> Table:
-    """Reads the table under the first line that has the `required` columns, skipping titles and empty rows.
-
-    A `known` name may have a unit behind it, unless it is `unitless`.
-    """
-    table = read_under(HeaderReader(known, required, unitless), path, encoding)
+    """Reads the table under the first line that has the `required` columns, skipping titles and empty rows."""
+    table = read_under(HeaderReader(known, required, unitless, renamed), path, encoding)
     if table is None:
         raise InputError(f"{path} is empty. It needs a header with the columns {', '.join(required) or 'of a design'}.")
     return table
@@ -138,7 +146,9 @@ def _from_csv(data: bytes, path: Path, headers: HeaderReader, encoding: str | No
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             candidates.append((headers.read(number, cells), delimiter))
     header, delimiter = max(candidates, key=lambda pair: pair[0].fit, default=(headers.read(1, []), ","))
-    table, names = Table(str(path), delimiter, [], header.units), header.names
+    if (spaced := _spaced_header(first, headers)) and header.missing and not spaced.missing:
+        header, delimiter, lines = spaced, " ", [line.replace("\t", " ").strip() + "\n" for line in lines]
+    table, names = Table(str(path), delimiter, [], header.units, header.written), header.names
     headers.check(header, table.source, table.place(header.line))
     _check_size(path, len(names) * sum(not line.isspace() for line in lines), MOST_CELLS, "cells")
 
@@ -152,6 +162,11 @@ def _from_csv(data: bytes, path: Path, headers: HeaderReader, encoding: str | No
                     f"{table.place(number)}: {len(cells)} cells under {len(names)} columns. "
                     f"Quote any value that contains {delimiter!r}, such as a number with a decimal comma."
                 )
+            if delimiter == " " and 0 < len(cells) < len(names):
+                raise InputError(
+                    f"{table.place(number)}: {len(cells)} cells under {len(names)} columns, and spaces do not show "
+                    "which are empty. Complete the row, or remove it."
+                )
             if any(cell.strip() for cell in cells):
                 table.rows.append((number, {k: v for k, v in itertools.zip_longest(names, cells, fillvalue="") if k}))
     except csv.Error as error:
@@ -159,6 +174,14 @@ def _from_csv(data: bytes, path: Path, headers: HeaderReader, encoding: str | No
     finally:
         csv.field_size_limit(usual_limit)
     return table
+
+
+def _spaced_header(lines: list[str], headers: HeaderReader) -> Header | None:
+    """As programs write one: maybe behind % or #, and above a row with as many words. A title is not."""
+    rows = [(number, line.lstrip("%# ").split()) for number, line in enumerate(lines, 1) if line.strip()]
+    pairs = ((number, words) for (number, words), (_, below) in itertools.pairwise(rows) if len(words) == len(below))
+    found = (headers.read(number, words) for number, words in pairs if not {*"".join(words)} & {*_DELIMITERS})
+    return max(found, key=lambda header: header.fit, default=None)
 
 
 def _from_workbook(data: bytes, path: Path, headers: HeaderReader) -> Table | None:
@@ -176,7 +199,7 @@ def _from_workbook(data: bytes, path: Path, headers: HeaderReader) -> Table | No
             "Hide or remove all but the one to read."
         )
     sheet, header = max(fitting or found, key=lambda pair: pair[1].fit)
-    table = Table(f"{path}, sheet {sheet.name!r}" if found[1:] else str(path), None, [], header.units)
+    table = Table(f"{path}, sheet {sheet.name!r}" if found[1:] else str(path), None, [], header.units, header.written)
     headers.check(header, table.source, table.place(header.line))
 
     columns = {at: name for at, name in zip(sorted(sheet.rows[header.line]), header.names, strict=True) if name}

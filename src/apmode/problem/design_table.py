@@ -1,5 +1,6 @@
 """Reads designs and their outputs from a CSV file or a workbook, as the values of a problem and in its units."""
 
+import itertools
 import json
 import math
 import re
@@ -9,24 +10,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from apmode.errors import InputError, nearest, unknown
+from apmode.errors import InputError, caution, nearest, unknown
 from apmode.io import text
 from apmode.io.numbers import decimal_marks, parse_number
 from apmode.io.table_reading import Table, read_table
-from apmode.io.tables import Names, fold, free_name, from_cell
+from apmode.io.tables import Names, fold, from_cell
 from apmode.io.units import LONGEST_UNIT, bare, is_same_unit, splits
 from apmode.io.workbooks.cells import Doubtful, Number, Percentage
 from apmode.problem.list_cells import NO_VALUE, split_list, spread_lists
 from apmode.problem.problem import Problem
-from apmode.problem.variables import Choice, Permutation
+from apmode.problem.table_columns import PENDING, Headers, Mark, Outcome, is_bookkeeping, is_pending, words_of
+from apmode.problem.table_columns import own_column as own_column
+from apmode.problem.variables import Choice, Integer, Permutation
 from apmode.problem.variables.choice import spellings
 
 _FAILURE_WORDS = {"failed", "fail", "error", "n/a", "na", "#n/a", "#div/0!", "#num!", "#value!"}
-_NO_FAILURE = {
-    *("no", "n", "none", "nil", "false", "nein", "non", "ok", "okay", "good", "fine", "pass", "passed", "success"),
-    *("no failure", "not failed", "n/a", "na", "nan", "null", "/"),
-}
-_UNNAMED_OBJECTIVES = [f"f{at}" for at in range(100)]
+_NOTES = re.compile(r"(.* )?(note|comment|remark|observation|description)s?")
 _STARTS_AS_NUMBER = re.compile(r"(?!1\s*/\s*[^\d\s]|10\s*\^)[\W_]*\d|[-+]?inf(inity)?$", re.IGNORECASE)
 
 
@@ -39,11 +38,7 @@ class Line:
     values: dict[str, Any]
     failure: str | None
     fault: str | None = None  # Why the row could not be read.
-
-
-def own_column(name: str, problem: Problem) -> str:
-    """The header of our "id", "status" or "failure" column in this problem's tables."""
-    return free_name(name, [*problem.space.names, *problem.space.scalars, *problem.outputs])
+    mark: Mark | None = None  # Why it is not a result.
 
 
 def read_design_table(
@@ -55,34 +50,42 @@ def read_design_table(
     decimal: str | None = None,
     keep_faults: bool = False,
 ) -> list[Line]:
-    """A row that cannot be read raises, unless the caller will `keep_faults` to report them together."""
+    """A row that cannot be read raises, unless it is of a lab's sheet: `keep_faults` is for questioning them all."""
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be . or , and not {decimal!r}.")
-    outputs = [*problem.outputs, *problem.reported, *(() if problem.objectives else _UNNAMED_OBJECTIVES)]
-    own = {name: own_column(name, problem) for name in ("id", "status", "failure")}
-    space = problem.space
-    known = {*space.names, *space.scalars, *outputs, *own.values()}
+    headers, space = Headers(problem), problem.space
     # A list has two forms, and a variable with a condition may never apply, so those are missed design by design.
     optional = {*space.conditions, *(space.variables.keys() - space.scalars.keys())}
     needed = [name for name in required if name not in optional]
-    table = read_table(path, known, needed, encoding, unitless=own.values())
-    table = settle_units(table, problem, known, _FAILURE_WORDS)
+    table = read_table(path, headers.known, needed, encoding, unitless=headers.own.values(), renamed=headers.renamed)
+    table = _settle_units(table, problem, headers)
     if not table.rows:
         raise InputError(f"{path} has a header but no rows. Add one row per design.")
     header = list(table.rows[0][1])
-    others = [text.legible(name) for name in header if name not in known]
+    others = [text.legible(name) for name in header if name not in headers.known]
     strays = {stem: name for name in others for stem, _ in [*splits(name), (name, "")]}
     # Where the settings are listed, one under a misspelt header would pass for having been run as asked.
     settings = [name for name in space.names if name not in optional] if any(map(space.is_input, header)) else []
     for name in (*problem.outputs, *settings):
         if name not in header and (match := nearest(name, strays, cutoff=0.75)):
             raise InputError(f"{path} has no column {name!r}. Is {strays[match]!r} meant? Rename it.")
+    for name, other in itertools.product(space.names, others):
+        if name not in header and re.fullmatch(rf"{re.escape(fold(name))}_?[°%].*", fold(other)):
+            raise InputError(f"{path} has no column {name!r}. Is {other!r} meant? Put its unit in brackets.")
     table = spread_lists(table, space)
-    reader = _RowReader(table, problem, set(outputs), own, decimal)
+    columns = {name: [cells[name] for _, cells in table.rows if cells[name].strip()] for name in table.rows[0][1]}
+    headers.say_order(table.written, table.source)
+    headers.check_others(columns, table.source)
+    if keep_faults:
+        _say_unused({name: cells for name, cells in columns.items() if name not in headers.known}, problem, table)
+    reader = _RowReader(table, problem, headers, decimal, _text_columns(table, columns, headers))
     lines = []
     for number, cells in table.rows:
         try:
-            lines.append(reader.read(table.place(number), cells))
+            line = reader.read(table.place(number), cells)
+            if keep_faults and line.mark and not line.failure and all(name in line.values for name in problem.reported):
+                raise InputError(f"{line.label} has all its outputs, but {line.mark.words}. Clear one or the other.")
+            lines.append(line)
         except InputError as error:
             if not keep_faults:
                 raise
@@ -90,10 +93,38 @@ def read_design_table(
     return lines
 
 
+def _say_unused(columns: dict[str, list[str]], problem: Problem, table: Table) -> None:
+    """In a sheet any other column may hold a setting as it was run, which the asked value would stand in for."""
+    unused = [
+        repr(text.legible(name))
+        for name, cells in columns.items()
+        if cells and not is_bookkeeping(name, cells) and name.partition("[")[0] not in problem.derived.formulas
+        if name.partition("[")[0] not in problem.reported
+    ]
+    if unused:
+        caution(
+            f"{table.source}: kept only as notes: {', '.join(unused[:8])}. "
+            "If one is a setting, give it the variable's name and tell the sheet with --replace."
+        )
+
+
+def _text_columns(table: Table, columns: dict[str, list[str]], headers: Headers) -> list[str]:
+    """Those in which a number shows that an unquoted decimal comma has moved the cells. Our own tables have none."""
+    if table.delimiter != "," or {headers.own["status"], headers.own["failure"]} <= columns.keys():
+        return []
+    return [
+        name
+        for name, cells in columns.items()
+        if name not in headers.known
+        if _NOTES.fullmatch(words_of(name)) or 2 * sum(parse_number(cell, ".") is None for cell in cells) > len(cells)
+    ]
+
+
 class _RowReader:
-    def __init__(self, table: Table, problem: Problem, outputs: set[str], own: dict[str, str], decimal: str | None):
-        space = problem.space
-        self._variables, self._outputs, self._own = space.scalars, outputs, own
+    def __init__(self, table: Table, problem: Problem, headers: Headers, decimal: str | None, texts: list[str]):
+        space, outputs = problem.space, headers.outputs
+        self._variables, self._outputs, self._own = space.scalars, outputs, headers.own
+        self._headers, self._texts = headers, texts
         objectives = {goal.name for goal in problem.objectives}
         self._arrays = {*problem.outputs, *problem.reported} - objectives - space.scalars.keys()
         self._has_cases = bool(problem.cases)
@@ -109,13 +140,15 @@ class _RowReader:
         shown = (
             {decimal} if decimal else decimal_marks(cell for cell in cells if not isinstance(cell, Number | Doubtful))
         )
-        # Where commas part the cells, a point is a decimal point unless the file shows otherwise.
-        self._point_by_default = table.delimiter == "," and not decimal and shown != {","}
+        self._decimals = {name for name in numeric if not isinstance(self._variables.get(name), Integer)}
+        # Where commas or spaces part the cells, a point is a decimal point unless the file shows otherwise.
+        self._point_by_default = table.delimiter in (",", " ") and not decimal and shown != {","}
         self._marks = sorted(shown) if len(shown) == 1 else [".", ","]
 
     def read(self, label: str, cells: dict[str, str]) -> Line:
-        id, _, failure = (cells.get(self._own[name], "").strip() for name in ("id", "status", "failure"))
-        failure = "" if _denies_failure(failure) else failure
+        self._check_commas(label, cells)
+        id, mark = cells.get(self._own["id"], "").strip(), self._headers.mark(cells)
+        failure = mark.words if mark and mark.outcome is not Outcome.PENDING else ""
         values: dict[str, Any] = {}
         for name, cell in cells.items():
             where = f"{label}, column {text.legible(name)!r}"
@@ -130,6 +163,8 @@ class _RowReader:
                 values |= self._option(name, cell, where)
             elif not cell.strip() or name in self._own.values():
                 continue
+            elif name in self._outputs and name not in self._variables and is_pending(cell):
+                mark = mark or Mark(Outcome.PENDING, f"{name} is {cell.strip()}")
             elif name in self._outputs and name not in self._variables and fold(cell) in _FAILURE_WORDS:
                 failure = failure or f"{name} is marked {cell.strip()!r}"
             elif name not in self._variables and self._has_cases and (arrays := _json_list(cell)):
@@ -146,7 +181,22 @@ class _RowReader:
             else:
                 values[_legible(name, label)] = self._extra(cell, where)
         number = self._number(id, f"{label}, the id", whole=True) if id else None
-        return Line(label, None if number is None else int(number), values, _legible(from_cell(failure), label) or None)
+        if failure and not (mark and mark.outcome is Outcome.STOPPED):
+            mark = Mark(Outcome.FAILED, failure)
+        return Line(label, None if number is None else int(number), values, _legible(failure, label) or None, mark=mark)
+
+    def _check_commas(self, label: str, cells: dict[str, str]) -> None:
+        """An unquoted 51,5 is two cells, and the last number of the row then stands among the notes."""
+        for note in self._texts:
+            if parse_number(cells[note], ".") is None:
+                continue
+            for name, after in itertools.pairwise(list(cells)[: list(cells).index(note) + 1]):
+                if name in self._decimals and re.fullmatch(r"[-+]?\d+,\d+", both := f"{cells[name]},{cells[after]}"):
+                    raise InputError(
+                        f"{label}: is {name} {both}? The number {cells[note].strip()} under {text.legible(note)!r} "
+                        "suggests that a decimal comma has moved the cells. Write decimal points; or, if the row is "
+                        "right, add a word to that note."
+                    )
 
     def _is_left_out(self, name: str, cell: str) -> bool:
         is_option = name in self._spellings and self._spellings[name].match(cell) is not None
@@ -212,12 +262,6 @@ def _json_list(cell: str) -> list[Any] | None:
     return None
 
 
-def _denies_failure(cell: str) -> bool:
-    """Whether this is how people write that nothing went wrong: a word, a zero or a dash."""
-    word = fold(from_cell(cell)).strip(" .,!-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}")
-    return word in _NO_FAILURE or not word.strip("0.,")
-
-
 def _spelling(option: Any) -> str:
     return "" if option is None else str(option)
 
@@ -238,11 +282,9 @@ def _legible(cell: str, where: str) -> str:
     return cell
 
 
-def settle_units(table: Table, problem: Problem, known: Collection[str], no_results: Collection[str]) -> Table:
-    """The table without its row of units, and with percentages as they are shown where the unit is %.
-
-    `no_results` are the words that stand in place of a result, and so are no units.
-    """
+def _settle_units(table: Table, problem: Problem, headers: Headers) -> Table:
+    """The table without its row of units, and with percentages as they are shown where the unit is %."""
+    known, no_results = headers.known, _FAILURE_WORDS | PENDING
     stated = [(f"{table.source}, the header", table.units)]
     if table.rows and (row := _units_in(table.rows[0][1], problem, known, no_results)) is not None:
         stated.append((table.place(table.rows[0][0]), row))
@@ -250,11 +292,7 @@ def settle_units(table: Table, problem: Problem, known: Collection[str], no_resu
     units = dict(problem.units)
     for place, found in stated:
         for name, unit in found.items():
-            if bare(unit) and name in units and not is_same_unit(unit, units[name]):
-                raise InputError(
-                    f"{place}: {name} is in {text.legible(unit)!r} here, but its unit is {units[name]!r}. "
-                    f"Nothing is converted: give the values in {units[name]}, and label the column so."
-                )
+            headers.check_unit(name, unit, place, units)
             if bare(unit) and text.is_legible(unit):
                 units.setdefault(name, unit)
     for _, cells in table.rows if table.delimiter is None else ():

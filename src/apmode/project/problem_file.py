@@ -19,7 +19,7 @@ from apmode.problem.problem import Problem
 from apmode.problem.variables import Catalogue, Choice, Fidelity, Integer, Permutation, Real, Variable
 from apmode.project.measured import read_data
 from apmode.project.schema import EvaluateSection, FileContent, RunSection, VariableEntry, validate
-from apmode.run.initial import DesignFile
+from apmode.run.earlier import DesignFile
 from apmode.run.optimizer import Optimizer
 from apmode.run.provenance import Provenance
 from apmode.run.stopping import Limits

@@ -1,13 +1,9 @@
 """Initial designs that the user brings, with or without their outputs.
 
-`gather` turns every form of `initial` into entries, and asks whether their outputs were measured on this problem: if
-they may not have been, they must not be reported. `read_initial` sorts the entries into measurements, designs to
-evaluate and those of no use. `admit` brings them into a run.
+`read_initial` sorts them into measurements, designs to evaluate and those of no use. `admit` brings them into a run.
 """
 
-import itertools
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -15,232 +11,26 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from apmode.analysis.designs import Designs
 from apmode.analysis.display import counted
 from apmode.analysis.front import non_dominated
-from apmode.analysis.loading import load
 from apmode.analysis.result import Result
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.ledger import Ledger
 from apmode.data.notes import notes_in
-from apmode.data.restating import changed_inputs, has_outputs, outdated, stored_outputs
 from apmode.data.status import DONE, has_outcome, is_outside
-from apmode.data.store.reading import is_database
 from apmode.errors import InputError, caution
 from apmode.problem.design_reading import read_design
-from apmode.problem.design_table import own_column, read_design_table
-from apmode.problem.outputs import Readings, read_batch, read_one
+from apmode.problem.near_misses import as_meant
+from apmode.problem.outputs import Readings, read_batch
 from apmode.problem.outputs.named import output_in
-from apmode.problem.outputs.values import floats
 from apmode.problem.problem import Problem
-from apmode.problem.units import changed_units
+from apmode.run.earlier import DesignFile, Entry, Source, gather, is_run, mid
 from apmode.run.generations import Search
 
 MOST_REPEATED = 20  # Designs evaluated again because their outputs do not serve; more would eat a small budget.
 OUTSIDE_SHARE = 0.25  # Of a population. More outside designs could hold it for as long as nothing inside is feasible.
-_WORD = re.compile(r"[^\W\d_]+")
-_BOOKKEEPING = re.compile(
-    r"id|index|no|nr|number|run|trial|experiment|sample|specimen|batch|lot|date|timestamp|operator|user|name|label"
-    r"|notes?|comments?|remarks?|status|pick|unnamed"
-)
-
-
-@dataclass(frozen=True)
-class DesignFile:
-    """A CSV file, a workbook or a store, with what the command line knows of a CSV file's form."""
-
-    path: Path
-    encoding: str | None = None
-    decimal: str | None = None
-
 
 Initial: TypeAlias = Iterable[Any] | Result | DesignFile | str | PathLike[str]
-
-
-class Entry(NamedTuple):
-    """A row or a dict, with the words that a message calls it by, and its id in an earlier run."""
-
-    label: str
-    design: Any
-    id: int | None = None
-
-
-class Source(NamedTuple):
-    """`problem` has the number of objectives if the entries show it. `change` says why their outputs are not its."""
-
-    problem: Problem
-    entries: list[Entry]
-    change: str | None
-
-
-def opened(initial: Any) -> Any:
-    """A store as its result, and a table's path as a `DesignFile`."""
-    if isinstance(initial, str | PathLike):
-        initial = DesignFile(Path(initial))
-    return load(initial.path) if isinstance(initial, DesignFile) and is_database(initial.path) else initial
-
-
-def is_run(part: Any) -> bool:
-    """As opposed to one design."""
-    if isinstance(part, Designs | DesignFile | str | PathLike) or hasattr(part, "columns"):
-        return True
-    is_listed = isinstance(part, Iterable) and not isinstance(part, Mapping)
-    return is_listed and all(isinstance(design, Mapping) for design in part)
-
-
-def gather(problem: Problem, initial: Any) -> Source:
-    """Designs that are marked as failed are left out."""
-    initial = opened(initial)
-    if isinstance(initial, Designs):
-        return _from_run(problem, initial)
-    entries = _from_table(problem, initial) if isinstance(initial, DesignFile) else _from_objects(problem, initial)
-    designs = [entry.design for entry in entries if isinstance(entry.design, Mapping)]
-    problem = with_objectives(problem, designs)
-    return Source(problem, entries, suspected_change(problem, designs))
-
-
-def _from_run(problem: Problem, run: Designs) -> Source:
-    """A result gives all its measurements; or, if they do not serve this problem, its best designs."""
-    record = run.record
-    if other_unit := next(changed_units(record.problem.units, problem.units), None):
-        raise InputError(
-            f"The earlier run does not fit: {other_unit}. Nothing is converted. "
-            "Export that run to a table, convert the column, and start from the table."
-        )
-    # A problem without formulas takes the stored values for outputs of its model.
-    stale = outdated(record.problem, problem) if problem.derived.formulas else set()
-
-    def entries(ids: Ints) -> list[Entry]:
-        found = []
-        for id, design in zip(ids.tolist(), record.problem.space.designs(record.rows[ids]), strict=True):
-            outputs = stored_outputs(record.problem, record.Y[id], record.extras.get(id, {}), stale)
-            notes = record.notes.shown.get(id, {})
-            found.append(Entry(f"Design {id} of the earlier run", design | outputs | notes, id))
-        return found
-
-    measured = has_outputs(record) & record.finished & ((record.source == 0) | bool(problem.space.fidelity))
-    ids = np.flatnonzero(measured) if isinstance(run, Result) else run.ids[measured[run.ids]]
-    usable = [entry for entry in entries(ids) if entry.id not in record.failures or _serves(problem, entry)]
-    problem = with_objectives(problem, [entry.design for entry in usable])
-    change = change_between(record.problem, problem)
-    if not change and not problem.objectives and usable:
-        change = "this problem does not name its objectives"
-    return Source(problem, entries(run.ids) if change and len(run.ids) and isinstance(run, Result) else usable, change)
-
-
-def _serves(problem: Problem, failure: Entry) -> bool:
-    """Whether a design failed only for a goal that this problem does not have."""
-    try:
-        return not read_one(problem, failure.design, _read(problem, failure, True).row, proven=True).failures
-    except InputError:
-        return False
-
-
-def _from_table(problem: Problem, file: DesignFile) -> list[Entry]:
-    needed = [name for name in problem.space.names if name != problem.space.fidelity_name]
-    table = read_design_table(file.path, problem, needed, encoding=file.encoding, decimal=file.decimal)
-    marked = [line for line in table if line.failure and _has_all_outputs(problem, line.values)]
-    if marked:
-        caution(
-            f"Left out {len(marked)} of the starting designs that have all their outputs but are marked as failed, "
-            f"such as {marked[0].label} ({marked[0].failure!r:.80}). To use them, clear their failure cells."
-        )
-    return [Entry(line.label, line.values, line.id) for line in table if not line.failure]
-
-
-def _has_all_outputs(problem: Problem, values: Mapping[str, Any]) -> bool:
-    return bool(problem.outputs) and all(
-        name in values and not _is_blank(problem, name, values[name]) for name in problem.outputs
-    )
-
-
-def _from_objects(problem: Problem, initial: Any) -> list[Entry]:
-    if hasattr(initial, "to_dict"):  # A pandas frame, or one of its rows.
-        initial = initial.to_dict("records") if hasattr(initial, "columns") else initial.to_dict()
-    if isinstance(initial, Mapping):
-        initial = [initial]
-    if not isinstance(initial, Iterable):
-        raise InputError(
-            f"initial must be rows, dicts by name, a result, a CSV file, a workbook or a store, not {initial!r}."
-        )
-    id, status, failure = (own_column(name, problem) for name in ("id", "status", "failure"))
-    entries = []
-    for at, design in enumerate(initial):
-        earlier_id = None
-        if isinstance(design, Mapping) and status in design and failure in design:  # From a table of evaluations.
-            if isinstance(design[failure], str) and design[failure].strip():
-                continue
-            earlier_id = design[id] if type(design.get(id)) is int else None
-            design = {name: value for name, value in design.items() if name not in (id, status, failure)}
-        if isinstance(design, Mapping):
-            design = {name: value for name, value in design.items() if not _is_blank(problem, name, value)}
-        entries.append(Entry(f"Row {at} of the starting designs", design, earlier_id))
-    return entries
-
-
-def _is_blank(problem: Problem, name: str, value: Any) -> bool:
-    """Whether an output is None, NaN or masked, which is how a frame holds an empty cell."""
-    if problem.space.is_input(name) or isinstance(value, str | list | dict) or (number := floats(value)) is None:
-        return False
-    return number.size == 1 and bool(np.isnan(number))
-
-
-def with_objectives(problem: Problem, designs: list[Any]) -> Problem:
-    if problem.objectives:
-        return problem
-    names = {name for design in designs for name in design}
-    count = next(at for at in itertools.count() if f"f{at}" not in names)
-    return problem.with_objective_count(count) if count else problem
-
-
-def change_between(old: Problem, new: Problem) -> str | None:
-    """For a run, which knows its variables. Bounds, steps and options may change: designs are matched by value."""
-    for name, kind in old.space.variables.items():
-        if (successor := new.space.variables.get(name)) is None:
-            if name == old.space.fidelity_name:  # The true level's results serve.
-                continue
-            return f"they depend on the variable {name!r}, which this problem lacks"
-        if kind.when != successor.when:
-            return f"the condition on {name!r} has changed"
-    if list(old.cases.given.items()) != list(new.cases.given.items()):
-        return "the cases have changed"
-    return next(changed_inputs(old, new), None)
-
-
-def suspected_change(problem: Problem, designs: Sequence[Mapping[str, Any]]) -> str | None:
-    """For a table, which does not say what was a variable. Inputs come before outputs, in ours and in most others."""
-    outputs = {name for name in (*problem.outputs, *problem.reported) if not problem.space.is_input(name)}
-    leading: dict[str, list[Any]] = {}
-    for design in designs:
-        names = list(design)
-        if (first := next((at for at, name in enumerate(names) if _stem(name) in outputs), None)) is None:
-            continue
-        for at, name in enumerate(names):
-            if problem.space.is_input(name) or name in outputs:
-                continue
-            if _stem(name) in problem.space.variables or (not problem.space.named and re.fullmatch(r"x\d+", str(name))):
-                return f"they depend on the variable {name!r}, which this problem lacks"
-            if at < first:
-                leading.setdefault(name, []).append(design[name])
-    for name, values in leading.items():
-        if not _is_bookkeeping(str(name), values):
-            return (
-                f"the column {name!r} stands before them, so it may be a variable that this problem lacks. "
-                "If they do not depend on it, remove it or move it behind them"
-            )
-    return None
-
-
-def _stem(name: object) -> str:
-    return str(name).partition("[")[0]
-
-
-def _is_bookkeeping(name: str, values: list[Any]) -> bool:
-    """Known by its name, or by a text of its own in each of many rows. One value throughout may be an optimum."""
-    words = _WORD.findall(name.casefold())
-    if all(map(_BOOKKEEPING.fullmatch, words)):
-        return True
-    return isinstance(values[0], str) and len(set(map(repr, values))) == len(values) > 8
 
 
 @dataclass(frozen=True)
@@ -318,7 +108,7 @@ def _merged(starts: list[Start]) -> Start:
 def _read_run(problem: Problem, initial: Initial | None, run_name: str, note: str | None) -> Start:
     """Uses all that is usable in a history, and warns once of the rest. A mistake in a list of bare designs raises."""
     source = Source(problem, [], None) if initial is None else gather(problem, initial)
-    problem, notes = source.problem, list[str]()
+    problem, notes = source.problem, list(source.notes)
     needed = [name for name in problem.outputs if not problem.space.is_input(name)] if problem.objectives else []
     lacking = [_lacking(problem, entry, needed) for entry in source.entries]
     is_history = bool(source.change) or any(len(names) < len(needed) for names in lacking)
@@ -340,8 +130,8 @@ def _read_run(problem: Problem, initial: Initial | None, run_name: str, note: st
         raise InputError(unusable[0])
 
     bare, partial = (_allowed(problem, designs, unusable) for designs in (bare, partial))
-    known, outputs = _measurements(problem, measured, unusable, notes)
-    outside = _outside(problem, known, notes)
+    known, outputs = _measurements(problem, _despite_rounding(problem, measured, notes), unusable, notes)
+    outside = _outside(known, notes)
     again = _best_few(problem, partial)
     if source.change:
         notes.append(f"The earlier outputs are not used: {source.change}.")
@@ -354,6 +144,8 @@ def _read_run(problem: Problem, initial: Initial | None, run_name: str, note: st
         notes.append(f"Left out: {counted(len(unusable), 'design')} that cannot be used. {unusable[0]}")
     if notes:
         summary = f"Read {counted(len(source.entries), 'starting design')}, and kept the outputs of {len(known)}."
+        if source.notes:  # Then more were read than the entries.
+            summary = f"Kept the outputs of {counted(len(known), 'starting design')}."
         caution("\n- ".join([summary, *notes]))
     came_from = [None if design.entry.id is None else (run_name, design.entry.id) for design in known]
     noted = tuple(entry.design for entry in source.entries if notes_in(entry.design, problem))
@@ -419,28 +211,39 @@ def _measurements(
             kept.append(at)
     if repeats:
         notes.append(
-            f"Kept: {counted(len(repeats), 'repeat')} of a design with other outputs, such as {_mid(repeats[0])}. "
+            f"Kept: {counted(len(repeats), 'repeat')} of a design with other outputs, such as {mid(repeats[0])}. "
             "Unless the run is noisy, the best of them counts."
         )
     if copies:
-        notes.append(f"Counted once: {counted(len(copies), 'exact repeat')}, such as {_mid(copies[0])}.")
+        notes.append(f"Counted once: {counted(len(copies), 'exact repeat')}, such as {mid(copies[0])}.")
     return [designs[at] for at in kept], outputs.take(np.array(kept, np.int64))
 
 
-def _mid(label: str) -> str:
-    """A label inside a sentence. A file's name keeps its case."""
-    return label[0].lower() + label[1:] if label.startswith(("Row ", "Design ")) else label
+def _despite_rounding(problem: Problem, designs: list[_Read], notes: list[str]) -> list[_Read]:
+    """Gives a `misfit` to all that are outside the problem by more than the rounding of their settings."""
+    inside = [design for design in designs if not design.misfit]
+    verdicts = iter(problem.allows(_rows(problem, inside)) if inside else ())
+    judged, rounded = [], []
+    for design in designs:
+        if not design.misfit and next(verdicts):
+            judged.append(design)
+        elif (row := as_meant(problem, design.row)) is None:
+            judged.append(design._replace(misfit=design.misfit or f"{design.entry.label} breaks a rule."))
+        else:
+            judged.append(_Read(design.entry, row, None))
+            rounded.append(design.entry.label)
+    if rounded:
+        count = counted(len(rounded), "design")
+        notes.append(f"Kept: {count} within rounding of a bound, a step or a rule, such as {mid(rounded[0])}.")
+    return judged
 
 
-def _outside(problem: Problem, designs: list[_Read], notes: list[str]) -> Bools:
+def _outside(designs: list[_Read], notes: list[str]) -> Bools:
     outside = np.array([design.misfit is not None for design in designs], bool)
-    if not outside.all():
-        outside[~outside] = ~problem.allows(_rows(problem, designs)[~outside])
     if outside.any():
-        first = designs[outside.argmax()]
         notes.append(
             f"Left out of the front, but used to guide the search: {counted(int(outside.sum()), 'measured design')} "
-            f"outside this problem. {first.misfit or f'{first.entry.label} breaks a rule.'}"
+            f"outside this problem. {designs[outside.argmax()].misfit}"
         )
     return outside
 
@@ -472,6 +275,8 @@ def admit(start: Start, search: Search) -> None:
         ledger.came_from += tuple((id, *origin) for id, origin in origins if origin)
         adopt_results(ids, search)
     rows = start.rows[ledger.find(start.rows) < 0]
+    if len(rows) > max(budget := search.context.budget, MOST_REPEATED):
+        caution(f"{len(rows)} starting designs have no outputs, so the budget of {budget} goes to the first of them.")
     if rounding := ledger.problem.rounding:
         rows, is_allowed = rounding(rows)
         if not is_allowed.all():

@@ -20,7 +20,8 @@ from apmode.problem.outputs import read_batch
 from apmode.problem.problem import Problem
 from apmode.problem.units import changed_units
 from apmode.problem.variables import Fidelity
-from apmode.run.initial import DesignFile, Entry, Initial, gather, is_run, opened, with_objectives
+from apmode.run.earlier import DesignFile, Entry, Source, gather, is_run, left_out_of, opened, with_objectives
+from apmode.run.initial import Initial
 
 MOST_RESULTS = 300  # Of each run. A Gaussian process on more would be slow.
 MOST_RUNS = 16
@@ -40,18 +41,18 @@ def read_related(problem: Problem, related: RelatedRuns) -> tuple[Problem, tuple
         path = run.path if isinstance(run, DesignFile) else run
         name = "/".join(Path(path).parts[-2:]) if isinstance(path, str | PathLike) else str(at + 1)
         try:
-            problem, entries = _entries(problem, run)
-            found.append(_read(problem, name, entries))
+            problem, entries, change, notes = _source(problem, run)
+            doubts = [f"Its outputs are used, though {change.partition('. If')[0]}."] if change else []
+            found.append(_read(problem, name, entries, [*notes, *doubts]))
         except InputError as error:
             raise InputError(f"Related run {name}: {str(error).replace(' of the starting designs', '')}") from None
     return problem, tuple(found)
 
 
-def _entries(problem: Problem, given: Any) -> tuple[Problem, list[Entry]]:
+def _source(problem: Problem, given: Any) -> Source:
     run = opened(given)
     if not isinstance(run, Designs):
-        source = gather(problem, run)
-        return source.problem, source.entries
+        return gather(problem, run)
     record, space = run.record, problem.space
     for name, kind in record.problem.space.variables.items():
         if name not in space.variables and not isinstance(kind, Fidelity):
@@ -61,13 +62,15 @@ def _entries(problem: Problem, given: Any) -> tuple[Problem, list[Entry]]:
         raise InputError(f"{other_unit}. Nothing is converted. Export that run to a table, and convert the column.")
     measured = record.succeeded | record.outside
     ids = np.flatnonzero(measured) if isinstance(run, Result) else run.ids[measured[run.ids]]
+    notes = left_out_of(run, ids)
     if len(ids) > 2 * MOST_RESULTS:
         ids = ids[_most_telling(record.problem, record.Y[ids])]
     designs = Evaluations(record, ids).designs
-    return with_objectives(problem, designs), [Entry(f"Design {id}", d) for id, d in zip(ids, designs, strict=True)]
+    entries = [Entry(f"Design {id}", design) for id, design in zip(ids, designs, strict=True)]
+    return Source(with_objectives(problem, designs), entries, None, notes)
 
 
-def _read(problem: Problem, name: str, entries: list[Entry]) -> Related:
+def _read(problem: Problem, name: str, entries: list[Entry], notes: list[str]) -> Related:
     """A design that cannot be placed in this problem's variables is left out. One beyond the bounds serves."""
     space = problem.space
     designs, rows, faults = [], [], []
@@ -81,7 +84,11 @@ def _read(problem: Problem, name: str, entries: list[Entry]) -> Related:
         except InputError as error:
             faults.append(str(error))
     if len(rows) < FEWEST_RESULTS:
-        raise InputError(faults[0] if faults else f"it needs at least {FEWEST_RESULTS} results, and has {len(rows)}.")
+        raise InputError(
+            faults[0]
+            if faults
+            else f"it needs at least {FEWEST_RESULTS} results, and has {len(rows)}. {' '.join(notes)}".strip()
+        )
     if not problem.objectives:
         raise InputError("its outputs cannot be matched. Name the objectives, as in objectives={'mass': 'min'}.")
 
@@ -95,6 +102,8 @@ def _read(problem: Problem, name: str, entries: list[Entry]) -> Related:
         raise InputError(f"it has no results for this problem's outputs. They must have the same names: {wanted}.")
     if faults:
         caution(f"Related run {name}: left out {counted(len(faults), 'design')} that cannot be used. {faults[0]}")
+    if notes:
+        caution("\n- ".join([f"Related run {name}:", *notes]).replace(" of the starting designs", ""))
     kept = usable[_most_telling(problem, Y[usable])]
     extras = {
         at: {key: value for key, value in values.items() if key in problem.reported}
