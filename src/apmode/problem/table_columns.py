@@ -115,7 +115,7 @@ class Headers:
         """Only the declared unit is known to be one: `heat max` is another quantity."""
         for gap in list(re.finditer(r"[\s_]+|(?=[°%])", cell))[-4:]:
             unit = self._problem.units.get(name := self._names.match(cell[: gap.start()]) or "")
-            if unit and is_same_unit(cell[gap.end() :], unit):
+            if unit and (rest := cell[gap.end() :]) == bare(rest) and is_same_unit(rest, unit):
                 return name
         return None
 
