@@ -158,7 +158,7 @@ def why_no_front(front: Designs) -> str:
         return "No design has been evaluated at the true level yet."
     if record.failures:
         return f"No evaluation succeeded; most often, {by_reason(record)[0].reason}."
-    return "Nothing has been evaluated yet."
+    return "No result is whole yet." if record.lacking() else "Nothing has been evaluated yet."
 
 
 def preview(front: Designs) -> tuple[list[str], list[list[str]]]:
