@@ -38,6 +38,10 @@ class StoreError(ApmodeError):
     """A store cannot be opened, resumed or written."""
 
 
+class StoreInUseError(StoreError):
+    """Another run is writing to the store."""
+
+
 class MissingExtraError(ApmodeError, ImportError):
     """A feature needs a package that is not installed."""
 

@@ -2,15 +2,25 @@
 
 import dataclasses
 import itertools
+import time
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from apmode.cli import options
 from apmode.cli.console import announcing_compilation, say
-from apmode.errors import InputError
+from apmode.errors import InputError, StoreInUseError
+from apmode.io.shell import command_line
+
+if TYPE_CHECKING:
+    from apmode.run.optimizer import Optimizer
+
+WAIT_SECONDS = 60  # For another command to finish with the store.
 
 
 def ask(
@@ -49,9 +59,7 @@ def ask(
 
     if to:
         check_table_name(to)
-    if to and to.is_file():
-        raise InputError(f"{to} exists, and may hold results. Name a new file.")
-    path = to or next(name for at in itertools.count(1) if not (name := out / f"designs-{at}.csv").exists())
+        _new_sheet(to, out)
     file = ProblemFile.read(problem, budget=budget, seed=seed, initial=initial, baseline=baseline)
     file = dataclasses.replace(file, problem=with_sensible_digits(file.problem))
     if pending and (fix or same):
@@ -62,14 +70,15 @@ def ask(
     store = out / STORE_NAME
     with (
         announcing_compilation(),
-        file.optimizer(store, reissue=False, encoding=encoding, decimal=decimal) as optimizer,
+        _in_turn(partial(file.optimizer, store, reissue=False, encoding=encoding, decimal=decimal)) as optimizer,
     ):
+        path = _new_sheet(to, out)  # Only now, since another ask may have taken a name while we waited.
         Provenance(None, {Path(problem.name): problem}).keep(session_of(optimizer), out)
         batch = optimizer.pending if pending else optimizer.ask(count, fixed=fixed, same=same)
         if len(batch):
             write_designs(path, batch, file.problem, list(map(optimizer.result().record.known, batch.ids.tolist())))
             say(f"Wrote {counted(len(batch), 'design')} to {path}. Fill in the outputs, then run:")
-            say(f"  apmode tell {problem} {path} --out {out}")
+            say("  " + command_line("apmode", "tell", problem, path, "--out", out))
         elif waiting := len(optimizer.pending):
             say(f"Still awaiting the results of {counted(waiting, 'design')}. Tell those, or use --pending or --count.")
         else:
@@ -98,7 +107,7 @@ def tell(
     file.run.seed = file.run.initial = file.run.baseline = None  # As the run was started.
     lines = read_results(results, file.problem, encoding, decimal)
     with announcing_compilation():
-        with file.optimizer(out / STORE_NAME, reissue=False) as optimizer:
+        with _in_turn(partial(file.optimizer, out / STORE_NAME, reissue=False)) as optimizer:
             verdicts = tell_lines(optimizer, lines, replace=replace)
         say("\n".join(verdict.words.removeprefix(f"{results}, ") for verdict in verdicts))
         counts = Counter(verdict.kind for verdict in verdicts)
@@ -122,6 +131,25 @@ def withdraw(
         result, said = withdraw_designs(out / STORE_NAME, ids)
         say("\n".join(said))
         finish(result, out)
+
+
+def _new_sheet(to: Path | None, out: Path) -> Path:
+    if to and to.is_file():
+        raise InputError(f"{to} exists, and may hold results. Name a new file.")
+    return to or next(name for at in itertools.count(1) if not (name := out / f"designs-{at}.csv").exists())
+
+
+def _in_turn(open_run: Callable[[], "Optimizer"]) -> "Optimizer":
+    """Several people may share a run, and each command holds its store only for a moment."""
+    end = time.monotonic() + WAIT_SECONDS
+    with suppress(StoreInUseError):
+        return open_run()
+    say("Waiting for another command to finish with this run.", "dim", stderr=True)
+    while time.monotonic() < end:
+        time.sleep(0.5)
+        with suppress(StoreInUseError):
+            return open_run()
+    return open_run()
 
 
 def _budget_of_run(out: Path) -> int:

@@ -1,9 +1,7 @@
 """apmode init, check and run: from a new problem file to its results."""
 
 import os
-import shlex
 import signal
-import subprocess
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,6 +12,7 @@ from typer import Argument, Option
 from apmode.cli import options
 from apmode.cli.console import Exit, announcing_compilation, print_table, progress_bar, say
 from apmode.errors import EvaluationError, InputError
+from apmode.io.shell import command_line
 
 if TYPE_CHECKING:
     from apmode.data.ledger import Ledger
@@ -62,15 +61,10 @@ def init(
 
     say(f"Wrote {', '.join(map(str, files))}.", "bold")
     say(advice)
-    problem, out = _as_typed(path), _as_typed(path.parent / "results")
-    say(f"  apmode check {problem}")
-    say(f"  apmode {'ask' if kind == 'lab' else 'run'} {problem} --out {out}")
+    say("  " + command_line("apmode", "check", path))
+    say("  " + command_line("apmode", "ask" if kind == "lab" else "run", path, "--out", path.parent / "results"))
     if not (what or command):
         say("For other models: apmode init program, apmode init lab, or apmode init DECK.", "dim")
-
-
-def _as_typed(path: Path) -> str:
-    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))
 
 
 def check(

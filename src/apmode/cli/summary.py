@@ -14,6 +14,7 @@ from apmode.analysis.result import Result
 from apmode.cli.console import print_table, say
 from apmode.data.record import Record, Stop
 from apmode.errors import InputError
+from apmode.io.shell import command_line
 from apmode.io.writing import FileInUse
 from apmode.report.page import write_report
 
@@ -32,7 +33,7 @@ def finish(result: Result, folder: Path) -> None:
         report = _written(partial(write_report, result), folder / "report.html")
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        report = f"not written ({cause}). To try again: apmode report {folder}"
+        report = f"not written ({cause}). To try again: {command_line('apmode', 'report', folder)}"
     print_summary(result)
     say(f"Front:  {front}\nReport: {report}")
 

@@ -151,12 +151,18 @@ class Record:
     def estimates(self) -> Estimates:
         """Without noise these are the outputs themselves."""
         first, measured = np.arange(len(self.Y)), np.flatnonzero(self.succeeded | self.outside)
-        if not self.settings.noisy or not len(measured):
-            return Estimates(self.Y, np.broadcast_to(0.0, self.Y.shape), first)
-        from apmode.data.estimation import estimate
+        exact = Estimates(self.Y, np.broadcast_to(0.0, self.Y.shape), first)
+        # Without noise, only a design that was given can be a repeat.
+        if not len(measured) or not (self.settings.noisy or (self.status["origin"] != ASKED).any()):
+            return exact
+        from apmode.data.estimation import accuracies, estimate, question_strays
 
+        rows, draws, stated = self.rows[measured], self.Y[measured], accuracies(self.problem, self.extras, measured)
+        question_strays(self.problem, measured, rows, draws, stated, noisy=self.settings.noisy)
+        if not self.settings.noisy:
+            return exact
         Y, errors = self.Y.copy(), np.zeros(self.Y.shape)
-        Y[measured], errors[measured], positions = estimate(self.problem, self.rows[measured], self.Y[measured])
+        Y[measured], errors[measured], positions = estimate(self.problem, rows, draws, stated)
         first[measured] = measured[positions]
         return Estimates(Y, errors, first)
 

@@ -75,6 +75,15 @@ def split(
     return np.maximum(noise, LEAST), misfit
 
 
+def misfit_beside(variances: Floats, residuals: Floats) -> float:
+    """The misfit that the residuals show beyond their known variances; 0 unless it is evident."""
+    misfits = np.vstack(([0.0], _GRID * np.mean(residuals**2)))
+    total = variances + misfits + LEAST
+    costs = (np.log(total) + residuals**2 / total).sum(axis=1) / 2
+    costs[0] -= EVIDENCE_FOR_MISFIT
+    return float(misfits[costs.argmin(), 0])
+
+
 def _likeliest(
     counts: Floats, errors: Floats, loo_variances: Floats, squares: float, freedom: float
 ) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """A problem: a space, the rules on its inputs and the goals on its outputs."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sized
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -16,10 +16,11 @@ from apmode.problem.goals import Constraint, Goals, Objective, Objectives, read_
 from apmode.problem.rounding import Rounding
 from apmode.problem.rules.exact_limits import as_rules
 from apmode.problem.rules.rule import Rule, Rules, TextRule, allowed, read_rules
+from apmode.problem.sizes import check_size
 from apmode.problem.space import Space, Variables
 from apmode.problem.targets import Targets, read_targets
 from apmode.problem.units import by_column, read_units
-from apmode.problem.variables import variable_from_data
+from apmode.problem.variables import Choice, Permutation, variable_from_data
 
 if TYPE_CHECKING:
     from apmode.problem.rules.region import Region
@@ -57,6 +58,9 @@ class Problem:
         vectorized: bool = False,
     ) -> Self:
         n_constraints = whole_number("n_constraints", n_constraints, 0)
+        check_size("constraints", len(constraints) if isinstance(constraints, Mapping) else n_constraints)
+        if isinstance(rules, Sized) and not isinstance(rules, str):
+            check_size("rules", len(rules), "One rule can cover a whole array, as in 'x <= 1'.")
         if constraints and n_constraints:
             raise InputError("Give either constraints (by name) or n_constraints (a count), not both.")
         if constraints is None or n_constraints:
@@ -72,8 +76,20 @@ class Problem:
                 )
         return cls(space, goals, read_constraints(constraints), own)
 
+    def check_new(self) -> None:
+        """Refuses what a new run must not have. A stored one may, since earlier releases allowed it."""
+        check_size("variables", self.space.width, "Each element of an array counts. Describe it by fewer numbers.")
+        check_size("objectives", len(self.objectives), "Make constraints of some, or combine them.")
+        for name, variable in self.space.variables.items():
+            kind = variable.place if isinstance(variable, Permutation) else variable
+            if isinstance(kind, Choice) and (pair := kind.lookalikes()):
+                raise InputError(
+                    f"Variable {name!r}: the options {pair[0]!r} and {pair[1]!r} look the same in a table. Rename one."
+                )
+
     def with_cases(self, given: GivenCases | None) -> Self:
         """It comes before the formulas, which may use the cases."""
+        check_size("cases", len(given) if isinstance(given, Mapping) else 0)
         if given is None or not (cases := Cases.read(given, self.space)):
             return self
         if not self.objectives:

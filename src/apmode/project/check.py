@@ -1,6 +1,5 @@
 """One evaluation outside any run, to see that a model works."""
 
-import shlex
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +14,7 @@ from apmode.evaluation.models.reading.source import Origin
 from apmode.evaluation.models.templates import DesignValues, Pattern
 from apmode.evaluation.placement import Evaluator
 from apmode.evaluation.tasks import Job
+from apmode.io.shell import command_line
 from apmode.problem.goals import Constraint
 from apmode.problem.outputs import Failure, read_batch, read_one
 from apmode.problem.problem import Problem
@@ -67,8 +67,8 @@ def _changes(pattern: Pattern, design: DesignValues) -> Iterator[ChangedLine]:
 def command_lines(inputs: ProgramInputs) -> list[str]:
     """Each step for the central design, quoted so that its arguments can be told apart."""
     design = DesignValues(inputs.problem, inputs.problem.central_row()[0])
-    settings = [f"{name}={shlex.quote(value.fill(design))}" for name, value in inputs.env.items()]
-    return [" ".join([*settings, shlex.join(word.fill(design) for word in step)]) for step in inputs.steps]
+    settings = [f"{name}={command_line(value.fill(design))}" for name, value in inputs.env.items()]
+    return [" ".join([*settings, command_line(*(word.fill(design) for word in step))]) for step in inputs.steps]
 
 
 def files_left(folder: Path) -> list[str]:

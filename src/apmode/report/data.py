@@ -15,6 +15,7 @@ from apmode.analysis.front import evenly
 from apmode.analysis.off_scale import pinned
 from apmode.analysis.result import Result
 from apmode.arrays import Ints
+from apmode.io.numbers import Bound
 from apmode.io.tables import free_name, to_cell
 from apmode.problem.variables import Choice, Integer, Permutation, Real
 from apmode.report.curves import curve_names, curves
@@ -116,6 +117,10 @@ def _column(name: str, role: str, values: list[Any], options: Sequence[Any]) -> 
     """
     column = {"name": show(name), "header": to_cell(name), "role": role}
     kinds = set(map(type, values))
+    if Bound in kinds:
+        relations = {row: value.relation for row, value in enumerate(values) if isinstance(value, Bound)}
+        numbers = [float(value) if isinstance(value, Bound) else value for value in values]
+        return _column(name, role, numbers, options) | {"relations": relations}
     if len(values) >= PACKED_FROM and kinds <= {float, type(None)}:  # Digits take far longer to write, and more room.
         return column | {"packed": base64.b64encode(np.array(values, "<f8").tobytes()).decode()}
     if kinds <= {int, float, type(None)}:

@@ -4,6 +4,7 @@ import secrets
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
+from os.path import exists
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from apmode.problem.goals import Objectives
 from apmode.problem.outputs import Failure
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import Rules
+from apmode.problem.sizes import check_size
 from apmode.problem.space import Variables
 from apmode.problem.targets import Targets
 from apmode.run.baseline import Baseline, read_start
@@ -104,9 +106,12 @@ class Optimizer:
         elif rules is not None:
             raise InputError("A Problem brings its own rules. Give them to Problem.define.")
         variables = variables.with_derived(derived).with_targets(targets).with_units(units)
+        if not (isinstance(store, str | PathLike) and exists(store)):
+            variables.check_new()
         chosen = registry.resolve(algorithm)
         if population is not None:
             chosen.check_population(population := whole_number("population", population, 0))
+            check_size("designs in a population", population)
         chosen.check_objectives(len(variables.objectives))
         settings = Settings(
             algorithm=chosen.to_data(),

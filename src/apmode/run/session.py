@@ -21,6 +21,7 @@ from apmode.data.store.store import Store
 from apmode.errors import InputError, caution, whole_number
 from apmode.problem.outputs import Readings, read_batch, read_one, with_learned_objectives
 from apmode.problem.problem import Problem
+from apmode.problem.sizes import check_size
 from apmode.run.baseline import Naming, name_designs
 from apmode.run.batch import Batch
 from apmode.run.finished_cases import FinishedCases
@@ -95,6 +96,9 @@ class Session:
         fidelity = ledger.problem.space.fidelity
         most = 0 if room < 1 else int(room / fidelity.costs_by_source[-1]) if fidelity else int(room)
         wanted = most if count is None else min(most, whole_number("count", count, 0))
+        if count is not None:
+            check_size("designs in one request", wanted, "Ask for fewer at a time.")
+            check_size("values in one request", wanted * ledger.problem.space.width, "Ask for fewer designs at a time.")
         if request and wanted:
             ids = request.serve(self._search, min(wanted, count or self.population, int(room)))
             self._checkpoint()

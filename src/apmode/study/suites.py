@@ -9,6 +9,7 @@ import numpy as np
 from apmode.analysis.front import non_dominated
 from apmode.arrays import Floats
 from apmode.errors import InputError, whole_number
+from apmode.problem.sizes import check_size
 from apmode.study.cases import Case
 
 FRONT_POINTS = 5000
@@ -35,6 +36,8 @@ def dtlz(number: int, n_objectives: int = 3, n_variables: int | None = None) -> 
         raise InputError(f"There is no DTLZ{number}. Choose from 1 to 7.")
     m = whole_number("n_objectives", n_objectives, 2)
     n = m - 1 + _DISTANCE_VARIABLES[number] if n_variables is None else whole_number("n_variables", n_variables, m)
+    check_size("objectives", m)
+    check_size("variables", n)
     name = f"DTLZ{number} ({m} objectives{'' if n_variables is None else f', {n} variables'})"
     return Case(name, partial(_dtlz, number, m), [(0, 1)] * n, vectorized=True, front=_dtlz_front(number, m))
 
@@ -53,6 +56,7 @@ def zdt(number: int, n_variables: int | None = None) -> Case:
     if number not in _ZDT_VARIABLES:
         raise InputError(f"There is no real-valued ZDT{number}. Choose from 1, 2, 3, 4 and 6.")
     n = _ZDT_VARIABLES[number] if n_variables is None else whole_number("n_variables", n_variables, 2)
+    check_size("variables", n)
     f1 = np.linspace(_ZDT6_LEAST_F1 if number == 6 else 0, 1, FRONT_POINTS)
     curve = np.column_stack((f1, _zdt_shape(number, f1, np.ones_like(f1))))
     name = f"ZDT{number}{'' if n_variables is None else f' ({n} variables)'}"

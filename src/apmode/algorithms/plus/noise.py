@@ -12,6 +12,7 @@ from apmode.algorithms.plus.archive import front_rows
 from apmode.algorithms.plus.constants import Constants
 from apmode.arrays import Floats, Ints
 from apmode.compiled.random import generator
+from apmode.data.estimation import accuracies
 from apmode.data.observations import Observations
 from apmode.data.population import Population
 from apmode.models.processes import UNFITTED, Hyperparameters, Processes, outputs_of
@@ -96,7 +97,10 @@ class Estimates:
         draws = Draws(context.cube.features(seen.U[first]), context.cube.features.groups, owners)
         outputs = outputs_of(seen.Y, seen.failed, goals.signs, goals.limits)
         refit = results >= _REFIT_AFTER * earlier.n_fitted
-        smoother = Smoother(draws, outputs, _N_FITTED, earlier.hyperparameters, refit=refit, predicts=True)
+        stated = accuracies(ledger.problem, ledger.extras, seen.ids)
+        smoother = Smoother(
+            draws, outputs, _N_FITTED, earlier.hyperparameters, refit=refit, predicts=True, accuracies=stated
+        )
         self.model = Processes(smoother.fitted) if any(smoother.fitted) else None
         exact = [at for at, name in enumerate(goals.outputs) if ledger.problem.derived.is_exact(name)]
         smoother.values[:, exact] = seen.Y[first][:, exact]

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 from apmode.data.store import machine
 from apmode.data.store.connections import LOCK_ERRORS, connect
-from apmode.errors import StoreError
+from apmode.errors import StoreError, StoreInUseError
 from apmode.io.paths import real_path
 from apmode.io.writing import patiently
 
@@ -106,7 +106,9 @@ def is_taken(store: Path) -> bool:
 
 def occupied(store: Path, holder: Holder | None = None) -> StoreError:
     who = f" (process {holder.pid} on {holder.host})" if holder and holder.pid else ""
-    return StoreError(f"Another run is writing to the store {store}{who}. Wait for it, stop it, or name another file.")
+    return StoreInUseError(
+        f"Another run is writing to the store {store}{who}. Wait for it, stop it, or name another file."
+    )
 
 
 def _path(store: Path) -> Path:

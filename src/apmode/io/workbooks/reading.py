@@ -16,6 +16,7 @@ from openpyxl.worksheet.cell_range import CellRange
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from apmode.errors import InputError
+from apmode.io.numbers import parse_number
 from apmode.io.text import MEGABYTE
 from apmode.io.workbooks.cells import Doubtful, Number, Percentage, how_shown, unescaped
 from apmode.io.workbooks.screening import UNPACKED_LIMIT, Layout, ScreenedWorkbook, past_limit
@@ -95,7 +96,7 @@ def _text(cell: ReadOnlyCell, layout: Layout, is_uncalculated: bool) -> str:
     if is_formula:
         gave_empty_text = cell.data_type == "str" and layout.formulas[cell.row, cell.column]
         # Libraries that cannot calculate store nothing or a zero, and ask the spreadsheet to calculate on opening.
-        if (value is None and not gave_empty_text) or (value in (0, "0") and is_uncalculated):
+        if (value is None and not gave_empty_text) or (is_uncalculated and _is_zero(value)):
             advice = "Open the workbook in a spreadsheet, let it calculate and save it; or type the value."
             return Doubtful("=?", f"cell {cell.coordinate} has a formula without a stored value. {advice}")
     if value is None:
@@ -110,6 +111,10 @@ def _text(cell: ReadOnlyCell, layout: Layout, is_uncalculated: bool) -> str:
     return unescaped(str(value))
 
 
+def _is_zero(value: object) -> bool:
+    return parse_number(value, ".") == 0 if isinstance(value, str) else value == 0
+
+
 def _number(cell: ReadOnlyCell) -> str:
     format_id = cell.style_array.numFmtId
     # openpyxl calls the built-in formats that it does not know "General". East Asian dates are among them.
@@ -118,6 +123,8 @@ def _number(cell: ReadOnlyCell) -> str:
     if shown == "date":
         return _date(cell)
     digits = repr(cell.value).removesuffix(".0")
+    if digits.isdigit() and set(cell.number_format) == {"0"}:  # A label such as 007.
+        digits = digits.zfill(len(cell.number_format[:30]))
     return Percentage(digits) if shown == "percent" else Number(digits)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from apmode.arrays import Floats
 from apmode.errors import InputError, nearest
+from apmode.io.numbers import as_bound
 from apmode.problem.outputs.by_case import miscounted
 from apmode.problem.outputs.named import output_in, read_named
 from apmode.problem.outputs.readings import Failure, Readings, Unreadable
@@ -41,6 +42,9 @@ def contradicted(problem: Problem, part: Mapping[str, Any], known: Mapping[str, 
     """The outputs to which the part gives another value than is known."""
 
     def agree(name: str) -> bool:
+        bounds = [as_bound(output_in(values, name)) for values in (part, known)]
+        if bounds != [None, None]:
+            return repr(bounds[0]) == repr(bounds[1])
         now, then = floats(output_in(part, name)), floats(output_in(known, name))
         if now is None or then is None:
             return repr(output_in(part, name)) == repr(output_in(known, name))
@@ -83,7 +87,8 @@ def with_part(
         raise InputError(f"Design {id} still lacks {', '.join(missing)}. Add partial=True, or report it with fail.")
     if missing:  # A value that would fail the design later is refused now, while it can be told again.
         for name in (name for name in problem.outputs if name in told and floats(told[name]) is None):
-            raise InputError(f"Design {id}: {name} is {quoted(told[name])}, which is not a number.")
+            if as_bound(told[name]) is None:
+                raise InputError(f"Design {id}: {name} is {quoted(told[name])}, which is not a number.")
         if problem.cases and (fault := miscounted(problem, told)):
             raise InputError(f"Design {id}: {fault.reason}.")
     return values

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from apmode.arrays import Floats
 from apmode.errors import InputError, suggests_keywords, unknown
+from apmode.io.numbers import parse_number
 from apmode.problem.variables.base import BaseVariable, is_number, level_of, plain
 
 OPTION_WEIGHT = 0.5  # Two options lie about as far apart as 70% of a number's range.
@@ -131,6 +132,18 @@ class Choice(BaseVariable):
                 return f"the option {option!r} is listed twice"
             seen.add(identity)
         return super().fault()
+
+    def lookalikes(self) -> tuple[Any, Any] | None:
+        """Two options that a table's cell cannot tell apart, such as " a" and "a", or 1 and "1"."""
+        numbers = {option: option for option in self.options if is_number(option)}
+        seen: dict[str, Any] = {}
+        for option in self.options:
+            if (cell := "" if option is None else str(option).strip()) in seen:
+                return seen[cell], option
+            if numbers and isinstance(option, str) and (number := parse_number(cell, ".")) in numbers:
+                return numbers[number], option
+            seen[cell] = option
+        return None
 
     @property
     def levels(self) -> int:

@@ -3,12 +3,13 @@
 function setUpCompare() {
   const table = byId("comparison");
   const onlyDifferences = byId("only-differences");
-  const isNumber = (column, row) => !column.levels && !column.places && column.values[row] !== null;
+  const isNumber = (column, row) => !column.levels && !column.places && !column.relations?.[row] && column.values[row] !== null;
 
   // A search leaves specks, such as 79.9999999 beside 80, which are no difference.
   function differs(column, row, first) {
     if (column.places) return column.places.some((place) => differs(place, row, first));
     const [value, base] = [column.values[row], column.values[first]];
+    if (column.relations?.[row] !== column.relations?.[first]) return true;
     if (!isNumber(column, row) || !isNumber(column, first) || value === base) return value !== base;
     const isAlike = formatNumber(value) === formatNumber(base) && !(Number.isInteger(value) && Number.isInteger(base));
     return !isAlike || Math.abs(shareOf(column, value) - shareOf(column, base)) > 1e-5;

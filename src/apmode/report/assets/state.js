@@ -50,6 +50,7 @@ function cellText(column, row, digits = column.digits) {
     const items = column.places.map((place) => cellText(place, row));
     return items.some(Boolean) ? items.join(" → ") : "";
   }
+  if (column.relations?.[row]) return column.relations[row] + formatNumber(column.values[row], digits); // A bound.
   if (column.errors?.[row]) return withError(column.values[row], column.errors[row]);
   return column.levels ? column.levels[column.values[row]] : formatNumber(column.values[row], digits);
 }
