@@ -43,7 +43,7 @@ class Observations(NamedTuple):
         return cls(ids, ledger.positions(ids), ledger.outputs(ids), np.zeros(len(ids), bool))
 
     def followed_by(self, others: Self) -> Self:
-        return self._make(map(np.concatenate, zip(self, others, strict=True)))
+        return type(self)(*map(np.concatenate, zip(self, others, strict=True)))
 
     @classmethod
     def latest(cls, ledger: Ledger, count: int, also: Ints) -> Self:

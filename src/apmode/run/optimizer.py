@@ -178,7 +178,8 @@ class Optimizer:
         (3, 2)
         """
         space = self._session.ledger.problem.space
-        request = Request({} if fixed is None else read_fixed(space, fixed), read_columns(space, same or ()))
+        shared = [] if same is None else read_columns(space, same)
+        request = Request({} if fixed is None else read_fixed(space, fixed), shared)
         return self._session.ask(count, request if any(request) else None)
 
     def tell(self, id: int | Sequence[int] | Ints, outputs: object, *, partial: bool = False) -> None:

@@ -23,7 +23,8 @@ def read_parts(
     if is_last and isinstance(outputs, float) and math.isnan(outputs):
         outputs = Failure("the result is NaN", crashed=False)
     parts = by_name(problem, outputs, len(ids) if is_batch else None)
-    told, is_open = [], []
+    told: list[int] = []
+    is_open: list[bool] = []
     readings = Readings(np.full((len(ids), len(problem.outputs)), np.nan))
     for id, part in zip(ids.tolist(), parts, strict=True):
         row, at, stays_open = ledger.rows[id], len(told), False
