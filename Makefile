@@ -21,7 +21,7 @@ WINDOWS_TESTS := $(addprefix tests/,io cli lab project run/test_provenance.py \
 	$(addprefix evaluation/test_,processes.py programs.py running_steps.py writing_inputs.py) \
 	$(addprefix data/test_,store.py shared_file_systems.py integrity.py status_and_measurements.py))
 
-.PHONY: demo docs test test-programs test-docs test-floors test-install test-windows lint benchmark-tools
+.PHONY: demo docs test test-slow test-programs test-docs test-floors test-install test-windows lint benchmark-tools
 
 demo: $(VENV)/has-apmode
 	$(BIN)/apmode run examples/disc_brake/problem.toml --out out/disc_brake
@@ -33,7 +33,11 @@ docs: $(VENV)/has-docs
 	@echo "Open build/site/index.html"
 
 test: $(VENV)/has-test
-	$(BIN)/python $(PYTEST) -m "not installs and not programs"
+	$(BIN)/python $(PYTEST) -m "not installs and not programs and not slow"
+
+# Kills at random moments, the programs of earlier releases' manuals, and a few long searches.
+test-slow: $(VENV)/has-test
+	$(BIN)/python $(PYTEST) -m "slow and not installs and not programs"
 
 # With Chromium, the solvers, SLURM and Grid Engine.
 test-programs: $(VENV)/has-test
@@ -48,7 +52,7 @@ test-docs: docs $(VENV)/has-test
 
 # On the lowest versions that pyproject.toml allows. Two numbas would keep overwriting one cache.
 test-floors: $(FLOORS)/floors.txt
-	NUMBA_CACHE_DIR="$(abspath $(FLOORS))/kernels" $(FLOORS)/$(SCRIPTS)/python $(PYTEST) $(FLOOR_TESTS)
+	NUMBA_CACHE_DIR="$(abspath $(FLOORS))/kernels" $(FLOORS)/$(SCRIPTS)/python $(PYTEST) -m "not slow" $(FLOOR_TESTS)
 
 # Under Wine, which must be installed, as must micromamba.
 test-windows:

@@ -86,6 +86,7 @@ def decay(a, b):
 
 
 @pytest.mark.full_search
+@pytest.mark.slow
 def test_a_long_curve_is_matched_in_few_runs_and_a_resumed_run_is_the_same(tmp_path):
     measured = decay(0.3, 0.8)["level"]
     derived = {"misfit": lambda level: abs(level - measured).max()}

@@ -40,6 +40,7 @@ def opposite(x):
     [(1, lambda x: 1e6), (2, lambda x: 1e300), (3, lambda x: 1e3 * (2 - x[0]))],
     ids=["1e6", "1e300", "varying"],
 )
+@pytest.mark.slow
 def test_a_penalty_in_one_objective_does_not_spoil_the_search(seed, penalty):
     result = apmode.optimize(lambda x: [x[0], penalty(x)] if x[0] < 0.2 else curve(x), UNIT * 6, budget=300, seed=seed)
     assert result.hypervolume(1.1) >= 0.78  # Of 0.797.

@@ -177,6 +177,7 @@ show("clusters", found.labels, found.iterations)
 """
 
 
+@pytest.mark.slow
 def test_uncompiled_runs_give_the_same_bits_and_no_warning():
     uncompiled = run_python("-W", "error::RuntimeWarning", "-c", RUNS, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert run_python("-c", RUNS, timeout=300) == uncompiled

@@ -37,6 +37,7 @@ def test_load_gives_back_the_whole_result(tmp_path):
     assert list(tmp_path.iterdir()) == [store]
 
 
+@pytest.mark.slow
 def test_interrupted_twice_and_resumed_in_new_processes(tmp_path):
     script = write(
         tmp_path / "script.py",

@@ -89,11 +89,11 @@ def test_the_time_limit_holds_while_jobs_are_queued(tmp_path, cli):
     assert apmode.load(tmp_path / "my results").stop == "time" and not queue()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("number", ["SIGINT", "SIGKILL"])
 def test_no_job_outlives_its_driver(tmp_path, number):
     with driver_of(run_of(tmp_path, 'queue = "closed"')) as driver:
         wait_until(queue)  # Often in the middle of a submission.
-        os.kill(driver.pid, number)
+        os.kill(driver.pid, getattr(signal, number))
         driver.wait(30)
     wait_until(lambda: not queue(), seconds=20)
 

@@ -39,6 +39,7 @@ def test_dominance_agrees_with_that_in_fewer_objectives(keep_equal):
     )
 
 
+@pytest.mark.slow
 def test_the_default_algorithm_runs_with_256_objectives():
     result = apmode.optimize(lambda x: (x[0] - np.linspace(0, 1, 256)) ** 2 + x[1], [(0, 1)] * 2, budget=60, seed=1)
     F = result.evaluations.F

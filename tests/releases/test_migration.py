@@ -135,6 +135,7 @@ def test_a_new_store_has_the_tables_of_a_migrated_one(old, tmp_path):
 
 @pytest.mark.posix
 @pytest.mark.parametrize(("old", "name", "journal", "stride"), [(1, "killed", "log", 4), (2, "lab", "rollback", 3)])
+@pytest.mark.slow
 def test_a_kill_during_the_migration_loses_nothing(old, name, journal, stride, tmp_path):
     copy_of(old, name, tmp_path / "old")
     reference = copy_of(old, name, tmp_path / "reference")

@@ -192,6 +192,7 @@ def test_a_pickled_optuna_study_goes_on():
 
 
 @for_each(files_in("programs"))
+@pytest.mark.slow
 def test_the_programs_of_its_manual_run_unchanged(release, name, tmp_path, monkeypatch, cli):
     shutil.copytree(release.folder / "problems", tmp_path / "examples")
     assert run_examples(release.folder / "programs" / name, tmp_path, monkeypatch, cli)

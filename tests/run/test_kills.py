@@ -44,6 +44,7 @@ FORKING_RUNS = """
 
 
 @pytest.mark.posix
+@pytest.mark.slow
 def test_many_kills_at_random_moments_lose_nothing(tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     moments, kills, progress = random.Random(1), 30, [0]
@@ -92,6 +93,7 @@ HANGING_MODEL = """
     ids=["function", "program"],
 )
 @pytest.mark.posix
+@pytest.mark.slow
 def test_no_process_outlives_an_interrupted_run(tmp_path, stop, evaluate, cli):
     write(tmp_path / "model.py", HANGING_MODEL)
     goals = "[variables]\nx = { low = 0, high = 1 }\n[objectives]\na = 'min'\nb = 'min'\n"

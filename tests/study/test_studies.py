@@ -100,6 +100,7 @@ def test_repeats_are_paid_for_by_published_algorithms_and_leave_the_default_and_
     assert run("ap-mode-plus", repeats=True)[0].tolist() == run("ap-mode-plus")[0].tolist()
 
 
+@pytest.mark.slow
 def test_the_reproduce_command(cli, tmp_path):
     code, printed = cli("reproduce", "--out", tmp_path, "--runs", 1, "--workers", 1)
     assert code == 0 and all(f"Table {numeral}." in printed for numeral in ("I", "II", "III", "IV"))
