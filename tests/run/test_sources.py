@@ -143,6 +143,10 @@ def test_sheets_charge_the_level_that_was_run_and_withdrawing_refunds_it(cli, tm
     row = read_csv(sheet)[0] | {"mesh": "8", "f": "2"}
     assert cli("tell", problem, write(sheet, f"{','.join(row)}\n{','.join(row.values())}\n"), *out)[0] == 0
     status = cli("status", tmp_path / "out")[1]
-    assert "cost of 0.1 of the budget of 4" in status and "old.csv: 3 results" in status and not apmode.load(tmp_path / "out").designs
+    assert (
+        "cost of 0.1 of the budget of 4" in status
+        and "old.csv: 3 results" in status
+        and not apmode.load(tmp_path / "out").designs
+    )
     assert cli("withdraw", 0, *out)[0] == 0
     assert [source.cost for source in apmode.load(tmp_path / "out").sources] == [0, 0, 0]

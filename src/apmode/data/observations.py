@@ -1,6 +1,6 @@
 """What models learn from: designs with their outputs, any of which may be missing."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -43,7 +43,8 @@ class Observations(NamedTuple):
         return cls(ids, ledger.positions(ids), ledger.outputs(ids), np.zeros(len(ids), bool))
 
     def followed_by(self, others: Self) -> Self:
-        return type(self)(*map(np.concatenate, zip(self, others, strict=True)))
+        joined: list[Any] = [np.concatenate(pair) for pair in zip(self, others, strict=True)]
+        return type(self)(*joined)
 
     @classmethod
     def latest(cls, ledger: Ledger, count: int, also: Ints) -> Self:
