@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import apmode
+from apmode.project.measured import read_data
 from apmode.report.data import page_data
 
 PROBLEM = """
@@ -83,3 +84,9 @@ def test_a_curve_that_is_cut_short_fails_only_its_design():
     goals = {"derived": {"test": [1, 2, 3], "misfit": "rms(y - test)"}, "objectives": {"misfit": "min"}}
     result = apmode.optimize(lambda a: {"y": [a] * next(lengths)}, {"a": (0, 1)}, budget=4, algorithm="de", **goals)
     assert [failure.id for failure in result.failures] == [1] and "2 and 3 elements" in result.failures[0].reason
+
+
+def test_a_point_that_may_group_thousands_is_questioned(tmp_path):
+    (tmp_path / "test.csv").write_text("hours;gain\n1;1.204\n2;47\n")
+    with pytest.warns(UserWarning, match="If it is 1204"):
+        read_data("measured", {"file": "test.csv", "column": "gain"}, tmp_path)

@@ -161,6 +161,27 @@ def test_units_and_states_in_columns_of_their_own(table):
     assert "'spilt' under 'status'" in started(table("a,b,y,status\n0,0,1,done\n1,1,2,spilt\n"))[1]
 
 
+@pytest.mark.parametrize(
+    ("name", "last"), [("sample", "Total,0.7,0.6,6"), ("sample", "Mean,0.2,0.2,2"), ("", ",0.7,0.6,6")]
+)
+def test_a_row_of_totals_is_not_a_design(table, name, last):
+    optimizer, said = started(table(f"{name},a,b,y\np,0.1,0.3,1\nq,0.2,0.1,2\nr,0.4,0.2,3\n{last}\n"))
+    assert results(optimizer) == [[1], [2], [3]] and "1 row of totals" in said
+
+
+def test_a_told_design_may_miss_a_rule_by_rounding(tmp_path, cli):
+    shares = "".join(f"{name} = {{low = 0, high = 100}}\n" for name in "abc")
+    text = f'rules = ["a + b + c == 100"]\n[variables]\n{shares}[objectives]\ny = "min"\n[run]\nbudget = 9\n'
+    problem, own = (
+        write(tmp_path / "p.toml", text),
+        write(tmp_path / "own.csv", "a,b,c,y\n33.3,33.3,33.3,2\n50,51,0,1\n"),
+    )
+    for words in (["ask", problem, "--count", 1], ["tell", problem, own], ["tell", problem, own]):
+        assert cli(*words, "--out", tmp_path)[0] == 0
+    result = apmode.load(tmp_path)
+    assert result.X.tolist() == [[33.3] * 3] and len(result.evaluations.ids) == 2
+
+
 def test_a_related_table_is_read_alike(table):
     text = OPTUNA + "".join(f"{at},{at},{at},,,0.{at},0.5,p,COMPLETE\n" for at in (4, 5))
     optimizer, said = started(None, related=table(text))

@@ -10,10 +10,10 @@ from typing import Any
 from apmode.errors import InputError
 from apmode.io.tables import write_table
 from apmode.io.units import labelled
-from apmode.problem.design_table import own_column
 from apmode.problem.digits import Digits
 from apmode.problem.outputs.named import output_in
 from apmode.problem.problem import Problem
+from apmode.problem.table_columns import own_column
 from apmode.problem.variables import Real
 from apmode.run.batch import Batch
 

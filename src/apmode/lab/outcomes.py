@@ -6,9 +6,10 @@ from apmode.arrays import Floats
 from apmode.data.record import Record
 from apmode.errors import InputError
 from apmode.lab.settings import shown
-from apmode.problem.design_table import Line, own_column
+from apmode.problem.design_table import Line
 from apmode.problem.outputs import Failure, Readings, read_one
 from apmode.problem.problem import Problem
+from apmode.problem.table_columns import own_column
 
 
 def is_blank(line: Line, problem: Problem) -> bool:

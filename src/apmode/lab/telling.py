@@ -19,6 +19,7 @@ from apmode.errors import InputError
 from apmode.lab import outcomes, settings
 from apmode.lab.settings import shown
 from apmode.problem.design_table import Line, read_design_table
+from apmode.problem.near_misses import as_meant
 from apmode.problem.outputs import Failure, Readings
 from apmode.problem.outputs.parts import contradicted, known_outputs, missing_outputs, read_so_far
 from apmode.problem.outputs.values import floats
@@ -207,7 +208,7 @@ class _Sheet:
         failure = Failure(line.failure) if line.failure else None
         told, missing = read_so_far(problem, values, row, failure), missing_outputs(problem, values)
         if missing and not failure:
-            is_outside = bool(settings.misfit(problem, row))
+            is_outside = bool(self._misfit(row))
             self.entries[id] = Entry(Status(status.origin, PARTIAL, is_outside), row, told)
             kind, words = Kind.PART, f", recorded in part; it still lacks {', '.join(missing)}"
         else:
@@ -227,7 +228,7 @@ class _Sheet:
             is_news = missing_outputs(self._problem, known | part) != missing_outputs(self._problem, known)
             return bool(self._clashes(line, id)), is_news, not status.is_open
 
-        ids = self._at_settings(settings.told_row(line, self._problem.space, None))
+        ids = self._at_settings(self._row(line, None))
         id = min((id for id in ids if self._record.status["outcome"][id] != QUEUED), key=misfits, default=None)
         is_repeat = id is not None and self._record.settings.noisy and any(misfits(id)[:2]) and misfits(id)[2]
         if id is None or is_repeat:
@@ -269,10 +270,20 @@ class _Sheet:
             words += "" if record.settings.noisy else "; the run is not noisy, so the better result counts"
         return Verdict(Kind.OWN, words)
 
-    def _read(self, line: Line, id: int | None) -> tuple[Floats, Readings]:
+    def _row(self, line: Line, id: int | None) -> Floats:
         stored = None if id is None else self._record.rows[id]
         row = settings.told_row(line, self._problem.space, stored)
         row = row if stored is None else settings.as_run(self._problem, row, stored)
+        meant = as_meant(self._problem, row) if settings.misfit(self._problem, row) else None
+        return row if meant is None else meant
+
+    def _misfit(self, row: Floats) -> str | None:
+        """Why a row is outside the problem, by more than its rounding."""
+        misfit = settings.misfit(self._problem, row)
+        return misfit if misfit and as_meant(self._problem, row) is None else None
+
+    def _read(self, line: Line, id: int | None) -> tuple[Floats, Readings]:
+        row = self._row(line, id)
         if self._is_part(line):
             return row, read_so_far(self._problem, self._outputs(line), row)
         return row, outcomes.read_outcome(line, self._problem, row)
@@ -335,7 +346,7 @@ class _Sheet:
         if told.failures:
             status = Status(origin, FAILED)
             words = f", recorded as failed ({told.failures[0].reason})"
-        elif misfit := settings.misfit(self._problem, row):
+        elif misfit := self._misfit(row):
             status = Status(origin, DONE, outside=True)
             words = f", recorded as outside the problem ({misfit}). It guides the search, but cannot be on the front"
         else:

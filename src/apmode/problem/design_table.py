@@ -20,7 +20,6 @@ from apmode.io.workbooks.cells import Doubtful, Number, Percentage
 from apmode.problem.list_cells import NO_VALUE, split_list, spread_lists
 from apmode.problem.problem import Problem
 from apmode.problem.table_columns import PENDING, Headers, Mark, Outcome, is_bookkeeping, is_pending, words_of
-from apmode.problem.table_columns import own_column as own_column
 from apmode.problem.variables import Choice, Integer, Permutation
 from apmode.problem.variables.choice import spellings
 
@@ -148,7 +147,7 @@ class _RowReader:
     def read(self, label: str, cells: dict[str, str]) -> Line:
         self._check_commas(label, cells)
         id, mark = cells.get(self._own["id"], "").strip(), self._headers.mark(cells)
-        failure = mark.words if mark and mark.outcome is not Outcome.PENDING else ""
+        failure = mark.words if mark and mark.outcome in (Outcome.STOPPED, Outcome.FAILED) else ""
         values: dict[str, Any] = {}
         for name, cell in cells.items():
             where = f"{label}, column {text.legible(name)!r}"

@@ -50,6 +50,7 @@ _BOOKKEEPING = re.compile(
     r"|fit nr|generation (node|method)|is feasible|(user|system) attrs .*"  # BayBE, Ax and Optuna.
     r"|.* (stderr|sem|predicted (mean|variance|std dev)|expected improvement)"
 )
+_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|summe?|average|avg|mean|median|std ?dev)[:.]?", re.IGNORECASE)
 _OPTUNA_PREFIX = re.compile(r"(?:params|values?|user_attrs)_(.+)")
 _NUMBERED_OBJECTIVE = re.compile(r"values?(_\d+)?|(obj|response)_fn(_\d+)?")
 
@@ -60,6 +61,7 @@ class Outcome(Enum):
     PENDING = "still pending"
     STOPPED = "stopped early"
     FAILED = "marked as failed"
+    SUMMARY = "of totals or averages"
 
 
 class Mark(NamedTuple):
@@ -179,6 +181,9 @@ class Headers:
         failure, status = self.own["failure"], self.own["status"]
         if failure in cells and not denies_failure(reason := str(cells[failure]).strip()):
             return Mark(Outcome.FAILED, from_cell(reason))
+        first, label = next(((str(name), str(cell).strip()) for name, cell in cells.items()), ("", ""))
+        if _SUMMARY.fullmatch(label) and first not in self.known and is_bookkeeping(first, [label]):
+            return Mark(Outcome.SUMMARY, f"{first} is {label}")
         is_ours = failure in cells and status in cells  # Then the other columns are a model's outputs.
         others = [status] if is_ours else [name for name in cells if name == status or name not in self.known]
         marks = (_mark(str(name), cells[name]) for name in others if is_verdict(str(name)))
@@ -195,7 +200,7 @@ def _mark(header: str, value: Any) -> Mark | None:
     name, cell = words_of(header), str(value).strip()
     word, said = fold(cell), f"{header} is {cell}"
     if _STATE.fullmatch(name):
-        outcomes = zip(Outcome, (PENDING, _STOPPED, _FAILED), strict=True)
+        outcomes = ((Outcome.PENDING, PENDING), (Outcome.STOPPED, _STOPPED), (Outcome.FAILED, _FAILED))
         return next((Mark(outcome, said) for outcome, words in outcomes if word in words), None)
     if _SAYS_GOOD.fullmatch(name):
         return Mark(Outcome.FAILED, said) if word in _NO | _FAILED else None

@@ -1,14 +1,20 @@
 """The problem file's [data]: arrays that are read once, by the readers of outputs."""
 
 import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from apmode.errors import InputError
+import numpy as np
+
+from apmode.errors import InputError, caution
 from apmode.evaluation.models.reading.output import Output
 from apmode.evaluation.models.reading.report import ReportReader
 from apmode.evaluation.models.templates import local_path
+from apmode.io import text
+from apmode.io.numbers import decimal_marks
+from apmode.io.table_reading import SIZE_LIMIT
 from apmode.problem.outputs import Failure
 
 
@@ -26,4 +32,20 @@ def read_data(name: str, entry: Mapping[str, Any], base: Path) -> Any:
     found = ReportReader({name: output}, (name,)).read(path.parent, io.BytesIO())
     if isinstance(found, Failure):
         raise InputError(f"In [data], {found.reason}\n{found.details}".strip())
-    return found[name] if output.take == "all" else [found[name]]
+    values = found[name] if output.take == "all" else [found[name]]
+    _question_thousands(name, path, values)
+    return values
+
+
+def _question_thousands(name: str, path: Path, values: Any) -> None:
+    """Spreadsheets that put semicolons between cells also put points between thousands."""
+    content = text.decode(path.read_bytes(), path) if path.stat().st_size <= SIZE_LIMIT else ""
+    if ";" not in content or decimal_marks(cells := [cell.strip(' "') for cell in re.split(r"[;\n]", content)]):
+        return
+    read = set(np.ravel(values).tolist())
+    grouped = (cell for cell in cells if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell) and float(cell) in read)
+    if cell := next(grouped, None):
+        caution(
+            f"In [data], {name}: {cell} in {path.name} is read with a decimal point. "
+            f"If it is {cell.replace('.', '')}, save the file without marks between thousands."
+        )

@@ -104,6 +104,8 @@ def gather(problem: Problem, initial: Any) -> Source:
 
 def _without_unfinished(problem: Problem, rows: list[_Row]) -> tuple[list[Entry], list[str]]:
     notes = []
+    if _ends_with_total(problem, [row.entry.design for row in rows]):
+        rows = [*rows[:-1], rows[-1]._replace(mark=Mark(Outcome.SUMMARY, "the sum of the rows above"))]
     for outcome in Outcome:
         if marked := [(row.entry, row.mark) for row in rows if row.mark and row.mark.outcome is outcome]:
             entry, mark = max(marked, key=lambda pair: _has_all_outputs(problem, pair[0].design))
@@ -120,6 +122,20 @@ def _without_unfinished(problem: Problem, rows: list[_Row]) -> tuple[list[Entry]
         else:
             notes.append(f"Not results: {count} with empty outputs.")
     return [row.entry for row in kept], notes
+
+
+def _ends_with_total(problem: Problem, designs: list[Any]) -> bool:
+    """A spreadsheet's last row may add up the others, without a label that says so."""
+    if len(designs) < 4 or not all(isinstance(design, Mapping) for design in designs):
+        return False
+    names = [name for name in {*problem.space.scalars, *problem.reported} if name in designs[-1]]
+    columns = [floats([design.get(name) for design in designs]) for name in names]
+    if len(columns) < 3 or not any(name in problem.reported for name in names):
+        return False
+    return all(
+        own is not None and own.ndim == 1 and own[-1] and np.isclose(np.nansum(own[:-1]), own[-1], rtol=1e-6, atol=0)
+        for own in columns
+    )
 
 
 def mid(label: str) -> str:
