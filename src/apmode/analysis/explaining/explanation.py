@@ -3,7 +3,7 @@
 import html
 import sys
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,10 +35,10 @@ if TYPE_CHECKING:
 WIDTH = 100
 
 
-def findings(front: Front, pick: int | None) -> dict[str, Finding]:
+def findings(front: Front, pick: int | None, topics: Iterable[str] = ()) -> dict[str, Finding]:
     """By topic, for those that apply to this run. `pick` is the id of the design under review, if there is one."""
     with one_thread(), np.errstate(all="ignore"):
-        found = {topic: explain(front, pick) for topic, explain in QUESTIONS.items()}
+        found = {topic: QUESTIONS[topic](front, pick) for topic in topics or QUESTIONS}
     return {topic: finding for topic, finding in found.items() if finding}
 
 
@@ -74,7 +74,7 @@ class Explanation(Mapping[str, Finding]):
 
     def __repr__(self) -> str:
         parts = []
-        for question, sentences, basis, _ in self.values():
+        for question, sentences, basis, *_ in self.values():
             lines = map(printable, [*sentences, *[f"({basis})"] * bool(basis)])
             parts.append("\n".join([question, *(textwrap.indent(textwrap.fill(line, WIDTH), "  ") for line in lines)]))
         return encodable("\n\n".join(parts) or "There is nothing to explain yet.", sys.stdout)
@@ -83,11 +83,11 @@ class Explanation(Mapping[str, Finding]):
         return "".join(
             f"<p><b>{html.escape(question)}</b><br>{html.escape(' '.join(sentences))}"
             f"<br><small>{html.escape(basis)}</small></p>"
-            for question, sentences, basis, _ in self.values()
+            for question, sentences, basis, *_ in self.values()
         )
 
 
-def explain(front: Front, design: Design | int | None) -> Explanation:
+def explain(front: Front, design: Design | int | None, topics: Iterable[str] = ()) -> Explanation:
     """A part of the front only moves the default pick. The answers are those of the whole run."""
     record = front.record
     if design is None:
@@ -97,7 +97,7 @@ def explain(front: Front, design: Design | int | None) -> Explanation:
         pick = int(record.estimates.first[pick])
     else:
         pick = int(record.estimates.first[evaluated_id(record, design)])
-    return Explanation(findings(Front(record), pick), pick)
+    return Explanation(findings(Front(record), pick, topics), pick)
 
 
 def evaluated_id(record: Record, id: object, *, may_have_failed: bool = False) -> int:

@@ -1,6 +1,6 @@
 """An answer as plain data, which the terminal, Matplotlib and the report each show in their own way."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 RELIABLE = 0.6  # Of an output's variance must be predicted before a model is quoted.
 
@@ -38,10 +38,25 @@ class Chart(NamedTuple):
     y_log: bool = False
 
 
+class Claim(NamedTuple):
+    """What a sentence asserts of the true model, as data that can be checked against it.
+
+    Such as `Claim("share", {"output": "mass", "variable": "wall", "value": 0.6})`. The `facts` are the names and the
+    numbers that the sentence states.
+    """
+
+    kind: str
+    facts: dict[str, Any]
+
+
 class Finding(NamedTuple):
-    """The `sentences` answer the `question`. The `basis` says what they rest on, and how well any model predicts."""
+    """The `sentences` answer the `question`. The `basis` says what they rest on, and how well any model predicts.
+
+    Whatever they assert beyond the evaluations themselves is also among the `claims`.
+    """
 
     question: str
     sentences: list[str]
     basis: str = ""
     pictures: tuple[Bars | Chart, ...] = ()
+    claims: tuple[Claim, ...] = ()
