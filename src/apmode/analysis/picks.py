@@ -9,10 +9,12 @@ import numpy as np
 from apmode.analysis.front import non_dominated, normalised
 from apmode.arrays import Bools, Floats, Ints
 from apmode.errors import InputError, number_between, unknown
+from apmode.io.numbers import as_bound
 from apmode.pareto import outliers
 from apmode.problem import targets
 from apmode.problem.goals import read_constraint
 from apmode.problem.list_cells import split_list
+from apmode.problem.outputs.bounds import verdict
 from apmode.problem.problem import Problem
 from apmode.problem.variables.base import is_number
 from apmode.problem.variables.choice import spellings
@@ -130,6 +132,10 @@ def _meets(limit: str, name: str, values: list[Any], relation: str, operand: str
         lists = [value if isinstance(value, list) else [value] for value in values]
         meets = _meets(limit, name, [element for own in lists for element in own], relation, operand)
         return np.array([own.all() for own in np.split(meets, np.cumsum([len(own) for own in lists])[:-1])])
+    # A result such as "<0.05" is within a limit only if that is certain.
+    censored = {at: bound for at, value in enumerate(values) if (bound := as_bound(value)) is not None}
+    if relation not in _EQUALITIES:
+        values = [censored.get(at, value) for at, value in enumerate(values)]
     is_text = any(value is not None and not is_number(value) for value in values)
     if is_text and relation not in _EQUALITIES:
         raise InputError(f"In the limit {limit!r}: {name} is not a number, so use == or !=.")
@@ -137,4 +143,6 @@ def _meets(limit: str, name: str, values: list[Any], relation: str, operand: str
         meant = {operand, operand.strip("'\"")}
         return np.array([str(value) in meant or not meant.isdisjoint(spellings(value)) for value in values], bool)
     bounds, numbers = read_constraint(name, f"{relation} {operand}"), np.array(values, float)
-    return (bounds.low <= numbers) & (numbers <= bounds.high)
+    meets = (bounds.low <= numbers) & (numbers <= bounds.high)
+    meets[list(censored)] = [verdict(bound, bounds) is True for bound in censored.values()]
+    return meets

@@ -199,6 +199,11 @@ def _from_workbook(data: bytes, path: Path, headers: HeaderReader) -> Table | No
             "Hide or remove all but the one to read."
         )
     sheet, header = max(fitting or found, key=lambda pair: pair[1].fit)
+    if sheet.is_hidden and fitting and (visible := [other.name for other, _ in found if not other.is_hidden]):
+        raise InputError(
+            f"{path}: only the hidden sheet {sheet.name!r} has the table's columns and rows. "
+            f"Unhide it if it is meant, or else check the header and rows of {visible[0]!r}."
+        )
     table = Table(f"{path}, sheet {sheet.name!r}" if found[1:] else str(path), None, [], header.units, header.written)
     headers.check(header, table.source, table.place(header.line))
 

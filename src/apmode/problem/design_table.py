@@ -12,7 +12,7 @@ from typing import Any
 
 from apmode.errors import InputError, caution, nearest, unknown
 from apmode.io import text
-from apmode.io.numbers import decimal_marks, parse_number
+from apmode.io.numbers import Bound, decimal_marks, parse_number, split_relation
 from apmode.io.table_reading import Table, read_table
 from apmode.io.tables import Names, fold, from_cell
 from apmode.io.units import LONGEST_UNIT, bare, is_same_unit, splits
@@ -25,6 +25,11 @@ from apmode.problem.variables.choice import spellings
 
 _FAILURE_WORDS = {"failed", "fail", "error", "n/a", "na", "#n/a", "#div/0!", "#num!", "#value!"}
 _NOTES = re.compile(r"(.* )?(note|comment|remark|observation|description)s?")
+_LABEL_HEADER = re.compile(
+    r"(.*[\W_])?(id|no|nr|number|#|sample|specimen|label|name|code|barcode|serial|tag|batch|lot|well|vial|tube|plate"
+    r"|run|version|note|comment|remark)s?\W*"
+)
+_LABEL = re.compile(r"0\d.*|\+\d+|\d+[ed]\d+|\d{16,}", re.IGNORECASE)  # A number would lose these spellings.
 _STARTS_AS_NUMBER = re.compile(r"(?!1\s*/\s*[^\d\s]|10\s*\^)[\W_]*\d|[-+]?inf(inity)?$", re.IGNORECASE)
 
 
@@ -135,10 +140,13 @@ class _RowReader:
         spelt = {key: _by_spelling(kind) for key, kind in by_kind.items()}
         self._spelt = {name: spelt[id(kind)] for name, kind in self._choices.items()}
         numeric = {*outputs, *self._variables} - {name for name, kind in self._choices.items() if not kind.is_numeric}
-        cells = (cell for _, row in table.rows for name, cell in row.items() if name in numeric)
-        shown = (
-            {decimal} if decimal else decimal_marks(cell for cell in cells if not isinstance(cell, Number | Doubtful))
-        )
+        self._errors = headers.errors
+        in_settings = _marks_in(table, numeric & self._variables.keys())
+        # In a sheet from `ask` the settings' points are ours, and say nothing of what a person typed beside them.
+        self._is_ours = self._own["id"] in table.rows[0][1]
+        self._settings_show_point = in_settings == {"."}
+        typed = _marks_in(table, (outputs | self._errors) - self._variables.keys())
+        shown = {decimal} if decimal else typed | (in_settings - {"."} if self._is_ours else in_settings)
         self._decimals = {name for name in numeric if not isinstance(self._variables.get(name), Integer)}
         # Where commas or spaces part the cells, a point is a decimal point unless the file shows otherwise.
         self._point_by_default = table.delimiter in (",", " ") and not decimal and shown != {","}
@@ -174,11 +182,15 @@ class _RowReader:
                 if any(map(math.isnan, values[name])):
                     failure = failure or f"{name} lacks a value"
             elif name in self._outputs or name in self._variables:
-                values[name] = self._number(cell, where)
+                values[name] = (
+                    self._setting(name, cell, where) if name in self._variables else self._result(cell, where)
+                )
                 if not math.isfinite(values[name]) and name not in self._variables:
                     failure = failure or f"{name} is {cell.strip()}"
+            elif name in self._errors:
+                values |= self._error(name, cell, where)
             else:
-                values[_legible(name, label)] = self._extra(cell, where)
+                values[_legible(name, label)] = self._extra(name, cell, where)
         number = self._number(id, f"{label}, the id", whole=True) if id else None
         if failure and not (mark and mark.outcome is Outcome.STOPPED):
             mark = Mark(Outcome.FAILED, failure)
@@ -227,6 +239,36 @@ class _RowReader:
             )
         return readings.pop()
 
+    def _setting(self, name: str, cell: str, where: str) -> float:
+        """What we wrote is read with its point, unless the person's mark also gives a value that may be meant."""
+        kind = self._variables[name]
+        if self._is_ours and "," not in cell and (ours := parse_number(cell, ".")) is not None:
+            rivals = [
+                value
+                for value in self._readings(cell) - {ours}
+                if isinstance(kind, Choice) or kind.low <= value <= kind.high
+            ]
+            if not rivals or self._settings_show_point:
+                return ours
+        return self._number(cell, where)
+
+    def _result(self, cell: str, where: str) -> float:
+        relation, rest = split_relation(cell)
+        return (
+            Bound(self._number(rest, where), relation)
+            if relation and self._readings(rest)
+            else self._number(cell, where)
+        )
+
+    def _error(self, name: str, cell: str, where: str) -> dict[str, float]:
+        if isinstance(cell, Doubtful):
+            raise InputError(f"{where}: {cell.why}")
+        if fold(from_cell(cell)) in {*NO_VALUE, *_FAILURE_WORDS}:
+            return {}
+        if (error := self._number(cell if isinstance(cell, Number) else cell.strip().removeprefix("±"), where)) < 0:
+            raise InputError(f"{where}: a standard error cannot be negative. Correct it, or leave it empty.")
+        return {name: error}
+
     def _option(self, name: str, cell: str, where: str) -> dict[str, Any]:
         options = self._choices[name].options
         spelling = self._spellings[name].match(cell)
@@ -244,13 +286,26 @@ class _RowReader:
             raise InputError(f"{where}: {unknown('option', _legible(cell, where), list(map(_spelling, options)))}")
         return {name: matches[0]} if matches else {}
 
-    def _extra(self, cell: str, where: str) -> Any:
+    def _extra(self, name: str, cell: str, where: str) -> Any:
         if cell.startswith("[") and ", " in cell:  # An array, as we export it.
             numbers = [parse_number(part, ".") for part in split_list(cell, 0)]
             if None not in numbers:
                 return numbers
-        readings = self._readings(cell) if not cell.startswith("'") else set()
-        return readings.pop() if len(readings) == 1 else _legible(from_cell(cell.strip()), where)
+        is_label = cell.startswith("'") or _LABEL.fullmatch(cell.strip())
+        if not is_label and re.fullmatch(r"-?[0-9]{1,15}", cell.strip()):
+            return int(cell)
+        relation, rest = split_relation(cell)
+        readings = set() if is_label else self._readings(rest)
+        if _LABEL_HEADER.fullmatch(fold(name)):  # There 1.10 is not 1.1.
+            readings = {value for value in readings if repr(value) == cell.strip() and math.isfinite(value)}
+        if len(readings) != 1:
+            return _legible(from_cell(cell.strip()), where)
+        return str(Bound(readings.pop(), relation)) if relation else readings.pop()
+
+
+def _marks_in(table: Table, names: Collection[str]) -> set[str]:
+    cells = (cell for _, row in table.rows for name, cell in row.items() if name in names)
+    return decimal_marks(cell for cell in cells if not isinstance(cell, Number | Doubtful))
 
 
 def _json_list(cell: str) -> list[Any] | None:

@@ -97,7 +97,8 @@ class Headers:
         self.outputs = {*problem.outputs, *problem.reported}
         self.outputs |= set() if problem.objectives else {f"f{at}" for at in range(100)}
         self.own = {name: own_column(name, problem) for name in ("id", "status", "failure")}
-        self.known = {*space.names, *space.scalars, *self.outputs, *self.own.values()}
+        self.errors = {f"{name}_stderr" for name in self.outputs} - {*self.outputs, *space.names}
+        self.known = {*space.names, *space.scalars, *self.outputs, *self.errors, *self.own.values()}
         self._names = Names(self.known - set(self.own.values()))
 
     def renamed(self, header: Sequence[str]) -> list[str]:
@@ -141,7 +142,7 @@ class Headers:
             caution(f"{source}: read {pairs}. If that is the wrong order, give the columns their names.")
 
     def check_unit(self, name: str, unit: str, place: str, units: Mapping[str, str] | None = None) -> None:
-        declared = (units or self._problem.units).get(name)
+        declared = (units or self._problem.units).get(name.removesuffix("_stderr") if name in self.errors else name)
         if bare(unit) and declared and not is_same_unit(unit, declared):
             raise InputError(
                 f"{place}: {name} is in {text.legible(unit)!r} here, but its unit is {declared!r}. "

@@ -22,6 +22,7 @@ from apmode.errors import InputError, caution
 from apmode.problem.design_reading import read_design
 from apmode.problem.near_misses import as_meant
 from apmode.problem.outputs import Readings, read_batch
+from apmode.problem.outputs.bounds import bounds_among
 from apmode.problem.outputs.named import output_in
 from apmode.problem.problem import Problem
 from apmode.run.earlier import DesignFile, Entry, Source, gather, is_run, mid
@@ -203,7 +204,8 @@ def _measurements(
     for at, (design, values) in enumerate(zip(designs, outputs.Y, strict=True)):
         if at not in outputs.failures:
             earlier = seen.setdefault((design.row + 0.0).tobytes(), set())
-            if values.tobytes() in earlier:
+            # Repeats that are all below a detection limit read the same, and are no copies.
+            if values.tobytes() in earlier and not bounds_among(problem, outputs.extras.get(at, {})):
                 copies.append(design.entry.label)
                 continue
             repeats += [design.entry.label] if earlier else []
