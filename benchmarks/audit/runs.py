@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import apmode
-from benchmarks import cache
 from benchmarks.audit.models import MODELS
 
 BUDGETS = (40, 150)
-FOLDER = Path(os.environ.get("APMODE_AUDIT_CACHE", cache.FOLDER / "audit"))
+FOLDER = Path(os.environ.get("APMODE_AUDIT_CACHE", Path.home() / ".cache" / "apmode-audit"))
 
 
 class Verdict(NamedTuple):

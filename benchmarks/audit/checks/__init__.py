@@ -1,1 +1,1 @@
-"""A file for each kind of claim. Its `check(run)` yields a `Verdict` for each claim, and for each unanswered question."""
+"""A file for each kind of claim. Its `check(run)` yields a `Verdict` on each claim and each unanswered question."""
