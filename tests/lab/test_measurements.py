@@ -4,6 +4,7 @@ import openpyxl
 import pytest
 
 import apmode
+from apmode.cli import by_hand
 from apmode.io.numbers import Bound
 from apmode.problem.design_table import read_design_table
 from apmode.problem.problem import Problem
@@ -53,3 +54,35 @@ def test_a_hidden_sheet_does_not_stand_in_for_the_visible_one(tmp_path):
     book.save(tmp_path / "book.xlsx")
     with pytest.raises(apmode.InputError, match="hidden sheet 'old'"):
         read_design_table(tmp_path / "book.xlsx", PROBLEM, ["y"])
+    book.active.append([0, 51])
+    book.save(tmp_path / "book.xlsx")
+    with pytest.warns(UserWarning, match="hidden sheet 'old'"):
+        (line,) = read_design_table(tmp_path / "book.xlsx", PROBLEM, [])
+    assert line.values == {"y measured": 51}
+
+
+@pytest.mark.parametrize("name", ["all.csv", "all.xlsx"])
+def test_bounds_and_errors_survive_an_export(tmp_path, name):
+    def evaluations(initial):
+        goals = {"objectives": {"y": "max"}, "constraints": {"g": "<= 0.1"}}
+        return (
+            apmode.Optimizer({"x": (0, 1)}, **goals, budget=9, initial=initial, algorithm="nsga2").result().evaluations
+        )
+
+    first = evaluations([{"x": 0.1, "y": ">5", "g": "<0.5"}, {"x": 0.2, "y": 3.0, "g": "<0.05", "y_stderr": 0.5}])
+    first.to_csv(tmp_path / name)
+    assert repr(evaluations(tmp_path / name).designs) == repr(first.designs)
+
+
+def test_an_ask_waits_for_another_and_takes_the_next_name(tmp_path, monkeypatch):
+    (problem := tmp_path / "p.toml").write_text('[variables]\nx = {low = 0, high = 2}\n[objectives]\ny = "max"\n')
+    by_hand.ask(problem, tmp_path, count=1)
+    other = apmode.Optimizer(PROBLEM, budget=99, store=tmp_path / "run.db", reissue=False)
+
+    def finish_other(_):
+        (tmp_path / "designs-2.csv").write_text("theirs")
+        other.close()
+
+    monkeypatch.setattr(by_hand.time, "sleep", finish_other)
+    by_hand.ask(problem, tmp_path, count=1)
+    assert (tmp_path / "designs-2.csv").read_text() == "theirs" and (tmp_path / "designs-3.csv").exists()

@@ -204,6 +204,8 @@ def _from_workbook(data: bytes, path: Path, headers: HeaderReader) -> Table | No
             f"{path}: only the hidden sheet {sheet.name!r} has the table's columns and rows. "
             f"Unhide it if it is meant, or else check the header and rows of {visible[0]!r}."
         )
+    if fuller := [other.name for other, own in found if other.is_hidden and own.n_known > header.n_known]:
+        caution(f"{path}: the hidden sheet {fuller[0]!r} has more of the table's columns, but {sheet.name!r} is read.")
     table = Table(f"{path}, sheet {sheet.name!r}" if found[1:] else str(path), None, [], header.units, header.written)
     headers.check(header, table.source, table.place(header.line))
 

@@ -26,7 +26,7 @@ _FAILED = _folded("fail,failed,failure,error,crashed,timeout,timed out,invalid,r
 _NO = _folded("no,n,false,nein,non,0,0.0")
 _GOOD = _folded("ok,okay,good,fine,pass,passed,success")
 _DONE = _GOOD | _folded("done,complete,completed,finished,succeeded,successful,measured,valid,partial")
-_DONE |= _folded("feasible,infeasible,outside")
+_DONE |= _folded("feasible,infeasible,undecided,outside")
 _NO_FAILURE = _NO | _GOOD | _folded("none,nil,no failure,not failed,n/a,na,nan,null,/,<na>")
 
 # These match a header's words, in lower case with a space between them.
