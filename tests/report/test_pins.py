@@ -121,3 +121,10 @@ def test_a_difference_within_the_noise_is_not_called_better(show):
     page.click("#pin-picks")
     a, b = (" ".join(row) for row in compared(page)[:2])
     assert "within the noise" in a and "±" in a and "within the noise" not in b
+
+
+def test_a_bound_is_shown_as_one(show):
+    designs = [{"t": 1, "mass": 1, "life": 10}, {"t": 2, "mass": 2, "life": ">1000"}]
+    options = {"objectives": {"mass": "min", "life": "max"}, "budget": 1}
+    page = show(apmode.Optimizer({"t": (0, 10)}, initial=designs, **options).result())
+    expect(page.locator("#table")).to_contain_text(">1000")

@@ -182,8 +182,13 @@ class Headers:
         failure, status = self.own["failure"], self.own["status"]
         if failure in cells and not denies_failure(reason := str(cells[failure]).strip()):
             return Mark(Outcome.FAILED, from_cell(reason))
-        first, label = next(((str(name), str(cell).strip()) for name, cell in cells.items()), ("", ""))
-        if _SUMMARY.fullmatch(label) and first not in self.known and is_bookkeeping(first, [label]):
+        first, label = next(((str(name), cell) for name, cell in cells.items()), ("", ""))
+        if (
+            isinstance(label, str)
+            and _SUMMARY.fullmatch(label := label.strip())
+            and first not in self.known
+            and is_bookkeeping(first, [label])
+        ):
             return Mark(Outcome.SUMMARY, f"{first} is {label}")
         is_ours = failure in cells and status in cells  # Then the other columns are a model's outputs.
         others = [status] if is_ours else [name for name in cells if name == status or name not in self.known]
