@@ -7,6 +7,7 @@ explains the true results better than a process that knows nothing of the source
 A lifted row holds a design's features, the source's mean there, and what the source's data explain of its covariance.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -64,12 +65,12 @@ class Difference(Kernel):
     def gram(self, theta: Floats, X: Floats) -> tuple[Floats, Chain]:
         own, own_chain = self._own.gram(theta[:-2], self._features(X))
         scale, weight = np.exp(theta[-2:])
-        copy, errors = scale * np.outer(self.mean(X), self.mean(X)), weight * self._errors(X, X)
+        copied, errors = scale * np.outer(self.mean(X), self.mean(X)), weight * self._errors(X, X)
 
         def chain(dK: Floats) -> Floats:
-            return np.append(_DIFFERENCE * own_chain(dK), [np.vdot(dK, copy), np.vdot(dK, errors)])
+            return np.append(_DIFFERENCE * own_chain(dK), [np.vdot(dK, copied), np.vdot(dK, errors)])
 
-        return _DIFFERENCE * own + copy + errors, chain
+        return _DIFFERENCE * own + copied + errors, chain
 
     def _features(self, A: Floats) -> Floats:
         return np.ascontiguousarray(A[:, : self._width])
@@ -101,8 +102,13 @@ class Transferred(NamedTuple):
 
     @classmethod
     def fit(cls, source: Fitted, own: Kernel, noise: NoisePrior, X: Floats, y: Floats) -> Self:
-        """The true results may be on the source's scale, or on one that is shifted and stretched from it."""
+        """The true results may be on the source's scale, or on one that is shifted and stretched from it.
+
+        `own` is a Matérn kernel on the same groups of columns as the source's.
+        """
         assert isinstance(source.solver, Exact)
+        own = copy.copy(own)  # What matters to the source is taken to matter to the difference too.
+        own.prior_mode = np.append(source.solver.theta[: len(own.prior_mode) - 1], own.prior_mode[-1])
         kernel = Difference(own, source.solver)
         A = kernel.lift(X)
         rows = thinned(len(y), _MOST_FITTED)
