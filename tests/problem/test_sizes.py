@@ -14,7 +14,7 @@ HUGE = 10**9
     [
         ({"variables": {"x": Real(0, 1, size=100_000)}}, "10,000"),
         ({"rules": ["x0 < 2"] * 100_000}, "1,000"),
-        ({"objectives": ["min"] * 1000}, "100"),
+        ({"objectives": ["min"] * 1000}, "500"),
         ({"n_constraints": HUGE}, "100,000"),
         ({"population": HUGE, "algorithm": "nsga2"}, "100,000"),
     ],

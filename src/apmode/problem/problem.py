@@ -287,7 +287,8 @@ class Problem:
     def from_data(cls, data: Mapping[str, Any]) -> Self:
         variables = {name: variable_from_data(kind) for name, kind in data["variables"].items()}
         listed = variables if data["named"] else list(variables.values())
-        problem = cls.define(listed, data["objectives"] or None, data["constraints"], rules=data.get("rules"))
+        problem = cls.define(listed, data["objectives"] or None, data["constraints"])
+        problem = replace(problem, rules=read_rules(data.get("rules"), problem.space, False))  # However many.
         problem = problem.with_cases(data.get("cases"))
         if derived := data.get("derived"):
             problem = replace(

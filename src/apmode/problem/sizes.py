@@ -4,7 +4,7 @@ from apmode.errors import InputError
 
 MOST = {
     "variables": 10_000,  # Each element of an array counts.
-    "objectives": 100,
+    "objectives": 500,
     "constraints": 100_000,
     "rules": 1000,
     "cases": 1000,
