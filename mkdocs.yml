@@ -13,35 +13,27 @@ nav:
       - A Python model: guide.md
       - A simulator: simulators.md
       - A lab: lab.md
+      - A comparison: studies.md
       - Gallery: gallery.md
-      - Common pitfalls: pitfalls.md
+  - Setting up:
+      - problems.md
+      - noise.md
+      - knowledge.md
+      - programs.md
+      - files.md
+  - Running:
+      - projects.md
+      - clusters.md
   - Results:
       - decisions.md
       - explaining.md
-  - Stating a problem:
-      - functions.md
-      - rules.md
-      - knowledge.md
-      - orders.md
-      - noise.md
-      - inputs.md
-      - outputs.md
-      - files.md
-  - Running:
-      - long-runs.md
-      - projects.md
-      - clusters.md
-      - from-pymoo.md
   - Methods and evidence:
       - ap-mode-plus.md
       - benchmarks.md
       - method.md
-      - paper.md
-      - studies.md
   - Reference:
       - Overview: reference.md
       - api.md
-      - problem-file.md
       - store.md
       - changelog.md
       - architecture.md
