@@ -19,6 +19,7 @@ import apmode
 
 HERE = Path(__file__).parent
 PROGRAMS = {"aerofoil": ["xfoil", "xvfb-run"], "cantilever": ["ccx"], "low_pass_filter": ["ngspice"]}
+PROGRAMS |= {"yagi": ["nec2c"], "shunt_regulator": ["gnucap"]}
 
 pytestmark = pytest.mark.filterwarnings("ignore:Read 2 starting designs", "ignore:No template or command uses")
 
@@ -61,7 +62,7 @@ class Release:
             assert json.dumps(found[key]) == json.dumps(value), key
 
 
-FIRST, SECOND = RELEASES = [Release("0.1.0"), Release("0.2.0")]
+FIRST, SECOND, THIRD = RELEASES = [Release("0.1.0"), Release("0.2.0"), Release("0.3.0")]
 
 
 def for_each(names):
@@ -163,6 +164,25 @@ def test_a_pickled_result_opens_whole(release, name):
     release.assert_holds(result, "ap-mode-plus" if name == "result" else name)
     assert result.knee() in result.designs
     assert repr(pickle.loads(pickle.dumps(result)).designs) == repr(result.designs)
+
+
+@pytest.mark.filterwarnings("ignore:The model has changed")
+@pytest.mark.parametrize("name", THIRD.runs["NEW"])
+def test_a_store_with_knowledge_or_cases_resumes_and_repeats_nothing(name, tmp_path):
+    store, arguments = THIRD.copy_of(name, tmp_path), THIRD.runs["NEW"][name]
+    THIRD.assert_holds(THIRD.unpickle(name), name)
+    spy, before = Spy(arguments["fun"]), apmode.load(store)
+    result = apmode.optimize(**arguments | {"fun": spy, "budget": 16, "store": store, "related": None})
+    assert repr(result.evaluations.designs[: before.n_evaluations]) == repr(before.evaluations.designs)
+    assert len(spy.calls) == (result.n_evaluations - before.n_evaluations) * len(arguments.get("cases", [None])) > 0
+    assert [source.name for source in result.sources] == [source.name for source in before.sources]
+
+
+def test_a_result_in_parts_can_still_be_completed(tmp_path):
+    stored = {"constraints": {"tar": "<= 0.1"}, "store": THIRD.copy_of("parts", tmp_path)}
+    with apmode.Optimizer(**THIRD.runs["PARTS"], **stored) as lab:
+        lab.tell(1, {"life": 40, "tar": 0.02})
+        assert lab.result().F.tolist() == [[1, 40], [2, 50]]
 
 
 def test_a_pickled_subset_explanation_and_prediction_show_what_they_did():
