@@ -17,7 +17,6 @@ nav:
       - Gallery: gallery.md
   - Setting up:
       - problems.md
-      - noise.md
       - knowledge.md
       - programs.md
       - files.md

@@ -1,4 +1,4 @@
-"""What noise adds to the search: estimates in place of draws, and repeats where they settle something (docs/noise.md).
+"""What noise adds to the search: estimates in place of draws, and repeats where they settle something.
 
 Without noise there are no estimates, and everything here leaves its arguments as they are.
 """
