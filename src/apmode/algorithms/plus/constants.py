@@ -53,7 +53,7 @@ class Constants:
 
     # Its Gaussian processes.
     processes_up_to: float = 300
-    processes_in_long_runs: float = 80
+    processes_in_long_runs: float = 64
     process_fade: float = 1.3  # By this factor later, local models have taken over every generation.
     process_work: float = 3e6  # Pairs of results times features, at which they end even sooner.
     warps: bool = True  # Whether outputs may be modelled on a logarithmic scale.
