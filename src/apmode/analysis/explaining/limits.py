@@ -3,9 +3,9 @@
 from apmode.analysis.designs import Front
 from apmode.analysis.display import exact, show, with_unit
 from apmode.analysis.explaining import infeasible
-from apmode.analysis.explaining.finding import RELIABLE, Bars, Finding
-from apmode.analysis.explaining.marginal.active_constraints import Hold, Survey
-from apmode.analysis.explaining.marginal.shadow_prices import Gain
+from apmode.analysis.explaining.finding import RELIABLE, Bars, Claim, Finding
+from apmode.analysis.explaining.marginal.active_constraints import SIGMAS, Gain, Hold, Survey
+from apmode.analysis.explaining.settling import offering
 from apmode.analysis.explaining.wording import (
     amount,
     improve,
@@ -35,7 +35,7 @@ def explain(front: Front, pick: int | None) -> Finding | None:
         return infeasible.finding(QUESTION, record) if has_results and not len(record.feasible_ids()) else None
     survey = Survey(front, pick)
     subject = "The best design" if survey.is_a_point else "The front"
-    held = [hold for hold in survey.holds if hold.verdict != "idle"]
+    held = [hold for hold in survey.holds if not hold.is_idle]
     told = held[: MOST_TOLD if len(held) <= 2 * MOST_TOLD else MOST_NAMED]
     sentences = [_sentence(problem, survey, hold, subject) for hold in told]
     sentences = sentences or [f"No constraint, rule or bound was found to hold {subject.lower()} back."]
@@ -43,9 +43,27 @@ def explain(front: Front, pick: int | None) -> Finding | None:
         sentences.append(f"{subject} also sits on {_names(problem, along)}.")
     if ends := [hold for hold in held[len(told) :] if hold.caps is not None]:
         sentences.append(f"The front ends at {_names(problem, ends)}.")
-    if idle := [hold for hold in survey.holds if hold.verdict == "idle"]:
+    if idle := [hold for hold in survey.holds if hold.is_idle]:
         sentences.append(f"{subject} happens to lie at {_names(problem, idle)}, where loosening shows no gain.")
-    return Finding(QUESTION, sentences, _basis(problem, survey), _bars(problem, survey, held))
+    claims = tuple(_claim(problem, hold) for hold in (*told, *idle) if hold.gain or hold.is_idle)
+    finding = Finding(QUESTION, sentences, _basis(problem, survey), _bars(problem, survey, held), claims)
+    telling = [hold.telling[rank] for rank in (0, 1) for hold in told if hold.telling[rank:]]
+    return offering(finding, record, telling, "tell")
+
+
+def _claim(problem: Problem, hold: Hold) -> Claim:
+    limit = hold.limit
+    facts = {"limit": limit.kind, "name": limit.name, "sign": limit.sign, "step": hold.step, "id": hold.id}
+    if not hold.gain:
+        return Claim("no gain", facts)
+    facts |= {"objective": problem.objectives[hold.gain.objective].name, "alone": hold.caps is not None}
+    return Claim("gain", facts | {"amounts": _amounts(hold.gain)})
+
+
+def _amounts(gain: Gain) -> tuple[float, ...]:
+    """One amount, or the ends of a range if it is rough."""
+    sides = (-1, 1) if gain.error > ROUGH * gain.amount else (0,)
+    return tuple(gain.amount + side * (SIGMAS - 0.5) * gain.error for side in sides)
 
 
 def _sentence(problem: Problem, survey: Survey, hold: Hold, subject: str) -> str:
@@ -57,11 +75,13 @@ def _sentence(problem: Problem, survey: Survey, hold: Hold, subject: str) -> str
         text = f"The best {show(problem.objectives[hold.caps].name)} is capped by {name}."
     if not limit.scale:
         return f"{text} It only says yes or no, so no gain can be estimated."
-    if hold.verdict == "untold":
-        return f"{text} The evaluations cannot tell whether loosening it would help."
-    if gain := hold.gain():
-        return f"{text} {_gain(problem, survey, hold, gain)}"
-    return f"{text} Loosening it alone would soon stop helping."
+    if hold.gain:
+        return f"{text} {_gain(problem, survey, hold, hold.gain)}"
+    text += " The evaluations cannot tell how much loosening it would help"
+    if limit.kind != "bound" or limit.is_a_floor or hold.size > 1:
+        return f"{text}."
+    beyond = with_unit(show(limit.value + limit.sign * hold.step), problem.units.get(limit.name))
+    return f"{text}; design {hold.id} with {show(limit.name)} = {beyond}, beyond the bound, would show it."
 
 
 def _name(problem: Problem, hold: Hold) -> str:
@@ -108,35 +128,26 @@ def _gain(problem: Problem, survey: Survey, hold: Hold, gain: Gain) -> str:
     limit, goal = hold.limit, problem.objectives[gain.objective].name
     move = "Loosening it" if limit.kind == "rule" else "Raising it" if limit.sign > 0 else "Lowering it"
     move = "If it can go below zero, lowering it" if limit.is_a_floor else move
-    size = f"about {amount(problem, goal, gain.rate * gain.step)}"
-    if gain.error > ROUGH * gain.rate:
-        low, high = (gain.step * (gain.rate + side * 2 * gain.error) for side in (-1, 1))
-        size = f"{rounded(low, 2)} to {amount(problem, goal, high)}"
+    *low, high = _amounts(gain)
+    size = f"{f'{rounded(low[0], 2)} to' if low else 'about'} {amount(problem, goal, high)}"
     others = [show(other.name) for other in problem.objectives if other.name != goal]
-    step = with_unit(show(gain.step), None if limit.kind == "rule" else problem.units.get(limit.name))
+    step = with_unit(show(hold.step), None if limit.kind == "rule" else problem.units.get(limit.name))
     text = f"{move} by {step} would {improve(problem, gain.objective)} {show(goal)} by {size}"
     if hold.caps is not None or survey.is_a_point:
         return f"{text}."
     same = f"at the same {listed(others)}" if len(others) <= 2 else "with the other objectives the same"
-    return f"{text} {same}, near design {gain.id}."
+    return f"{text} {same}, near design {hold.id}."
 
 
 def _basis(problem: Problem, survey: Survey) -> str:
-    good = [own for own in survey.accuracies if own.quality >= RELIABLE]
-    poor = [own for own in survey.accuracies if own.quality < RELIABLE]
     parts = ["Where the front sits is read from its designs."]
-    if any(hold.verdict == "binds" for hold in survey.holds):
-        parts.append("Gains are predictions for small changes, beyond what was evaluated.")
-    if good:
-        quality, count = share_predicted(min(own.quality for own in good)), min(own.n_tested for own in good)
-        parts.append(f"Local models predicted at least {quality} of the variation among {count} nearby evaluations,")
-        parts.append("each left out in turn.")
-    if poor:
-        where = f"At {len(poor)} of {len(good) + len(poor)} places they" if good else "Local models"
-        best = share_predicted(max(own.quality for own in poor))
-        parts.append(f"{where} predicted unseen evaluations badly (at most {best} of the variation) and were not used.")
-    if survey.holds and not survey.accuracies:
-        parts.append("No local model could be fitted and tested.")
+    if any(hold.gain or hold.is_idle for hold in survey.holds):
+        quality = share_predicted(min(own for own in survey.around.qualities if own >= RELIABLE))
+        parts.append("Gains are predictions beyond what was evaluated, for just these changes. The models predicted")
+        parts.append(f"at least {quality} of the variation among nearby evaluations, each left out in turn.")
+    elif qualities := survey.around.qualities:
+        lack = "predicted unseen evaluations badly" if min(qualities) < RELIABLE else "are too unsure of the gains"
+        parts.append(f"The models {lack}.")
     ranges = [name for name, kind in problem.space.variables.items() if isinstance(kind, Real | Integer)]
     if any(isinstance(rule, TextRule) and rule.expression.names.isdisjoint(ranges) for rule in problem.rules):
         parts.append("Rules on choices and orders were not judged.")

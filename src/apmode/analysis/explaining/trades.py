@@ -6,17 +6,16 @@ import numpy as np
 
 from apmode.analysis.designs import Front
 from apmode.analysis.display import show, with_error, with_unit
-from apmode.analysis.explaining.finding import Bars, Chart, Finding, Series
-from apmode.analysis.explaining.marginal.trade_off_rates import Exchange, Rates
-from apmode.analysis.explaining.wording import amount, improve, percent, share_predicted, some
+from apmode.analysis.explaining.finding import RELIABLE, Bars, Chart, Claim, Finding, Series
+from apmode.analysis.explaining.marginal.trade_off_rates import Exchange, Trade
+from apmode.analysis.explaining.settling import offering
+from apmode.analysis.explaining.wording import amount, improve, share_predicted, some
 from apmode.analysis.front import evenly
-from apmode.arrays import Floats
 from apmode.data.record import Record
 from apmode.io.units import labelled
 from apmode.problem.problem import Problem
 
 QUESTION = "What does a trade cost?"
-QUOTED = 0.08  # The amount that is quoted is the greatest power of ten within this share of the objective's span.
 MOST_STEPS, MOST_NAMED = 3, 2
 SLIGHT = 0.002  # Of the greatest change in a step.
 
@@ -37,15 +36,13 @@ def explain(front: Front, pick: int | None) -> Finding | None:
         return Finding(
             QUESTION, [*sentences, f"Design {exchange.id} is best in every objective, so there is no trade."]
         )
-    rates, pictures = [way.rates for way in ways if way.rates], list[Bars | Chart]()
+    trades, pictures = [way.trade for way in ways if way.trade], list[Bars | Chart]()
     if len(problem.objectives) == 2:
         sentences += _on_a_curve(record, exchange)
         pictures.append(curve(record, exchange))
-    elif rates:
-        first = int(np.isfinite(rates[0].worth).argmax())
-        amounts = rates[0].worth / rates[0].worth[first] * _power_of_ten(QUOTED * exchange.spans[first])
-        sentences += _on_a_surface(problem, exchange.id, amounts)
-        pictures.append(equal_worth(record, exchange, amounts))
+    elif trades:
+        sentences += _on_a_surface(problem, exchange, trades)
+        pictures.append(equal_worth(record, exchange, trades))
     else:
         for id in list(dict.fromkeys(way.neighbour for way in ways if way.neighbour is not None))[:MOST_STEPS]:
             sentences.append(_step(record, exchange, id, is_across_a_gap=False))
@@ -53,7 +50,15 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     best = [goal.name for goal, way in zip(problem.objectives, exchange.ways, strict=True) if way.neighbour is None]
     if best:
         sentences.append(f"It already has the front's best {some([show(name) for name in best])}.")
-    return Finding(QUESTION, sentences, _basis(record, rates, len(ways)), tuple(pictures))
+    claims = tuple(_claim(problem, exchange.id, trade) for trade in trades)
+    finding = Finding(QUESTION, sentences, _basis(record, exchange, trades), tuple(pictures), claims)
+    is_open = len(trades) < len(ways) - (len(problem.objectives) > 2)
+    return offering(finding, record, exchange.telling * is_open, "tell what a smaller trade costs")
+
+
+def _claim(problem: Problem, id: int, trade: Trade) -> Claim:
+    gained, paid = (problem.objectives[at].name for at in (trade.gained, trade.paid))
+    return Claim("trade", {"id": id, "gained": gained, "gain": trade.gain, "paid": paid, "cost": trade.cost})
 
 
 def _stand_in(record: Record, exchange: Exchange, pick: int) -> str:
@@ -68,18 +73,15 @@ def _power_of_ten(most: float) -> float:
 
 
 def _on_a_curve(record: Record, exchange: Exchange) -> list[str]:
-    problem, sentences, (one, other) = record.problem, [], exchange.ways
-    if one.rates and other.rates and one.rates is not other.rates:
-        sentences.append(f"The front has a kink at design {exchange.id}, so the rate depends on the direction.")
+    problem, sentences = record.problem, list[str]()
     for at, way in enumerate(exchange.ways):
-        if way.neighbour is not None and not way.rates:
+        if way.neighbour is not None and not way.trade:
             sentences.append(_step(record, exchange, way.neighbour, is_across_a_gap=way.is_across_a_gap))
-        elif way.neighbour is not None and way.rates:
+        elif way.trade:
             gained, paid = problem.objectives[at], problem.objectives[1 - at]
-            step = _power_of_ten(min(QUOTED * exchange.spans[at], way.room))
-            cost = amount(problem, paid.name, step / way.rates.worth[at] * way.rates.worth[1 - at])
+            cost = amount(problem, paid.name, way.trade.cost)
             text = f"{'raising' if gained.maximise else 'lowering'} {show(gained.name)} by "
-            text += f"{amount(problem, gained.name, step)} would {_worsen(problem, 1 - at)} {show(paid.name)}"
+            text += f"{amount(problem, gained.name, way.trade.gain)} would {_worsen(problem, 1 - at)} {show(paid.name)}"
             text = text[0].upper() + text[1:] if sentences else f"Near design {exchange.id}, {text}"
             sentences.append(f"{text} by about {cost}.")
     return sentences
@@ -89,13 +91,20 @@ def _worsen(problem: Problem, objective: int) -> str:
     return "lower" if problem.objectives[objective].maximise else "raise"
 
 
-def _on_a_surface(problem: Problem, id: int, amounts: Floats) -> list[str]:
-    pairs = [(goal.name, own) for goal, own in zip(problem.objectives, amounts.tolist(), strict=True)]
-    first, *parts = (f"{amount(problem, name, own)} of {show(name)}" for name, own in pairs if own > 0)
+def _on_a_surface(problem: Problem, exchange: Exchange, trades: list[Trade]) -> list[str]:
+    names = [goal.name for goal in problem.objectives]
+    first, *parts = (f"{amount(problem, names[at], own)} of {show(names[at])}" for at, own in _amounts(trades))
     choices = " or ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
-    sentences = [f"Near design {id}, {first} would trade for about {choices}, with the other objectives the same."]
-    unknown = [show(name) for name, own in pairs if not own > 0]
+    same = "with the other objectives the same"
+    sentences = [f"Near design {exchange.id}, giving up {first} would buy about {choices}, {same}."]
+    ways = zip(names[1:], exchange.ways[1:], strict=True)
+    unknown = [show(name) for name, way in ways if not way.trade and way.neighbour is not None]
     return sentences + [f"No rate can be told for {some(unknown)}."] * bool(unknown)
+
+
+def _amounts(trades: list[Trade]) -> list[tuple[int, float]]:
+    """By objective: what is paid, and then what that buys."""
+    return [(trades[0].paid, trades[0].cost), *((own.gained, own.gain) for own in trades)]
 
 
 def _step(record: Record, exchange: Exchange, to: int, *, is_across_a_gap: bool) -> str:
@@ -128,19 +137,20 @@ def _step(record: Record, exchange: Exchange, to: int, *, is_across_a_gap: bool)
     return text if math.isclose(unit, size) else f"{text} That is {rate} for each {each}."
 
 
-def _basis(record: Record, rates: list[Rates], n_ways: int) -> str:
+def _basis(record: Record, exchange: Exchange, trades: list[Trade]) -> str:
     values = "estimates, ± one standard error" if record.settings.noisy else "results"
     steps = f"A step is the difference between two evaluated designs' {values}."
-    if not rates:
-        return f"{steps} No rate is predicted for smaller trades: no model of the front holds well enough here."
-    quality = share_predicted(min(own.accuracy.quality for own in rates))
-    count, error = min(own.accuracy.n_tested for own in rates), max(float(own.errors.max()) for own in rates)
-    source, points = f"a {'curve' if len(rates[0].worth) == 2 else 'surface'} fitted to the front", "designs"
-    if rates[0].source == "model":
-        source, points = "a local model of the outputs", "evaluations"
-    text = f"Rates are predictions for small trades, from {source}. It predicted at least {quality} of the variation "
-    text += f"among {count} nearby {points}, each left out in turn. The rates' standard error is {percent(error)}."
-    return text if len(rates) == n_ways else f"{text} {steps}"
+    if not trades:
+        return f"{steps} No rate is predicted for smaller trades: none is sure enough here."
+    parts, is_a_curve = ["Each trade is a prediction for just that amount."], len(exchange.ways) == 2
+    if any(own.is_modelled for own in trades):
+        quality = share_predicted(min(own for own in exchange.around.qualities if own >= RELIABLE))
+        parts.append(f"The models predicted at least {quality} of the variation among nearby evaluations,")
+        parts.append("each left out in turn.")
+    if is_a_curve and not record.settings.noisy:
+        parts.append("The neighbouring designs on the front bear it out.")
+    has_steps = is_a_curve and any(way.neighbour is not None and not way.trade for way in exchange.ways)
+    return " ".join(parts + [steps] * has_steps)
 
 
 def curve(record: Record, exchange: Exchange) -> Chart:
@@ -149,29 +159,26 @@ def curve(record: Record, exchange: Exchange) -> Chart:
     distances = np.linalg.norm((Y[exchange.near_ids] - here) / exchange.spans, axis=1)
     near = exchange.near_ids[: max(int(distances.searchsorted(VIEW)), FEWEST_DOTS)]
     near = near[Y[near, 0].argsort()][evenly(len(near), MOST_DOTS)]
-    dots = Y[np.union1d(near, np.array([way.neighbour for way in ways.values() if not way.rates], np.int64))]
+    dots = Y[np.union1d(near, np.array([way.neighbour for way in ways.values() if not way.trade], np.int64))]
     label = "the front, as estimated" if record.settings.noisy else "the front"
     x, y = dots.T.tolist()
     series = [
         Series(label, x, y, "dots"),
         Series(f"design {exchange.id}", here[:1].tolist(), here[1:].tolist(), "dots"),
     ]
-    line, length = [here], min(np.linalg.norm((dots - here) / exchange.spans, axis=1).max(), VIEW)
+    line = [here]
     for at, way in ways.items():
-        if way.rates:
-            direction = way.rates.worth * problem.signs * np.where(np.arange(2) == at, -1, 1)
-            reach = min(length / np.linalg.norm(direction / exchange.spans), 2 * way.room / abs(direction[at]))
-            line.insert(len(line) * at, here + reach * direction)
+        if trade := way.trade:
+            line.insert(len(line) * at, here + problem.signs * np.where(np.arange(2) == at, -trade.gain, trade.cost))
     x, y = np.array(line).T.tolist()
-    series += [Series("predicted rate", x, y, "predicted")] if len(line) > 1 else []
+    series += [Series("predicted trades", x, y, "predicted")] if len(line) > 1 else []
     across, up = (labelled(goal.name, problem.units) for goal in problem.objectives)
     return Chart(f"The front around design {exchange.id}", across, up, series)
 
 
-def equal_worth(record: Record, exchange: Exchange, amounts: Floats) -> Bars:
-    shares = zip(record.problem.objectives, (100 * amounts / exchange.spans).tolist(), strict=True)
-    bars = [(goal.name, [(0.0, share)]) for goal, share in shares if share > 0]
-    ends = 0.0, 110 * float(np.nanmax(amounts / exchange.spans))
+def equal_worth(record: Record, exchange: Exchange, trades: list[Trade]) -> Bars:
+    shares = {record.problem.objectives[at].name: float(100 * own / exchange.spans[at]) for at, own in _amounts(trades)}
+    bars, ends = [(name, [(0.0, share)]) for name, share in shares.items()], (0.0, 1.1 * max(shares.values()))
     return Bars(f"Amounts of equal worth near design {exchange.id}", "predicted (% of range on the front)", ends, bars)
 
 

@@ -1,21 +1,25 @@
-"""Active constraints: which limits a front sits on, along which stretches, and whether loosening each would gain.
+"""Active constraints: which limits a front sits on, along which stretches, and what loosening each would gain.
 
 Positions count along a sample of the front, in the order of the first objective.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from apmode.analysis.designs import Front
-from apmode.analysis.explaining.marginal.neighbourhood import Pool
-from apmode.analysis.explaining.marginal.shadow_prices import Accuracy, Gain, Optimum, gain_at, optimum_near
-from apmode.analysis.explaining.marginal.slack import Limit, limits_of
+from apmode.analysis.explaining.marginal.relaxation import Surroundings, round_down
+from apmode.analysis.explaining.marginal.slack import Limit
 from apmode.arrays import Bools, Floats, Ints
 
-N_STATIONS, MOST_STATIONS = 6, 12
 AN_END = 0.15  # Of the designs. A shorter stretch may be no more than the front's end.
 MOST, SEVERAL = 0.5, 5  # A share and a count of designs that are not at a bound by chance.
+MOST_PRICED, MOST_CURRENCIES = 16, 3
+
+LOOSENING = 0.05  # Of a limit's scale or value.
+SIGMAS = 3.0  # A gain counts if it exceeds so many standard errors.
+NEGLIGIBLE = 1e-3  # Of an objective's span and of its value, and of a limit's scale.
 
 FEW = 12  # On a front with no more designs, each one counts.
 WINDOW, SHORTEST = 0.08, 0.03  # Of the designs.
@@ -23,140 +27,144 @@ TOUCHING = 0.003  # Of a limit's scale.
 LEAST_SHARE = 0.1  # Of a surface's designs.
 
 
+class Gain(NamedTuple):
+    """In the objective's units, with one standard `error`. `weight` is the gain in the objective's span."""
+
+    objective: int
+    amount: float
+    error: float
+    weight: float
+
+
 class Hold(NamedTuple):
     """A limit that `share` of the front's designs are at, or `is_only_near`. `stretches` are in the first objective.
 
-    The `verdict` is "binds", "idle" if a good model shows no gain, or "untold". A limit that only ends the front `caps`
-    an objective. Of an array of `size`, the `elements` are at the limit. The `optima` have a clear price for it.
+    Of an array of `size`, the `elements` are at the limit. Moving it by `step` near the design `id` brings the `gain`,
+    or nothing if it `is_idle`. If neither is known, the `telling` rows would help. A limit that only ends the front
+    `caps` an objective.
     """
 
     limit: Limit
-    verdict: str
     stretches: list[tuple[float, float]]
     share: float
     is_only_near: bool
     elements: list[int]
     size: int
-    optima: tuple[Optimum, ...]
+    id: int
+    step: float
     caps: int | None = None
-
-    def gain(self) -> Gain | None:
-        """At the pick if it can be told there, or else near the middle of the stretch."""
-        return next(filter(None, (gain_at(optimum, self.limit) for optimum in self.optima)), None)
-
-    @property
-    def weight(self) -> float:
-        return self.share * float(np.median([own.price(self.limit).value for own in self.optima] or [0.0]))
+    gain: Gain | None = None
+    is_idle: bool = False
+    telling: tuple[Floats, ...] = ()
 
 
 class Survey:
-    """Local models are fitted at a few stations, where some limit is within reach.
-
-    `holds` has constraints and rules before bounds, and ends last; within each group, the weightiest first.
-    """
+    """`holds` has constraints and rules before bounds, and ends last; within each group, the weightiest first."""
 
     def __init__(self, front: Front, pick: int | None) -> None:
-        self._pool = pool = Pool(front)
-        problem, Y = front.record.problem, front.record.estimates.Y
-        self._limits, ids, self._pick = limits_of(pool), pool.sample, pick
+        self.around = Surroundings(front)
+        self._pool = pool = self.around.pool
+        problem, Y, ids = front.record.problem, front.record.estimates.Y, pool.sample
         if pick is not None and pick not in ids and pick in front.ids:
             ids = np.insert(ids, (Y[ids, 0] * problem.signs[0]).searchsorted(Y[pick, 0] * problem.signs[0]), pick)
         self._ids, self._firsts, self._Z = ids, Y[ids, 0], problem.minimised(Y[ids]) / pool.spans
         self._m, self.ends = len(problem.objectives), (float(self._firsts.min()), float(self._firsts.max()))
         self.is_a_point = not np.ptp(self._Z, axis=0).any()
-        self._gaps = [limit.gaps(ids) for limit in self._limits]
-        self._slack = -np.array([gaps.max(axis=1) for gaps in self._gaps]).reshape(-1, len(ids))
-        self._on = self._slack <= np.array([limit.near for limit in self._limits])[:, None]
-        for on, limit in zip(self._on, self._limits, strict=True):
-            on |= limit.blocks(ids) if limit.blocks else False
-        self._within = self._on | (self._slack <= pool.reach)
-        # Beside a limit that only says yes or no, a model cannot know which way is open.
-        self._is_blind = self._on[np.array([not limit.scale for limit in self._limits], bool)].any(axis=0)
-        self._stations = {at: self._optimum(at, np.arange(self._m)) for at in self._choose_stations()}
-        self._tips = dict[int, Optimum | None]()
-        holds = filter(None, map(self._judge, np.flatnonzero(self._within.any(axis=1)).tolist()))
-        self.holds = sorted(holds, key=lambda own: (own.caps is not None, own.limit.kind == "bound", -own.weight))
+        self._pick = int((ids == pick).argmax()) if pick in ids else len(ids) // 2
+        found = [own for limit in self.around.limits if (own := self._candidates(limit))]
+        found.sort(key=lambda own: (own[0].limit.kind == "bound", -own[0].share))
+        judged = filter(None, (self._judge(own, at < MOST_PRICED) for at, own in enumerate(found)))
+        self.holds = sorted(
+            judged,
+            key=lambda own: (own.caps is not None, own.limit.kind == "bound", -own.gain.weight if own.gain else 0),
+        )
 
-    @property
-    def accuracies(self) -> list[Accuracy]:
-        return [own.accuracy for own in (*self._stations.values(), *self._tips.values()) if own]
+    def _candidates(self, limit: Limit) -> list[Hold]:
+        """Where the limit may hold the front: along stretches, else near the pick, and at the ends."""
+        gaps = limit.gaps(self._ids)
+        slack = -gaps.max(axis=1)
+        on = (slack <= limit.near) | (limit.blocks(self._ids) if limit.blocks else False)
+        within, found = on | (slack <= self._pool.reach), []
 
-    def _choose_stations(self) -> list[int]:
-        """Positions in the sample: the pick, some from all over, and one on each stretch that those miss."""
-        wanted = [*np.flatnonzero(self._ids == self._pick).tolist(), *places_along(self._Z, N_STATIONS)]
-        runs = [
-            run
-            for at in np.flatnonzero(self._on.any(axis=1))
-            for run in runs_of(self._on[at], self._slack[at], self._m)
-        ]
-        is_useful = np.asarray(self._within.any(axis=0))
-        chosen = [at for at in dict.fromkeys(wanted) if is_useful[at]]
-        for run in sorted(runs, key=len, reverse=True):
-            if len(chosen) < MOST_STATIONS and set(run[len(run) // 5 : len(run) - len(run) // 5]).isdisjoint(chosen):
-                chosen.append(int(run[len(run) // 2]))
-        return chosen
-
-    def _optimum(self, at: int, objectives: Ints) -> Optimum | None:
-        return None if self._is_blind[at] else optimum_near(self._pool, self._limits, int(self._ids[at]), objectives)
-
-    def _judge(self, at: int) -> Hold | None:
-        along = self._along(at)
-        if along and (along.share > (MOST if along.verdict == "idle" else AN_END) or along.gain()):
-            return along
-        return self._at_an_end(at) or (along if along and along.verdict != "idle" else None)
-
-    def _along(self, at: int) -> Hold | None:
-        limit, on = self._limits[at], self._on[at]
-        pressing = {place: own for place, own in self._stations.items() if own and own.has_a_price(limit)}
-        if pressing:  # A design that is only near the limit counts where the nearest station presses against it.
-            nearest = ((self._Z[:, None] - self._Z[list(self._stations)]) ** 2).sum(axis=2).argmin(axis=1)
-            on = on | (self._within[at] & np.isin(list(self._stations), list(pressing))[nearest])
-        if not (runs := runs_of(on, self._slack[at], self._m)):
-            return None
-        if any(not pressing.keys().isdisjoint(run.tolist()) for run in runs):
-            runs = [run for run in runs if len(run) > AN_END * len(on) or not pressing.keys().isdisjoint(run.tolist())]
+        def hold(runs: list[Ints], place: int, caps: int | None = None) -> Hold:
             kept = np.concatenate(runs)
-            places = sorted(pressing.keys() & set(kept.tolist()), key=lambda place: abs(place - np.median(kept)))
-            optima = sorted((pressing[place] for place in places), key=lambda own: own.id != self._pick)
-            hold = self._hold(at, "binds", runs, tuple(optima))
-            is_an_edge = self._m > 2 and limit.kind == "bound" and hold.share < MOST and not hold.gain()
-            return None if is_an_edge else hold
-        kept = np.concatenate(runs)
-        if limit.kind == "bound" and len(kept) < MOST * len(on) and (len(kept) < SEVERAL or self._m > 2):
-            return None
-        good = [own for place in kept.tolist() if (own := self._stations.get(place)) and own.is_reliable]
-        can_tell = good and limit.scale and not limit.is_equality and not (limit.kind == "rule" and limit.step)
-        is_idle = can_tell and np.mean([own.might_have_a_price(limit) for own in good]) < 0.5
-        return self._hold(at, "idle" if is_idle else "untold", runs, ())
+            is_only_near = bool(on[kept].mean() < 0.5)
+            shares = (gaps[kept] >= -(self._pool.reach if is_only_near else limit.near)).mean(axis=0)
+            elements = np.flatnonzero(shares >= shares.max() / 4).tolist()
+            stretches = sorted((float(self._firsts[run].min()), float(self._firsts[run].max())) for run in runs)
+            share, id = len(kept) / len(on), int(self._ids[place])
+            return Hold(limit, stretches, share, is_only_near, elements, len(shares), id, _step(limit), caps)
 
-    def _at_an_end(self, at: int) -> Hold | None:
-        """A surface's edges lie on bounds as a matter of course, and so does an end at which a variable is zero."""
-        limit = self._limits[at]
-        if self.is_a_point or (limit.kind == "bound" and (self._m > 2 or limit.is_a_floor)):
-            return None
-        for objective, place in enumerate(self._Z.argmin(axis=0).tolist()):
-            is_itself = limit.kind == "bound" and limit.name == self._pool.record.problem.objectives[objective].name
-            if self._within[at, place] and not is_itself:
-                if objective not in self._tips:
-                    self._tips[objective] = self._optimum(place, np.array([objective]))
-                if (tip := self._tips[objective]) and tip.has_a_price(limit):
-                    return self._hold(at, "binds", [np.array([place])], (tip,))._replace(caps=objective)
-        return None
+        if runs := runs_of(on, slack, self._m):
+            if within[self._pick]:
+                found.append(hold(runs, self._pick))
+            if not on[self._pick] and len(longest := (own := max(runs, key=len))[on[own]]):
+                found.append(hold(runs, longest[len(longest) // 2]))
+        elif within[self._pick]:
+            found.append(hold([np.array([self._pick])], self._pick))
+        # A surface's edges lie on bounds as a matter of course, and so does an end at which a variable is zero.
+        if self._m > 1 and not self.is_a_point and not (limit.kind == "bound" and (self._m > 2 or limit.is_a_floor)):
+            tips = zip(self._pool.record.problem.objectives, self._Z.argmin(axis=0).tolist(), strict=True)
+            ends = [
+                hold([np.array([place])], place, at)
+                for at, (goal, place) in enumerate(tips)
+                if on[place] and not (limit.kind == "bound" and limit.name == goal.name)
+            ]
+            is_short = found and found[0].share <= AN_END and not within[self._pick]
+            found = ends + found if is_short else found + ends
+        return found
 
-    def _hold(self, at: int, verdict: str, runs: list[Ints], optima: tuple[Optimum, ...]) -> Hold:
-        kept, limit, gaps = np.concatenate(runs), self._limits[at], self._gaps[at]
-        is_only_near = bool(self._on[at, kept].mean() < 0.5)
-        shares = (gaps[kept] >= -(self._pool.reach if is_only_near else limit.near)).mean(axis=0)
-        elements = np.flatnonzero(shares >= shares.max() / 4).tolist()
-        stretches = sorted((float(self._firsts[run].min()), float(self._firsts[run].max())) for run in runs)
-        return Hold(limit, verdict, stretches, len(kept) / len(self._ids), is_only_near, elements, len(shares), optima)
+    def _judge(self, candidates: list[Hold], is_priced: bool) -> Hold | None:
+        """The first that has a gain. Without one, a limit is named only if the front clearly sits on it."""
+        tried = []
+        for hold in candidates:
+            tried.append(self._priced(hold) if is_priced else hold)
+            if tried[-1].gain:
+                return tried[-1]
+            if tried[-1].is_idle:
+                break
+        hold = next((own for own in tried if own.caps is None and not own.is_only_near), None)
+        if not hold or hold.share > MOST:
+            return hold
+        is_chance = hold.limit.kind == "bound" and (hold.share * len(self._ids) < SEVERAL or self._m > 2)
+        return None if is_chance or hold.is_idle or hold.share <= AN_END else hold
+
+    def _priced(self, hold: Hold) -> Hold:
+        limit, pool, record = hold.limit, self._pool, self._pool.record
+        if not limit.scale or limit.is_equality:  # No evaluation lies off an equality, so none can show its price.
+            return hold
+        telling = [self._inwards(hold)] if limit.kind == "bound" else []
+        if not (problem := self.around.near(hold.id)):
+            return hold._replace(telling=tuple(telling))
+        if limit.kind == "bound":
+            changes = problem.most_changes(limit, hold.step, SIGMAS) * max(LOOSENING * limit.scale / hold.step, 1)
+            changes[: self._m] /= np.minimum(np.abs(record.estimates.Y[hold.id, : self._m]) / pool.spans, 1)
+            if changes.max() < NEGLIGIBLE:
+                return hold._replace(is_idle=True)
+        # Where the front has a corner, only some objective can take the gain. An output is more telling than a variable.
+        goals, space = record.problem.objectives, record.problem.space
+        order = sorted(range(self._m), key=lambda at: space.is_input(goals[at].name))[:MOST_CURRENCIES]
+        for objective in order if hold.caps is None else [hold.caps]:
+            if found := problem.gain(limit, hold.step, objective, alone=hold.caps is not None):
+                if found.value > max(SIGMAS * found.error, NEGLIGIBLE**2):
+                    span = float(pool.spans[objective])
+                    return hold._replace(gain=Gain(objective, found.value * span, found.error * span, found.value))
+                telling.append(found.row)
+        return hold._replace(telling=tuple(telling[:2]))
+
+    def _inwards(self, hold: Hold) -> Floats:
+        """The design with only this variable moved off its bound, which shows the slope there."""
+        record, limit = self._pool.record, hold.limit
+        row = record.rows[hold.id].copy()
+        row[record.problem.space.spans[limit.name]] -= limit.sign * max(2 * LOOSENING * limit.scale, limit.step)
+        return np.asarray(row)
 
 
-def places_along(Z: Floats, count: int) -> list[int]:
-    """Positions spread evenly over a curve's length, or over a surface's designs, and away from the ends."""
-    lengths = np.linalg.norm(np.diff(Z, axis=0), axis=1).clip(0, 0.1) if Z.shape[1] <= 2 else np.ones(len(Z) - 1)
-    along = np.append(0, lengths.cumsum())
-    return [int(np.abs(along - share * along[-1]).argmin()) for share in (np.arange(count) + 0.5) / count]
+def _step(limit: Limit) -> float:
+    if not limit.scale:
+        return 0.0
+    step = round_down(LOOSENING * min(limit.scale, abs(limit.value) if abs(limit.value) > 0 else math.inf))
+    return math.ceil(step / limit.step - 1e-9) * limit.step if limit.step else step
 
 
 def runs_of(on: Bools, slack: Floats, n_objectives: int) -> list[Ints]:
