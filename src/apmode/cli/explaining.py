@@ -1,18 +1,28 @@
 """apmode explain and predict: they read a store, and never call the model."""
 
+import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from apmode.cli import options
 from apmode.cli.console import announcing_compilation, say
+from apmode.errors import InputError
+from apmode.io.shell import command_line
+
+if TYPE_CHECKING:
+    from apmode.data.record import Record
+    from apmode.problem.space import Design
 
 
 def explain(
     store: options.StorePath,
     id: Annotated[int | None, typer.Option("--id", metavar="ID", help="The design to review; else the knee.")] = None,
     plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the pictures to this folder.")] = None,
+    to_run: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the designs that would settle open questions.")
+    ] = None,
 ) -> None:
     """Say what matters, what holds the front back, what a trade costs, what fails, and whether to run more."""
     from apmode.analysis.display import headline
@@ -20,6 +30,8 @@ def explain(
     from apmode.cli.summary import print_designs
     from apmode.io.writing import drafting
 
+    if to_run and to_run.exists():
+        raise InputError(f"{to_run} exists already. Give --to-run a new name.")
     result = load(store)
     with announcing_compilation():
         explanation = result.explain(id)
@@ -38,6 +50,29 @@ def explain(
             with drafting(plots / f"{topic}.png") as draft:
                 explanation.plot(topic).savefig(draft, format="png")
             say(f"Wrote {plots / topic}.png")
+    if to_run and explanation.to_run:
+        _write_designs(to_run, explanation.to_run, result.record, store)
+    elif to_run:
+        say(f"No evaluation is offered, so {to_run} was not written.")
+    elif explanation.to_run:
+        say("For the evaluations that are offered, and the command that runs them:")
+        chosen = () if id is None else ("--id", str(id))
+        say("  " + command_line("apmode", "explain", store, *chosen, "--to-run", Path("to-run.csv")))
+
+
+def _write_designs(path: Path, designs: list["Design"], record: "Record", store: Path) -> None:
+    from apmode.analysis.display import counted
+    from apmode.io.tables import check_table_name, write_table
+
+    check_table_name(path)
+    cells = [record.problem.space.by_column(design) for design in designs]
+    write_table(path, {header: [own.get(header) for own in cells] for header in record.problem.space.scalars})
+    # The store knows the problem file's name, but not where it lies now.
+    names = [name for sitting in record.sittings[-1:] for name in sitting.files if name.endswith(".toml")]
+    problem, out = Path(names[0] if names else "problem.toml"), store if store.is_dir() else store.parent
+    budget = str(math.ceil(record.spent) + len(designs))
+    say(f"Wrote {counted(len(designs), 'design')} to {path}. Run them with your problem file, and then explain again:")
+    say("  " + command_line("apmode", "run", problem, "--out", out, "--initial", path, "--budget", budget))
 
 
 def predict(

@@ -61,6 +61,12 @@ class Explanation(Mapping[str, Finding]):
     def __len__(self) -> int:
         return len(self._found)
 
+    @property
+    def to_run(self) -> list[Design]:
+        """The designs that would help to settle what is withheld, as `initial` and `Optimizer.add` take them."""
+        designs = [design for finding in self.values() for design in finding.to_run]
+        return [design for at, design in enumerate(designs) if design not in designs[:at]]
+
     def plot(self, topic: str) -> "Figure":
         """A topic's pictures, as one Matplotlib figure."""
         from apmode.analysis.explaining.figures import draw
@@ -77,6 +83,8 @@ class Explanation(Mapping[str, Finding]):
         for question, sentences, basis, *_ in self.values():
             lines = map(printable, [*sentences, *[f"({basis})"] * bool(basis)])
             parts.append("\n".join([question, *(textwrap.indent(textwrap.fill(line, WIDTH), "  ") for line in lines)]))
+        if self.to_run:
+            parts.append("To run the evaluations that are offered, resume with initial=explanation.to_run.")
         return encodable("\n\n".join(parts) or "There is nothing to explain yet.", sys.stdout)
 
     def _repr_html_(self) -> str:

@@ -52,7 +52,8 @@ class Claim(NamedTuple):
 class Finding(NamedTuple):
     """The `sentences` answer the `question`. The `basis` says what they rest on, and how well any model predicts.
 
-    Whatever they assert beyond the evaluations themselves is also among the `claims`.
+    Whatever they assert beyond the evaluations themselves is also among the `claims`. Where they withhold an answer,
+    evaluating the designs `to_run` would help to settle it.
     """
 
     question: str
@@ -60,3 +61,4 @@ class Finding(NamedTuple):
     basis: str = ""
     pictures: tuple[Bars | Chart, ...] = ()
     claims: tuple[Claim, ...] = ()
+    to_run: tuple[dict[str, Any], ...] = ()

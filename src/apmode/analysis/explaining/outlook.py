@@ -7,7 +7,7 @@ import numpy as np
 from apmode.analysis.convergence import FEWEST, LEVEL, Curve, Trend, convergence, trend
 from apmode.analysis.designs import Front
 from apmode.analysis.display import counted, digits_for, show, with_unit
-from apmode.analysis.explaining.finding import Chart, Finding, Series
+from apmode.analysis.explaining.finding import Chart, Claim, Finding, Series
 from apmode.data.record import Record, Stop
 
 CLEAR = 0.05
@@ -33,7 +33,9 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     last_half = (course.n_evaluations // 2, course.n_evaluations, -np.inf, np.inf)
     title = "The course of the run, with its last half shaded"
     chart = Chart(title, "evaluations", curve.label, [steps], box=last_half, y_log=curve.wants_log_scale)
-    return Finding(question, sentences, basis, (chart,))
+    help = "none" if course.is_level else "a little" if course.gain < CLEAR else "clear"
+    claims = (Claim("outlook", {"help": help}),) if course.is_level or not course.gain < LEVEL else ()
+    return Finding(question, sentences, basis, (chart,), claims)
 
 
 def _verdict(course: Trend, is_feasible: bool) -> str:

@@ -110,8 +110,8 @@ class Survey:
                 for at, (goal, place) in enumerate(tips)
                 if on[place] and not (limit.kind == "bound" and limit.name == goal.name)
             ]
-            is_short = found and found[0].share <= AN_END and not within[self._pick]
-            found = ends + found if is_short else found + ends
+            if not found or found[0].share <= AN_END:
+                found = found + ends if within[self._pick] else ends + found
         return found
 
     def _judge(self, candidates: list[Hold], is_priced: bool) -> Hold | None:

@@ -46,7 +46,8 @@ def tunings(X: Floats, y: Floats, offsets: Floats, is_noisy: bool) -> list[Tunin
 class LocalModel:
     """The points X are in order of distance from the design.
 
-    `quality` is the share of the variance that was predicted when each of them was left out in turn.
+    `quality` is the share of the variance that was predicted when each of them was left out in turn, and `missed`
+    the mean square of those misses.
     """
 
     def __init__(self, tuning: Tuning, X: Floats, y: Floats) -> None:
@@ -55,6 +56,7 @@ class LocalModel:
         self._solver = Exact(process.kernel, tuning.theta[:-1], tuning.seen(X)).condition(z, noise)
         misses, variances = self._solver.leave_one_out()
         self.quality = float(np.clip(1 - np.mean(misses**2) / (z.var() or 1), 0, 1))
+        self.missed = float(np.mean((misses * process.transform.stretch(y)) ** 2))
         # A kink or a step nearby makes the nearest points miss by more than the model expects.
         squares = misses**2 / (variances + noise)
         self._inflation = max(1.0, squares.mean(), squares[:N_NEAREST].mean())

@@ -28,6 +28,7 @@ RADIUS = 0.3  # Of each range.
 COARSE = 0.03  # Of its range. A variable with longer steps keeps its value.
 NUDGE = 1e-4  # Of a range, for finite differences.
 TIGHT = 1e-4  # Of a scale or a span.
+LEAST_SAY = 0.1  # A rival that misses more than the best model counts for less, but for no less than this.
 UNBALANCED = 0.1  # Of the objective's gradient may be left by the multipliers at an optimum.
 
 
@@ -117,8 +118,10 @@ class LocalProblem:
         room, box = self._room.copy(), self._box.copy()
         room[[owner is limit for owner in self._owners]] += step / limit.scale
         if limit.kind == "bound":
-            side, span = int(limit.sign > 0), self._axes.spans[limit.name]
-            box[side, span] = np.where(box[side, span] == side, self._beyond(limit, step), box[side, span])
+            side, ends = int(limit.sign > 0), box[:, self._axes.spans[limit.name]]
+            moves = np.abs(ends[side] - side) < TIGHT
+            ends[1 - side, moves & (ends[0] == ends[1])] = self._beyond(limit, step)  # There is no half a step.
+            ends[side, moves] = self._beyond(limit, step)
         return self._moved(objective, alone, room, box)
 
     def trade(self, yielding: int, spans: float, objective: int) -> Estimate | None:
@@ -194,7 +197,9 @@ class LocalProblem:
             if weight:
                 self._around.qualities.append(best.quality)
                 change, own = best.change(self._points(ends))
-                own += sum((rival.change(self._points(ends))[0] - change) ** 2 for rival in rivals)
+                for rival in rivals:
+                    say = np.clip(best.missed / (rival.missed or 1), LEAST_SAY, 1)
+                    own += say * (rival.change(self._points(ends))[0] - change) ** 2
                 variance += (factor * weight) ** 2 * own if best.quality >= RELIABLE else math.inf
         return math.sqrt(variance)
 
