@@ -5,9 +5,11 @@
 
 import pickle
 
+import moocore
+import numpy as np
+
 import apmode
 from benchmarks.audit.runs import FOLDER, Verdict
-from benchmarks.levelling import later_gain
 
 TRUE = {"none": (-1, 0.02), "a little": (0, 0.05), "clear": (0.01, float("inf"))}
 
@@ -21,9 +23,16 @@ def doubled(run):
     return pickle.loads(path.read_bytes())
 
 
+def later_gain(run):
+    """As a share of the final hypervolume, up to a tenth beyond the final front's worst values."""
+    before, after = (own.F * own.record.problem.signs for own in (run.result, apmode.Result(doubled(run))))
+    corner = after.max(axis=0) + 0.1 * np.ptp(after, axis=0)
+    return 1 - moocore.hypervolume(before, corner) / moocore.hypervolume(after, corner)
+
+
 def check(run):
     if not (claims := run.claims("outlook")):
         yield Verdict("outlook", "", None)
     for _, facts in claims:
-        (low, high), gain = TRUE[facts["help"]], later_gain(doubled(run), run.budget)
+        (low, high), gain = TRUE[facts["help"]], later_gain(run)
         yield Verdict("outlook", "", low < gain <= high, f"{facts} is {gain:.3f}")

@@ -7,7 +7,7 @@ from benchmarks.audit.runs import Verdict
 
 
 def change(run, optima, id, objective, other, by):
-    """In an objective's least value, if the other's level moves. The search starts from the front's nearest design too."""
+    """In an objective's least value, if the other's level moves. The front's nearest design is a second start."""
     levels, least = optima.levels(optima.designs[id], objective), []
     for level in (levels[other], levels[other] + by):
         nearest = run.result.ids[np.abs(optima.signs[other] * np.array(run.result.columns()[other]) - level).argmin()]

@@ -42,7 +42,7 @@ def covered(regions: list[Region], values: Floats) -> Bools:
 
 
 def find_regions(values: Floats, is_case: Bools, n_plain: int, surprise: float = SURPRISE) -> list[Region]:
-    """Features after the first `n_plain` are harder to read, so rules with them must do clearly better."""
+    """Features after the first `n_plain` are harder to read, so rules with them must be better or shorter."""
     plain = _cover(values[:, :n_plain], is_case, surprise)
     if values.shape[1] == n_plain or (covered(plain, values) == is_case).all():
         return plain
@@ -50,7 +50,7 @@ def find_regions(values: Floats, is_case: Bools, n_plain: int, surprise: float =
     gain = whole.evidence_of(covered(fancy, values)) - whole.evidence_of(covered(plain, values))
     price = sum(len(own.tests) for own in fancy) * _price(values.shape[1])
     price -= sum(len(own.tests) for own in plain) * _price(n_plain)
-    return fancy if gain > max(price, PRICE_OF_A_THRESHOLD) else plain
+    return fancy if gain > (price if price < 0 else max(price, PRICE_OF_A_THRESHOLD)) else plain
 
 
 def _cover(values: Floats, is_case: Bools, surprise: float) -> list[Region]:

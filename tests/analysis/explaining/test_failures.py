@@ -30,7 +30,7 @@ def finding(fails, variables=None, count=200, seed=0, reason=lambda id: "diverge
 
 
 def rule_in(found):
-    return (match := re.match("Evaluations fail where (.*?): ", found.sentences[0])) and match[1]
+    return (match := re.match("Evaluations fail where (.*?)(, at least with .*)?: ", found.sentences[0])) and match[1]
 
 
 @pytest.mark.parametrize(
@@ -47,6 +47,19 @@ def rule_in(found):
 def test_a_planted_region_is_found(fails, rule, count):
     found = finding(fails, count=count)
     assert rule_in(found) == rule and "had not seen" in found.basis
+
+
+def test_a_rule_is_claimed_only_as_far_as_failures_were_seen_and_the_offered_designs_test_the_rest():
+    optimizer = apmode.Optimizer(dict.fromkeys("ab", (0, 1)), objectives={"f": "min"}, budget=99, algorithm="de")
+    for b in np.linspace(0.01, 0.45, 60):
+        [trial] = optimizer.ask(1, fixed={"b": b})
+        optimizer.fail(trial.id, "diverged") if trial.design["a"] > 0.6 else optimizer.tell(trial.id, {"f": 1})
+    found = failures.explain(optimizer.result(), None)
+    assert re.match(
+        r"Evaluations fail where a > 0.[56]\d*, at least with b from 0[.\d]* to 0.[34]\d*:", found.sentences[0]
+    )
+    [design] = found.to_run
+    assert design["a"] > 0.6 and design["b"] > 0.9
 
 
 def test_two_regions_are_both_named():
@@ -93,7 +106,7 @@ def test_reasons_are_grouped_across_their_numbers_but_not_across_codes():
     def reason(id):
         return f"x2 diverged at step 7, residual {id / 7:.3f}" if id % 2 else f"exit code {1 if id < 30 else 139}"
 
-    assert finding(lambda id, **_: id % 5 == 0, count=40, reason=reason).sentences[1:] == [
+    assert finding(lambda id, **_: id % 5 == 0, count=40, reason=reason).sentences[1:4] == [
         "4 times: x2 diverged at step 7, residual ... (id 5, 15, 25, ...).",
         "3 times: exit code 1 (id 0, 10, 20).",
         "1 time: exit code 139 (id 30).",

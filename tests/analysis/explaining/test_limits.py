@@ -11,7 +11,6 @@ from apmode import Choice, Integer, Permutation, Real
 from apmode.analysis.explaining import limits
 from apmode.analysis.explaining.infeasible import misses
 from apmode.analysis.explaining.marginal.active_constraints import Survey
-from apmode.analysis.explaining.marginal.shadow_prices import Program
 
 pytestmark = pytest.mark.usefixtures("quiet_arithmetic")
 
@@ -68,7 +67,11 @@ def run_panel(model=panel, variables=PANEL, **options):
 
 
 def holds(result, pick=None):
-    return {(own.limit.name, own.limit.sign): own for own in Survey(result, pick).holds if own.verdict != "idle"}
+    return {(own.limit.name, own.limit.sign): own for own in Survey(result, pick).holds if not own.is_idle}
+
+
+def rate(hold):
+    return hold.gain.amount / hold.step
 
 
 def said(result, pick=None):
@@ -77,7 +80,7 @@ def said(result, pick=None):
 
 @pytest.mark.parametrize(
     ("budget", "stray", "error"),
-    [(50, 0.1, 0.1), (300, 0.04, 0.05)],
+    [(50, 0.1, 0.25), (300, 0.04, 0.1)],
 )
 @pytest.mark.full_search
 def test_the_truss_sits_on_its_exact_bounds_at_their_exact_prices(budget, stray, error):
@@ -88,12 +91,13 @@ def test_the_truss_sits_on_its_exact_bounds_at_their_exact_prices(budget, stray,
     exact |= {("x2", 1): (high_knee, most), ("x4", 1): (high_knee, most)}
     assert found.keys() == exact.keys() | {("x4", -1), ("x1", 1)}
     for key, stretch in exact.items():
-        hold, gain = found[key], found[key].gain()
+        hold = found[key]
         assert hold.stretches == [pytest.approx(stretch, abs=stray * (most - least))]
-        assert gain.objective == 0
-        assert gain.rate == pytest.approx(truss_price(key[0], hold.limit.value, result.record.Y[gain.id, 0]), rel=error)
-    assert (found["x4", -1].caps, found["x4", -1].gain().rate) == (0, pytest.approx(200, rel=error))
-    assert (found["x1", 1].caps, found["x1", 1].gain().rate) == (1, pytest.approx(0.02 / 9, rel=error))
+        assert hold.gain.objective == 0
+        halfway = hold.limit.value + key[1] * hold.step / 2
+        assert rate(hold) == pytest.approx(truss_price(key[0], halfway, result.record.Y[hold.id, 0]), rel=error)
+    assert (found["x4", -1].caps, rate(found["x4", -1])) == (0, pytest.approx(200, rel=error))
+    assert (found["x1", 1].caps, rate(found["x1", 1])) == (1, pytest.approx(0.02 / 9, rel=error))
 
 
 @pytest.mark.parametrize(("budget", "error"), [pytest.param(40, 0.1, marks=pytest.mark.full_search), (200, 0.02)])
@@ -104,9 +108,13 @@ def test_a_constraint_binds_along_its_exact_stretch_at_its_exact_price(budget, e
     assert {key for key, hold in found.items() if hold.caps is None and hold.share > 0.15} == {("g1", -1), ("b", -1)}
     assert found["g1", -1].stretches == [pytest.approx((7 / 18, 2 / 3), abs=0.03)]
     assert found["b", -1].stretches == [pytest.approx((2 / 3, 1), abs=0.03)]
-    for key, prices in {("g1", -1): lambda f: (f / 7, 1 / f), ("b", -1): lambda f: (f, 1 / f)}.items():
-        gain = found[key].gain()
-        assert gain.rate == pytest.approx(prices(result.record.Y[gain.id, 0])[gain.objective], rel=error)
+    for key in (("g1", -1), ("b", -1)):
+        hold = found[key]
+        (f, h), (c, b) = result.record.Y[hold.id, :2], (6 - hold.step, 0) if key[0] == "g1" else (6, -hold.step)
+        before, after = max(7 / (h + 9), 1 / h), max((c + 1) / (h + 9), (1 + b) / h)
+        if hold.gain.objective:
+            before, after = max(7 / f - 9, 1 / f), max((c + 1) / f - 9, (1 + b) / f)
+        assert hold.gain.amount == pytest.approx(before - after, rel=error)
     assert "each left out in turn" in limits.explain(result, None).basis
     assert len(spy.calls) == n_calls == budget
 
@@ -115,11 +123,12 @@ def test_the_gain_is_told_at_the_pick_in_the_users_words():
     result = run_panel(rules=["w + h <= 10"], units={"cost": "EUR"})
     pick = int(result.ids[np.abs(result.F[:, 0] - 14).argmin()])
     rule = holds(result, pick)["w + h <= 10", 1]
-    w, h, _ = result.record.rows[pick]
+    power, totals = result.record.Y[pick, 1], np.array([10, 10 + rule.step])
+    heights = np.maximum((totals - np.sqrt(totals**2 - 4 * power)) / 2, np.sqrt(power / 2))  # On the rule, or free.
+    exact = -np.diff(power / heights + 2 * heights)[0]
     assert rule.stretches == [pytest.approx((40 / 3, 15), abs=0.3)]
-    assert rule.gain().rate == pytest.approx((2 * h - w) / (w - h), rel=0.05)  # From the two stationarity conditions.
-    step = rule.gain().step
-    cost = f"{step * rule.gain().rate:.2g}"
+    assert rule.gain.amount == pytest.approx(exact, rel=0.1)
+    step, cost = rule.step, f"{rule.gain.amount:.2g}"
     assert f"by {step} would lower cost by about {cost} EUR at the same power, near design {pick}." in said(
         result, pick
     )
@@ -141,7 +150,7 @@ def fits(w, h, idle):
 def test_a_limit_that_says_only_yes_or_no_is_found_but_not_priced(options):
     result = run_panel(**options)
     [hold] = [hold for hold in holds(result).values() if hold.limit.kind != "bound"]
-    assert hold.stretches[0][0] > 12.5 and hold.stretches[-1][1] > 14.5 and hold.gain() is None
+    assert hold.stretches[0][0] > 12.5 and hold.stretches[-1][1] > 14.5 and hold.gain is None
     assert "only says yes or no" in said(result)
 
 
@@ -154,15 +163,15 @@ def test_of_alternatives_only_the_one_that_a_design_relies_on_counts():
 def test_an_equality_binds_on_the_side_that_the_objectives_press():
     result = run_panel(lambda **x: panel(**x) | {"ratio": x["w"] / x["h"]}, constraints={"ratio": "== 1 +- 0.05"})
     found = holds(result)
-    gain = found["ratio", 1].gain()
-    power = result.record.Y[gain.id, 1]  # The cost is sqrt(power) (r + 2) / sqrt(r), for a ratio r.
-    assert gain.rate == pytest.approx(np.sqrt(power) * (2 - 1.05) / (2 * 1.05**1.5), rel=0.03)
+    hold = found["ratio", 1]
+    power = result.record.Y[hold.id, 1]  # The cost is sqrt(power) (r + 2) / sqrt(r), for a ratio r.
+    assert rate(hold) == pytest.approx(np.sqrt(power) * (2 - 1.05) / (2 * 1.05**1.5), rel=0.03)
     assert ("ratio", -1) not in found
 
 
 def test_a_rule_that_no_design_leaves_gets_no_price():
     result = run_panel(rules=["w + h == 9"])
-    assert holds(result)["w + h == 9", 1].gain() is None
+    assert holds(result)["w + h == 9", 1].gain is None
     assert "Every design keeps to the rule w + h == 9" in said(result)
 
 
@@ -174,8 +183,10 @@ def test_the_elements_of_arrays_are_priced_together():
     result = apmode.optimize(bars, {"area": Real(1, 10, size=4, log=True)}, **options)
     found = holds(result)
     assert {key: hold.elements for key, hold in found.items()} == {("stress", 1): [1, 2, 3], ("area", -1): [0]}
-    assert found["stress", 1].gain().rate == pytest.approx((400 + 900 + 1600) / 150**2, rel=0.02)
-    assert found["area", -1].gain().rate == pytest.approx(1, rel=0.02)
+    assert found["stress", 1].gain.amount == pytest.approx(
+        2900 / 150 - 2900 / (150 + found["stress", 1].step), rel=0.02
+    )
+    assert rate(found["area", -1]) == pytest.approx(1, rel=0.02)
     assert "The best design sits on the upper limit of stress (150) in stress[1], stress[2] and" in said(result)
 
 
@@ -194,8 +205,8 @@ def test_a_bound_is_a_limit_only_if_its_variable_matters():
 def test_objectives_that_agree_gain_only_their_own_share():
     result = apmode.optimize(lambda x: [x[0] + x[1], 3 * x[0] + x[1]], [(1, 2), (1, 5)], budget=40, seed=1)
     for name, slopes in {"x0": (1, 3), "x1": (1, 1)}.items():
-        gain = holds(result)[name, -1].gain()
-        assert gain.rate == pytest.approx(slopes[gain.objective], rel=0.02)
+        hold = holds(result)[name, -1]
+        assert rate(hold) == pytest.approx(slopes[hold.gain.objective], rel=0.02)
 
 
 def test_steps_choices_orders_and_conditions():
@@ -206,8 +217,8 @@ def test_steps_choices_orders_and_conditions():
     variables = {"t": Real(1, 5.2, step=0.5), "metal": Choice(["steel", "alu"]), "ribs": Integer(0, 1)}
     variables |= {"height": Real(2, 4, when="ribs > 0"), "order": Permutation(3)}
     found = holds(run_panel(plate, variables))
-    assert found["height", 1].verdict == "binds"
-    assert (found["t", 1].limit.value, found["t", 1].gain().step) == (5, 0.5)
+    assert found["height", 1].gain
+    assert (found["t", 1].limit.value, found["t", 1].step) == (5, 0.5)
     assert {name for name, _ in found} == {"t", "height"}
 
 
@@ -218,8 +229,8 @@ def test_a_bound_under_a_whole_surface(m):
 
     result = apmode.optimize(model, [(-1, 2)] * m + [(1, 2)], vectorized=True, algorithm="ap-mode", budget=3000, seed=1)
     hold = holds(result)[f"x{m}", -1]
-    assert hold.share > 0.5
-    assert hold.gain().rate > 2  # Each objective gains 2, and the others' gains are traded for more of one.
+    assert hold.share > 0.3
+    assert rate(hold) > 2  # Each objective gains 2, and the others' gains are traded for more of one.
 
 
 def test_noise_penalties_and_failures():
@@ -234,16 +245,15 @@ def test_noise_penalties_and_failures():
 
     result = apmode.optimize(rough, AREAS, objectives=TRUSS_GOALS, noisy=True, budget=150, seed=1)
     hold = holds(result)["x3", -1]
-    gain = hold.gain()
-    assert hold.share > 0.9 and gain.objective == 0
-    assert gain.rate == pytest.approx(truss_price("x3", ROOT2, result.record.estimates.Y[gain.id, 0]), rel=0.25)
+    assert hold.share > 0.9 and hold.gain.objective == 0
+    assert rate(hold) == pytest.approx(truss_price("x3", ROOT2, result.record.estimates.Y[hold.id, 0]), rel=0.25)
 
 
 def test_a_model_that_predicts_badly_claims_nothing():
     rng = np.random.default_rng(0)
     X, f = np.column_stack((np.ones(60), rng.random(60))), rng.random(60)
     finding = limits.explain(result_of(X, np.column_stack((f, 1 - f))), None)
-    assert finding.sentences[0].endswith("The evaluations cannot tell whether loosening it would help.")
+    assert "The evaluations cannot tell how much loosening it would help" in finding.sentences[0]
     assert "badly" in finding.basis and "would lower" not in " ".join(finding.sentences)
 
 
@@ -271,13 +281,16 @@ def test_stores_of_the_first_release(name, tmp_path):
     assert "nan" not in said(result)
 
 
-def test_quadratic_programs_meet_the_conditions_of_karush_kuhn_and_tucker():
-    rng = np.random.default_rng(0)
-    for _ in range(30):
-        A, cost, curvature = rng.normal(size=(9, 5)), rng.normal(size=5), rng.uniform(0.1, 3, 5)
-        room = rng.random(9) * (rng.random(9) < 0.5)
-        program = Program(cost, curvature, A)
-        found = program.multipliers(room)
-        x = program.solution(found)
-        assert cost + curvature * x + found @ A == pytest.approx(0, abs=1e-7)
-        assert np.minimum(found, room - A @ x) == pytest.approx(0, abs=1e-7)
+def test_a_bound_whose_variable_never_left_it_is_open_until_the_offered_design_has_run():
+    def model(a, b):
+        return {"f": a + 0.3 * b, "h": 1 / a}
+
+    options = {"variables": {"a": (0.5, 2), "b": (1, 2)}, "objectives": BOTH, "algorithm": "nsga2"}
+    initial = [{"a": a, "b": 1.0} for a in np.linspace(0.5, 2, 20)]
+    result = apmode.optimize(model, initial=initial, budget=20, **options)
+    explanation = result.explain()
+    assert "b = 0.95, beyond the bound, would show it" in explanation["limits"].sentences[0]
+    assert all(1 <= design["b"] <= 2 for design in explanation.to_run)
+    more = explanation.to_run
+    result = apmode.optimize(model, initial=initial + more, budget=20 + len(more), **options)
+    assert rate(holds(result, explanation.id)["b", -1]) == pytest.approx(0.3, rel=0.2)

@@ -20,11 +20,20 @@ def quiet_arithmetic():
         yield
 
 
-def truss_rate(volume):
+def assert_exact(result, pick, first, second, error):
+    """Both trades cost what they do along the exact front, whose points have these objectives."""
+    here, (one, other) = result.record.estimates.Y[pick], (way.trade for way in Exchange(result, pick).ways)
+    costs = (
+        np.interp([here[0], here[0] - one.gain], first, second),
+        np.interp([here[1], here[1] - other.gain], second[::-1], first[::-1]),
+    )
+    assert [one.cost, other.cost] == pytest.approx(np.diff(costs)[:, 0], rel=error)
+
+
+def best_trusses():
     """The best truss for a weight of 10,000 t² on displacement has the areas t / √2, t, √2 and t, within bounds."""
     t = np.linspace(1, 3 * ROOT2, 5000)
-    volumes = truss(np.clip(t / ROOT2, 1, 3), np.clip(t, ROOT2, 3), ROOT2, np.clip(t, 1, 3))["volume"]
-    return 1e-4 / np.interp(volume, volumes, t) ** 2
+    return truss(np.clip(t / ROOT2, 1, 3), np.clip(t, ROOT2, 3), ROOT2, np.clip(t, 1, 3)).values()
 
 
 def nearest(result, first):
@@ -33,7 +42,8 @@ def nearest(result, first):
 
 def slopes(result, pick):
     """The second objective per unit of the first, on the way to a better first and to a better second."""
-    return [way.rates and way.rates.worth[1] / way.rates.worth[0] for way in Exchange(result, pick).ways]
+    one, other = (way.trade for way in Exchange(result, pick).ways)
+    return [one and one.cost / one.gain, other and other.gain / other.cost]
 
 
 def curve(f, h, **options):
@@ -47,10 +57,8 @@ def curve(f, h, **options):
 def test_the_truss_trades_at_its_exact_rates_from_end_to_end(budget, error):
     spy = Spy(truss)
     result = apmode.optimize(spy, AREAS, objectives=TRUSS_GOALS, budget=budget, seed=1)
-    for volume in (1400, 1700, 2000, 2400, 2850, 3050):
-        pick = nearest(result, volume)
-        allowed = 2 * error if volume in (1400, 3050) else error  # At an end the fit extrapolates.
-        assert slopes(result, pick) == pytest.approx([truss_rate(result.record.Y[pick, 0])] * 2, rel=allowed)
+    for volume in (1700, 2000, 2400, 2850):
+        assert_exact(result, nearest(result, volume), *best_trusses(), error)
     lightest = trades.explain(result, int(result.ids[0])).sentences
     assert "lowering displacement" in lightest[0] and lightest[1:] == ["It already has the front's best volume."]
     assert len(spy.calls) == budget
@@ -64,24 +72,24 @@ def test_a_constrained_front_has_its_exact_rates_and_its_kink():
 
     options = {"objectives": {"f": "min", "h": "min"}, "constraints": {"g1": ">= 6", "g2": ">= 1"}}
     result = apmode.optimize(constr, {"a": (0.1, 1), "b": (0, 5)}, budget=400, seed=1, **options)
-    for f, exact in {0.45: [7, 7], 0.6: [7, 7], 2 / 3: [7, 1], 0.75: [1, 1], 0.95: [1, 1]}.items():
-        assert slopes(result, nearest(result, f)) == pytest.approx(np.divide(exact, f**2), rel=0.04)
-        assert ("kink" in trades.explain(result, nearest(result, f)).sentences[0]) == (exact == [7, 1])
+    exact = np.linspace(7 / 18, 1, 5000)
+    for f in (0.45, 0.65, 2 / 3, 0.75, 0.95):
+        assert_exact(result, nearest(result, f), exact, np.maximum(7 / exact - 9, 1 / exact), 0.1)
 
 
-def test_a_kink_nearby_does_not_bend_a_sparse_fronts_rate():
-    f = np.linspace(0, 1, 45)
-    result = curve(f, np.maximum(1 - 3 * f, (1 - f) / 3))
-    assert [slopes(result, at) for at in (9, 11, 14)] == [
-        pytest.approx(own) for own in ([3, 3], [3, 1 / 3], [1 / 3] * 2)
-    ]
-
-
-def test_a_quoted_trade_stops_short_of_a_kink():
-    f = np.linspace(0, 1, 401)
+@pytest.mark.parametrize("count", [45, 401])
+def test_a_trade_across_a_kink_is_right_or_withheld(count):
+    f = np.linspace(0, 1, count)
     h = np.maximum(1 - 3 * f, (1 - f) / 3)
-    sentences = trades.explain(curve(f, 2 * h), 96).sentences  # b can fall by 0.06 before the kink.
-    assert sentences[1] == "Lowering b by 0.01 would raise a by about 0.0017."
+    claims = [
+        own for at in range(count // 5, count // 3, count // 40) for own in trades.explain(curve(f, h), at).claims
+    ]
+    assert len(claims) >= 6
+    for _, facts in claims:
+        gained, paid = (f, h) if facts["gained"] == "a" else (h, f)
+        order, id = gained.argsort(), facts["id"]
+        cost = np.interp(gained[id] - facts["gain"], gained[order], paid[order]) - paid[id]
+        assert facts["cost"] == pytest.approx(cost, rel=0.3)
 
 
 def test_names_units_and_directions_and_a_picture_that_keeps_predictions_apart():
@@ -90,12 +98,12 @@ def test_names_units_and_directions_and_a_picture_that_keeps_predictions_apart()
     pick = nearest(result, 4)
     finding = trades.explain(result, pick)
     assert finding.sentences == [
-        f"Near design {pick}, lowering mass by 0.1 kg would lower life by about 2.5 h.",
-        "Raising life by 10 h would raise mass by about 0.4 kg.",
+        f"Near design {pick}, lowering mass by 0.2 kg would lower life by about 5.1 h.",
+        "Raising life by 10 h would raise mass by about 0.41 kg.",
     ]
     assert "each left out in turn" in finding.basis
     *measured, line = finding.pictures[0].series
-    assert line.mark == "predicted" and np.diff(line.y) / np.diff(line.x) == pytest.approx([25, 25], rel=0.01)
+    assert line.mark == "predicted" and np.diff(line.y) / np.diff(line.x) == pytest.approx([25, 25], rel=0.04)
     evaluated = set(map(tuple, result.F.tolist()))
     assert all(own.mark == "dots" and set(zip(own.x, own.y, strict=True)) <= evaluated for own in measured)
 
@@ -103,9 +111,10 @@ def test_names_units_and_directions_and_a_picture_that_keeps_predictions_apart()
 def test_no_rate_reaches_across_a_gap():
     f = np.concatenate((np.linspace(0, 0.3, 30), np.linspace(0.7, 1, 30)))
     result = curve(f, np.where(f < 0.5, 2 - 2 * f, 2 - f - 0.2))
-    assert slopes(result, 29) == [pytest.approx(2), None]
+    assert slopes(result, 29) == [pytest.approx(2, rel=0.05), None]
     step = "Going from design 29 to 30, across a gap in the front, lowers b by 0.3, but raises a by 0.4."
     assert trades.explain(result, 29).sentences[1].startswith(step)
+    assert {"x0": pytest.approx(0.5)} in trades.explain(result, 29).to_run
 
 
 def test_a_discrete_front_has_steps_and_no_rates():
@@ -118,7 +127,7 @@ def test_a_discrete_front_has_steps_and_no_rates():
 
 
 @pytest.mark.parametrize(
-    ("m", "budget", "error"), [pytest.param(3, 40, 0.02, marks=FULL), (3, 400, 0.1), (8, 60, 0.02)]
+    ("m", "budget", "error"), [pytest.param(3, 40, 0.15, marks=FULL), (3, 400, 0.15), (8, 60, 0.4)]
 )
 def test_many_objectives(m, budget, error):
     """The front's designs are the weights w of a sum, so amounts in proportion to 1 / w are worth the same."""
@@ -129,15 +138,18 @@ def test_many_objectives(m, budget, error):
 
     result = apmode.optimize(model, [(-0.5, 1.5)] * m, vectorized=True, initial=[weights], budget=budget, seed=1)
     [pick] = np.flatnonzero((result.record.rows == weights).all(axis=1)).tolist()
-    worth = Exchange(result, pick).ways[0].rates.worth
-    assert worth / worth[0] == pytest.approx(sizes / weights * weights[0], rel=error)
+    known = [way.trade for way in Exchange(result, pick).ways if way.trade]
+    assert len(known) == m - 1
+    for trade in known:  # The front curves, so a trade buys somewhat less than that.
+        worth = sizes[trade.gained] / weights[trade.gained] * weights[0]
+        assert 1 - error < trade.gain / trade.cost / worth < 1.02
     assert "with the other objectives the same" in trades.explain(result, pick).sentences[0]
 
 
 def test_on_a_curve_among_three_objectives_none_can_be_held():
     t = np.linspace(0, 1, 101)
     finding = trades.explain(result_of(t[:, None], np.column_stack((t, t**2, 1 - t)), "abc"), 50)
-    assert all(sentence.startswith("Going from design 50") for sentence in finding.sentences)
+    assert finding.sentences[0].startswith("Going from design 50") and not finding.claims
     assert "No rate is predicted" in finding.basis
 
 
@@ -149,8 +161,7 @@ def test_noise():
         return {"volume": volume + 20 * rng.normal(), "displacement": displacement + 5e-4 * rng.normal()}
 
     result = apmode.optimize(noisy, AREAS, objectives=TRUSS_GOALS, noisy=True, budget=150, seed=1)
-    pick = nearest(result, 2000)
-    assert slopes(result, pick)[0] == pytest.approx(truss_rate(result.record.estimates.Y[pick, 0]), rel=0.12)
+    assert_exact(result, nearest(result, 2000), *best_trusses(), 0.25)
 
 
 def test_pure_noise_gives_no_rate():

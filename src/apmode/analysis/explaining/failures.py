@@ -3,11 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from apmode.analysis.designs import Front
-from apmode.analysis.display import counted, show
-from apmode.analysis.explaining.finding import Chart, Finding, Series
+from apmode.analysis.display import counted, show, with_unit
+from apmode.analysis.explaining.finding import Chart, Claim, Finding, Series
 from apmode.analysis.explaining.predicates import Features, with_round_thresholds
+from apmode.analysis.explaining.settling import offering
+from apmode.analysis.explaining.wording import listed, on_scale
 from apmode.analysis.front import evenly
 from apmode.analysis.reasons import by_reason
 from apmode.arrays import Bools, Floats, Ints
@@ -23,6 +26,9 @@ MOST_CELLS, MOST_OF_A_KIND, FEWEST_OF_A_KIND = 60_000, 500, 60
 MOST_REASONS, MOST_IDS, MOST_DRAWN, LONGEST_REASON = 5, 3, 300, 160
 # Among unseen evaluations, a rule must catch so many failures, and their rate within it must be so much higher.
 FEWEST_CAUGHT, LEAST_CONTRAST = 2, 0.25
+MOSTLY = 0.8  # Of the evaluations in a region must fail, and of its extent in each variable be spanned by failures.
+MOST_RANGES, MOST_PROBES, PROBE_CELLS = 3, 4000, 400_000
+FEW = 10  # More failures that follow no rule are not explained by a few more evaluations.
 
 
 class Rule(NamedTuple):
@@ -51,21 +57,71 @@ def explain(front: Front, pick: int | None) -> Finding | None:
         return Finding(question, [f"{count}. {together}, {cause}.", *_reasons(record)])
     if not rule:
         lack = "." if failed.all() else ". No short rule on the variables predicts which."
-        return Finding(question, [count + lack, *_reasons(record)])
+        finding = Finding(question, [count + lack, *_reasons(record)])
+        telling = _crossed(record, ids[failed], ids[~failed]) if failed.sum() <= FEW and not failed.all() else []
+        return offering(finding, record, telling, "find the cause")
 
     values = rule.features.values(record.rows[ids], [test.feature for own in rule.regions for test in own.tests])
     within = covered(rule.regions, values)
     where = ", or where ".join(rule.features.in_words(region.tests) for region in rule.regions)
     elsewhere = f"{failed[~within].sum():,} of the {(~within).sum():,}"
     rates = f"{failed[within].sum():,} of the {counted(int(within.sum()), 'evaluation')} there failed"
-    sentence = f"Evaluations fail where {where}: {rates}, and {elsewhere} elsewhere."
+    claims, untested = list[Claim](), list[Floats]()
+    if is_mostly := failed[within].mean() >= MOSTLY:
+        ranges, untested = _scope(record, rule, record.rows[ids[within & failed]])
+        claims.append(Claim("failure", {"regions": rule.regions, "ranges": ranges}))
+        where += f", at least with {_in_words(record.problem, ranges)}" * bool(ranges)
+    sentence = f"Evaluations fail {'more often ' * (not is_mostly)}where {where}: {rates}, and {elsewhere} elsewhere."
     truth = is_failed(record.status[rule.tested])
     basis = (
         f"Tested on evaluations that it had not seen, a rule found in this way caught {rule.flagged[truth].sum():,} of "
         f"{counted(int(truth.sum()), 'failure')}, and wrongly {rule.flagged[~truth].sum():,} of {(~truth).sum():,} "
         "others. Its edges are known only to within the gaps between evaluations."
     )
-    return Finding(question, [sentence, *_reasons(record)], basis, (_chart(record, ids, failed, rule),))
+    pictures = (_chart(record, ids, failed, rule),)
+    finding = Finding(question, [sentence, *_reasons(record)], basis, pictures, tuple(claims))
+    return offering(finding, record, untested, "tell whether the rest of that region fails too")
+
+
+def _scope(record: Record, rule: Rule, failures: Floats) -> tuple[dict[int, tuple[float, float]], list[Floats]]:
+    """By column, the failures' range where that leaves much of the region untested, and designs in those parts.
+
+    A search crowds along one edge of a region, so a rule that fits every evaluation may still be wrong far from it.
+    """
+    space, used = record.problem.space, [test.feature for own in rule.regions for test in own.tests]
+    count = min(MOST_PROBES, PROBE_CELLS // space.width + 1)
+    probes = space.decode(np.random.default_rng(0).random((count, space.dimension)))
+    probes = probes[covered(rule.regions, rule.features.values(probes, used))]
+    is_number = np.array([not isinstance(kind, Choice) for kind in space.scalars.values()])
+    low, high, ranges, untested = failures.min(axis=0), failures.max(axis=0), {}, []
+    while len(probes) and len(ranges) < MOST_RANGES:
+        is_spanned = ((low <= probes) & (probes <= high)) | ~is_number
+        if is_spanned[:, column := int(is_spanned.mean(axis=0).argmin())].mean() >= MOSTLY:
+            break
+        beyond, probes = probes[~is_spanned[:, column]], probes[is_spanned[:, column]]
+        ranges[column] = float(low[column]), float(high[column])
+        untested.append(beyond[cdist(space.encode(beyond), space.encode(failures)).min(axis=1).argmax()])
+    return ranges, untested
+
+
+def _in_words(problem: Problem, ranges: dict[int, tuple[float, float]]) -> str:
+    headers, parts = list(problem.space.scalars), []
+    for column, ends in sorted(ranges.items()):
+        low, high = (on_scale(end, 10 * (ends[1] - ends[0]) / 3) for end in ends)
+        values = f"at {low}" if low == high else f"from {low} to {high}"
+        parts.append(f"{show(headers[column])} {with_unit(values, problem.units.get(headers[column]))}")
+    return listed(parts)
+
+
+def _crossed(record: Record, failures: Ints, others: Ints) -> list[Floats]:
+    """Failed designs with every other variable from the nearest that worked, which shows the half that is to blame."""
+    space, rows = record.problem.space, []
+    nearest = cdist(space.encode(record.rows[failures]), space.encode(record.rows[others])).argmin(axis=1)
+    for turn, (failure, other) in enumerate(zip(failures, others[nearest], strict=True)):
+        rows.append(row := record.rows[failure].copy())
+        for span in list(space.spans.values())[turn % 2 :: 2]:
+            row[span] = record.rows[other, span]
+    return rows
 
 
 def _sample(record: Record, ids: Ints, failed: Bools) -> Ints:

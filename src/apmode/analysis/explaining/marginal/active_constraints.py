@@ -126,8 +126,8 @@ class Survey:
         hold = next((own for own in tried if own.caps is None and not own.is_only_near), None)
         if not hold or hold.share > MOST:
             return hold
-        is_chance = hold.limit.kind == "bound" and (hold.share * len(self._ids) < SEVERAL or self._m > 2)
-        return None if is_chance or hold.is_idle or hold.share <= AN_END else hold
+        is_rare = hold.share * len(self._ids) < SEVERAL or hold.share <= AN_END or self._m > 2
+        return None if hold.is_idle or (is_rare and hold.limit.kind == "bound") else hold
 
     def _priced(self, hold: Hold) -> Hold:
         limit, pool, record = hold.limit, self._pool, self._pool.record
@@ -141,7 +141,7 @@ class Survey:
             changes[: self._m] /= np.minimum(np.abs(record.estimates.Y[hold.id, : self._m]) / pool.spans, 1)
             if changes.max() < NEGLIGIBLE:
                 return hold._replace(is_idle=True)
-        # Where the front has a corner, only some objective can take the gain. An output is more telling than a variable.
+        # At a corner of the front only some objective can take the gain. An output says more than a variable.
         goals, space = record.problem.objectives, record.problem.space
         order = sorted(range(self._m), key=lambda at: space.is_input(goals[at].name))[:MOST_CURRENCIES]
         for objective in order if hold.caps is None else [hold.caps]:
