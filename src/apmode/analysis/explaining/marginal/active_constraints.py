@@ -19,7 +19,7 @@ MOST_PRICED, MOST_CURRENCIES = 16, 3
 
 LOOSENING = 0.05  # Of a limit's scale or value.
 SIGMAS = 3.0  # A gain counts if it exceeds so many standard errors.
-NEGLIGIBLE = 1e-3  # Of an objective's span and of its value, and of a limit's scale.
+NEGLIGIBLE = 1e-3  # Of an objective's span or thrice its value, whichever is less, and of a limit's scale.
 
 FEW = 12  # On a front with no more designs, each one counts.
 WINDOW, SHORTEST = 0.08, 0.03  # Of the designs.
@@ -111,7 +111,7 @@ class Survey:
                 if on[place] and not (limit.kind == "bound" and limit.name == goal.name)
             ]
             if not found or found[0].share <= AN_END:
-                found = found + ends if within[self._pick] else ends + found
+                found += ends
         return found
 
     def _judge(self, candidates: list[Hold], is_priced: bool) -> Hold | None:
@@ -138,7 +138,7 @@ class Survey:
             return hold._replace(telling=tuple(telling))
         if limit.kind == "bound":
             changes = problem.most_changes(limit, hold.step, SIGMAS) * max(LOOSENING * limit.scale / hold.step, 1)
-            changes[: self._m] /= np.minimum(np.abs(record.estimates.Y[hold.id, : self._m]) / pool.spans, 1)
+            changes[: self._m] /= np.minimum(3 * np.abs(record.estimates.Y[hold.id, : self._m]) / pool.spans, 1)
             if changes.max() < NEGLIGIBLE:
                 return hold._replace(is_idle=True)
         # At a corner of the front only some objective can take the gain. An output says more than a variable.
