@@ -70,8 +70,12 @@ def _write_designs(path: Path, designs: list["Design"], record: "Record", store:
     # The store knows the problem file's name, but not where it lies now.
     names = [name for sitting in record.sittings[-1:] for name in sitting.files if name.endswith(".toml")]
     problem, out = Path(names[0] if names else "problem.toml"), store if store.is_dir() else store.parent
-    budget = str(math.ceil(record.spent) + len(designs))
-    say(f"Wrote {counted(len(designs), 'design')} to {path}. Run them with your problem file, and then explain again:")
+    waiting = record.cost[~record.finished]
+    budget = str(math.ceil(record.spent + waiting.sum()) + len(designs))
+    say(f"Wrote {counted(len(designs), 'design')} to {path}.")
+    if len(waiting):
+        say(f"The budget below also covers {counted(len(waiting), 'design')} that the run has queued, to go first.")
+    say("Run them with your problem file, and then explain again:")
     say("  " + command_line("apmode", "run", problem, "--out", out, "--initial", path, "--budget", budget))
 
 

@@ -1,9 +1,12 @@
 """The limits that a front sits on and their shadow prices, against the exact ones."""
 
+import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from support import ROOT, Spy, result_of, truss
 
 import apmode
@@ -33,12 +36,15 @@ def best_truss(t):
     return truss(np.clip(t / ROOT2, 1, 3), np.clip(t, ROOT2, 3), ROOT2, np.clip(t, 1, 3))
 
 
-def truss_price(name, bound, volume):
-    """The volume that a unit of a bound is worth at the same displacement."""
-    ts = np.linspace(1, 3 * ROOT2, 5000)
-    weight = 1e4 * np.interp(volume, best_truss(ts)["volume"], ts) ** 2
-    length, flexibility = {"x1": (2, 2), "x2": (ROOT2, 2 * ROOT2), "x3": (ROOT2, -2 * ROOT2), "x4": (1, 2)}[name]
-    return abs(200 * length - weight * 0.01 * flexibility / bound**2)
+def truss_gain(hold, displacement):
+    """The volume that moving a bound saves at this displacement, by optimising the formulas themselves."""
+    ends, volumes = {name: list(own) for name, own in AREAS.items()}, []
+    stiff = {"type": "ineq", "fun": lambda x: 1 - truss(*x)["displacement"] / displacement}
+    for step in (0, hold.step):
+        ends[hold.limit.name][hold.limit.sign > 0] += hold.limit.sign * step
+        options = {"bounds": list(ends.values()), "constraints": stiff, "tol": 1e-12}
+        volumes.append(1000 * minimize(lambda x: truss(*x)["volume"] / 1000, [2, 2, 2, 2], **options).fun)
+    return volumes[0] - volumes[1]
 
 
 def constr(a, b):
@@ -80,7 +86,7 @@ def said(result, pick=None):
 
 @pytest.mark.parametrize(
     ("budget", "stray", "error"),
-    [(50, 0.1, 0.25), (300, 0.04, 0.1)],
+    [(50, 0.1, 0.1), (300, 0.04, 0.05)],
 )
 @pytest.mark.full_search
 def test_the_truss_sits_on_its_exact_bounds_at_their_exact_prices(budget, stray, error):
@@ -94,8 +100,8 @@ def test_the_truss_sits_on_its_exact_bounds_at_their_exact_prices(budget, stray,
         hold = found[key]
         assert hold.stretches == [pytest.approx(stretch, abs=stray * (most - least))]
         assert hold.gain.objective == 0
-        halfway = hold.limit.value + key[1] * hold.step / 2
-        assert rate(hold) == pytest.approx(truss_price(key[0], halfway, result.record.Y[hold.id, 0]), rel=error)
+        exact_gain = truss_gain(hold, result.record.Y[hold.id, 1])
+        assert hold.gain.amount == pytest.approx(exact_gain, rel=error, abs=3 * hold.gain.error)
     assert (found["x4", -1].caps, rate(found["x4", -1])) == (0, pytest.approx(200, rel=error))
     assert (found["x1", 1].caps, rate(found["x1", 1])) == (1, pytest.approx(0.02 / 9, rel=error))
 
@@ -246,7 +252,7 @@ def test_noise_penalties_and_failures():
     result = apmode.optimize(rough, AREAS, objectives=TRUSS_GOALS, noisy=True, budget=150, seed=1)
     hold = holds(result)["x3", -1]
     assert hold.share > 0.9 and hold.gain.objective == 0
-    assert rate(hold) == pytest.approx(truss_price("x3", ROOT2, result.record.estimates.Y[hold.id, 0]), rel=0.25)
+    assert hold.gain.amount == pytest.approx(truss_gain(hold, result.record.estimates.Y[hold.id, 1]), rel=0.25)
 
 
 def test_a_model_that_predicts_badly_claims_nothing():
@@ -279,6 +285,19 @@ def test_nothing_feasible_names_what_is_never_met_and_what_conflicts():
 def test_stores_of_the_first_release(name, tmp_path):
     result = apmode.load(shutil.copy(ROOT / "tests/releases/0.1.0/stores" / f"{name}.db", tmp_path))
     assert "nan" not in said(result)
+
+
+def test_the_command_line_runs_the_offered_designs_into_the_same_store(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("jump.py").write_text("def model(a):\n    return {'f': a + (a > 0.5), 'h': 1 - a - (a > 0.5) / 2}\n")
+    goals = '[objectives]\nf = "min"\nh = "min"\n[evaluate]\nfunction = "jump.py:model"\n'
+    Path("jump.toml").write_text(f"[variables]\na = {{ low = 0, high = 1 }}\n{goals}")
+    cli("run", "jump.toml", "--out", "my run", "--budget", "6", "--seed", "1", "--algorithm", "nsga2")
+    offered, printed = apmode.load("my run").explain().to_run, cli("explain", "my run")[1]
+    for _ in range(2):
+        printed = cli(*shlex.split(printed.strip().splitlines()[-1])[1:])[1]
+    record = apmode.load("my run").record
+    assert offered and record.problem.space.designs(record.rows[record.succeeded][-len(offered) :]) == offered
 
 
 def test_a_bound_whose_variable_never_left_it_is_open_until_the_offered_design_has_run():

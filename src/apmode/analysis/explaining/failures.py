@@ -93,7 +93,8 @@ def _scope(record: Record, rule: Rule, failures: Floats) -> tuple[dict[int, tupl
     probes = space.decode(np.random.default_rng(0).random((count, space.dimension)))
     probes = probes[covered(rule.regions, rule.features.values(probes, used))]
     is_number = np.array([not isinstance(kind, Choice) for kind in space.scalars.values()])
-    low, high, ranges, untested = failures.min(axis=0), failures.max(axis=0), {}, []
+    low, high = failures.min(axis=0), failures.max(axis=0)
+    ranges, untested = dict[int, tuple[float, float]](), list[Floats]()
     while len(probes) and len(ranges) < MOST_RANGES:
         is_spanned = ((low <= probes) & (probes <= high)) | ~is_number
         if is_spanned[:, column := int(is_spanned.mean(axis=0).argmin())].mean() >= MOSTLY:

@@ -117,8 +117,8 @@ class Survey:
     def _judge(self, candidates: list[Hold], is_priced: bool) -> Hold | None:
         """The first that has a gain. Without one, a limit is named only if the front clearly sits on it."""
         tried = []
-        for hold in candidates:
-            tried.append(self._priced(hold) if is_priced else hold)
+        for own in candidates:
+            tried.append(self._priced(own) if is_priced else own)
             if tried[-1].gain:
                 return tried[-1]
             if tried[-1].is_idle:

@@ -73,4 +73,5 @@ class LocalModel:
         explained = solver.R @ (contrast @ solver.kernel.covariance(solver.theta, A, solver.X))
         variance = contrast @ solver.kernel.covariance(solver.theta, A, A) @ contrast - explained @ explained  # (2.24)
         variance = max(variance, 0) + 2 * process.misfit(theta)
-        return values[1] - values[0], self._inflation * variance * process.transform.stretch(values.mean()) ** 2
+        stretch = float(process.transform.stretch(values.mean()))
+        return values[1] - values[0], self._inflation * variance * stretch**2
