@@ -10,7 +10,7 @@ from apmode.analysis.display import counted, digits_for, show, with_unit
 from apmode.analysis.explaining.finding import Chart, Claim, Finding, Series
 from apmode.data.record import Record, Stop
 
-CLEAR = 0.05
+CLEAR = 0.1  # As many evaluations again typically add a quarter of what the last half did.
 
 
 def explain(front: Front, pick: int | None) -> Finding | None:

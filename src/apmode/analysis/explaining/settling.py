@@ -1,4 +1,4 @@
-"""The few evaluations that would help to settle what a finding withholds."""
+"""The few evaluations that may help to settle what a finding withholds."""
 
 from collections.abc import Iterable
 
@@ -17,7 +17,7 @@ TWINS = 0.005  # Of a range.
 def offering(finding: Finding, record: Record, rows: Iterable[Floats], aim: str) -> Finding:
     """With the first few of these designs that the run allows and does not hold yet, and a sentence that says so.
 
-    Each is first brought within the bounds and onto its steps. `aim` ends the sentence "... would help to".
+    Each is first brought within the bounds and onto its steps. `aim` ends the sentence "... may help to".
     """
     problem, space = record.problem, record.problem.space
     wanted = np.array(list(rows)).reshape(-1, space.width)
@@ -31,5 +31,5 @@ def offering(finding: Finding, record: Record, rows: Iterable[Floats], aim: str)
     is_new &= ~np.tril(cdist(U, U, "chebyshev") <= TWINS, -1).any(axis=1)
     if not (designs := space.designs(wanted[is_new & problem.allows(wanted)][:MOST])):
         return finding
-    sentence = f"{counted(len(designs), 'more evaluation')}, which explain offers to run, would help to {aim}."
+    sentence = f"{counted(len(designs), 'more evaluation')}, which explain offers to run, may help to {aim}."
     return finding._replace(sentences=[*finding.sentences, sentence], to_run=tuple(designs))
