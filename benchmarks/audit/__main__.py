@@ -45,9 +45,11 @@ def main():
     for name, seed, budget in product(names, args.seeds, args.budgets):
         run = Run(name, budget, seed)
         for check in args.checks:
-            for own in import_module(f"{checks.__name__}.{check}").check(run):
+            found = list(import_module(f"{checks.__name__}.{check}").check(run))
+            answered = {own[:2] for own in found if own.is_true is not None}
+            for own in found:
                 verdicts[own.kind, budget].append(((name, seed), own))
-                if args.verbose if own.is_true is None else not own.is_true:
+                if args.verbose and own[:2] not in answered if own.is_true is None else not own.is_true:
                     word = "withheld" if own.is_true is None else "FALSE"
                     print(f"{word}: {name}, {budget}, seed {seed}: {own.kind}, {own.question} {own.detail}", flush=True)
     show(verdicts)

@@ -83,7 +83,7 @@ def test_select_in_many_objectives(k):
 def test_families_are_the_distinct_kinds_of_design():
     variables = {"noise": (0, 1), "size": (0, 10), "material": apmode.Choice(["steel", "wood"])}
     rng = np.random.default_rng(0)
-    X = [[rng.uniform(0.4, 0.5), t + (8 if 0.3 <= t < 0.6 else 0), "wood" if t >= 0.6 else "steel"] for t in T]
+    X = [[rng.uniform(0.4, 0.5), t % 0.6 + 8 * (0.3 <= t < 0.6), "wood" if t >= 0.6 else "steel"] for t in T]
     families = result_of(X, np.column_stack((T, 1 - T)), variables=variables).families()
     assert [len(family.members.X) for family in families] == [30, 30, 41]
     assert families[1].traits == {"size": pytest.approx((8.3, 8.59))}
@@ -102,6 +102,13 @@ def test_families_name_the_metal_and_a_stray_design_is_no_family(seed, n_sizes):
     assert len(families) > 1
     for family in families:
         assert len(family.members.ids) > 1 and not {"steel", "al"} <= set(family.traits["metal"])
+
+
+def test_a_variable_that_does_nothing_neither_parts_nor_names_families():
+    X = np.column_stack((T, np.random.default_rng(0).integers(2, size=len(T))))
+    families = result_of(X, np.column_stack((T, 1 - T))).families()
+    assert len(families) > 1
+    assert all(list(family.traits) == ["x0"] and family.ranges["x1"] == (0, 1) for family in families)
 
 
 def test_a_range_within_another_familys_does_not_describe_a_family():

@@ -1,6 +1,6 @@
 """Groups a front into distinct kinds of design, and finds the few traits that tell each from the others."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from apmode.algorithms.clustering import cluster
 from apmode.analysis.designs import Designs, Front
 from apmode.analysis.display import counted, resolving, show, with_unit
+from apmode.analysis.explaining.importance import idle_on
 from apmode.analysis.front import evenly
 from apmode.arrays import Bools, Floats, Ints
 from apmode.pareto import outliers
@@ -73,12 +74,15 @@ def describe_range(span: Any, unit: str | None = None) -> str:
 
 
 def find_families(front: Members, most: int) -> list[Family[Members]]:
-    """In the order in which their exemplars lie along the front."""
+    """In the order in which their exemplars lie along the front. Idle variables neither part families nor name them."""
     if not len(front.ids):
         return []
     record, space = front.record, front.record.problem.space
     rows = record.rows[front.ids]
-    points = _coordinates(space, rows)
+    idle, alike = idle_on(front), rows.copy()
+    for name in idle:
+        alike[:, space.spans[name]] = rows[0, space.spans[name]]
+    points = _coordinates(space, alike)
     regular = np.flatnonzero(outliers.regular(front.minimised))  # A penalised design is no example to follow.
     exemplars = regular[_exemplars(points[regular], most)]
     labels = cdist(points, points[exemplars]).argmin(axis=1)
@@ -87,7 +91,7 @@ def find_families(front: Members, most: int) -> list[Family[Members]]:
     families = []
     for label, exemplar in enumerate(Designs(record, front.ids[exemplars]).designs):
         inside = labels == label
-        ranges, traits = characterise(space, rows, labels, label)
+        ranges, traits = characterise(space, rows, labels, label, idle)
         families.append(Family(exemplar, type(front)(record, front.ids[inside]), ranges, traits))
     return families
 
@@ -171,7 +175,9 @@ class Trait(NamedTuple):
     is_far_off: bool = False
 
 
-def characterise(space: Space, rows: Floats, labels: Ints, family: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def characterise(
+    space: Space, rows: Floats, labels: Ints, family: int, idle: Collection[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """The family's range in each column, and its telling traits."""
     inside, rivals = labels == family, [labels == other for other in range(labels.max() + 1) if other != family]
     absent, ranges, shared = space.absent(rows), dict[str, Any](), list[Trait]()
@@ -179,13 +185,15 @@ def characterise(space: Space, rows: Floats, labels: Ints, family: int) -> tuple
         applies = ~absent[name] if name in absent else np.ones(len(rows), bool)
         if not (own := inside & applies).any():
             ranges |= dict.fromkeys(space.headers(name))
-            shared.append(Trait(name, None, ~applies))
+            shared += [Trait(name, None, ~applies)] * (name not in idle)
             continue
         block = rows[:, space.spans[name]]
         theirs = [others for rival in rivals if (others := rival & applies).any()]
         columns = zip(space.headers(name), np.ascontiguousarray(block.T), strict=True)
         traits = [_range(space, header, x, own, theirs) for header, x in columns]
         ranges |= {trait.name: trait.value for trait in traits}
+        if name in idle:
+            continue
         if isinstance(kind, Permutation):
             fixed_places = [trait for trait in traits if len(trait.value) == 1]
             traits = [*fixed_places, *_sequences(name, kind, block, own, applies & ~inside)]

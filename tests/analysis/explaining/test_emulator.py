@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from apmode.analysis.explaining.cross_validation import MOST_CURVED, Effort, affordable, logarithmic, spread
+from apmode.analysis.explaining.cross_validation import MOST_CURVED, Columns, Effort, affordable, logarithmic, spread
 from apmode.analysis.explaining.emulator import Emulator
 from apmode.models.product import proportional
 
@@ -11,7 +11,8 @@ UNSEEN = np.random.default_rng(99).random((400, 3))
 
 
 def emulated(X, y, is_noisy=False):
-    return Emulator(X, np.arange(3), y, spread(X, 200), UNSEEN[:64], Effort(200, 50, 20), is_noisy)
+    columns = Columns(np.arange(3), np.ones(3, bool), np.ones(3))
+    return Emulator(X, columns, y, spread(X, 200), UNSEEN[:64], Effort(200, 50, 20), is_noisy)
 
 
 def crowded(draw):

@@ -152,6 +152,30 @@ def test_it_says_how_variables_act(direction, values, phrase):
     assert phrase in words(result_of(CUBE, values[:, None], "a", [direction]))
 
 
+def test_the_claims_are_the_sentences_as_data():
+    share, shape, *idle = importance.explain(result_of(CUBE, (CUBE[:, :1] - 0.5) ** 2, "a"), None).claims
+    assert share == ("share", {"output": "a", "variable": "x0", "value": pytest.approx(1, abs=0.01)})
+    assert shape == ("shape", {"output": "a", "variable": "x0", "shape": "best", "at": 0.5})
+    assert idle == [("negligible", {"output": "a", "variable": name}) for name in ("x1", "x2")]
+
+
+def test_an_effect_that_could_hide_in_the_models_error_is_not_called_negligible():
+    noise = 0.3 * np.random.default_rng(1).normal(size=(40, 1))
+    said = words(result_of(CUBE, CUBE @ [[4], [0.5], [0]] + noise, "a"))
+    assert "mostly on x0" in said
+    assert "hardly" not in said
+
+
+@pytest.mark.parametrize(("cause", "named"), [("density", ["density"]), ("secret", [])])
+def test_a_catalogues_property_is_named_only_if_it_ranks_the_options(cause, named):
+    table = dict(zip(("density", "colour", "secret"), np.random.default_rng(0).random((3, 10)), strict=True))
+    metal = apmode.Catalogue({f"m{at}": {name: table[name][at] for name in ("density", "colour")} for at in range(10)})
+    X, y = [[f"m{at % 10}", x] for at, x in enumerate(CUBE[:, 0])], 3 * np.tile(table[cause], 4) + CUBE[:, 0]
+    finding = importance.explain(result_of(X, y[:, None], "a", variables={"metal": metal, "x": (0, 1)}), None)
+    assert [facts["property"] for kind, facts in finding.claims if kind == "property"] == named
+    assert ("it is higher where density is higher" in finding.sentences[0]) == bool(named)
+
+
 def test_a_chart_shows_the_partial_dependence_as_a_prediction():
     bars, chart = importance.explain(result_of(CUBE, 10 * CUBE[:, :1] ** 2 + CUBE[:, 1:2], "a"), None).pictures
     [curve] = chart.series

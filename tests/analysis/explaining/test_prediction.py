@@ -37,14 +37,30 @@ def test_intervals_hold_unseen_designs_in_the_box_and_near_the_front():
         distance = 1 + np.linalg.norm(x[1:] - 0.3) + x[0] * x[3]
         return distance * np.array([np.cos(x[0]), np.sin(x[0])])
 
-    held = []
+    held, widths = [], []
     for seed in range(3):
         result, draw = apmode.optimize(model, UNIT * 4, budget=40, seed=seed), np.random.default_rng(seed)
         for x in *draw.random((50, 4)), *draw.normal(draw.choice(result.X, 50), 0.05).clip(0, 1):
-            held += [own.low <= y <= own.high for own, y in zip(result.predict(x).values(), model(x), strict=True)]
+            found = result.predict(x).values()
+            held += [own.low <= y <= own.high for own, y in zip(found, model(x), strict=True)]
+            widths += [own.high - own.low for own in found]
     in_box, near_front = np.reshape(held, (3, 2, -1)).mean(axis=(0, 2))
-    assert 0.8 <= in_box <= 0.97
-    assert 0.8 <= near_front <= 0.97
+    assert min(in_box, near_front) >= 0.85
+    assert np.median(widths) < 0.4  # The outputs range over about 2.
+
+
+def test_an_interval_beside_a_step_reaches_across_it():
+    X = np.vstack([CUBE[abs(CUBE[:, 0] - 0.53) > 0.03], CUBE[:8] * [0, 1, 1] + [0.499, 0, 0]])
+    result = result_of(X, X.sum(axis=1, keepdims=True) + 2 * (X[:, :1] > 0.5), "a")
+    beside, away = (result.predict([x, *CUBE[0, 1:]])["a"] for x in (0.505, 0.15))
+    assert beside.low <= 2.505 + CUBE[0, 1:].sum() <= beside.high
+    assert away.high - away.low < (beside.high - beside.low) / 2
+
+
+def test_a_power_law_is_carried_from_one_corner_to_the_other():
+    X = 1 + CUBE
+    result = result_of(X, X[:, :1] ** 2 / X[:, 1:2] ** 3, "a", variables=dict.fromkeys("xyz", (1, 4)))
+    assert result.predict([3, 4, 4])["a"].value == pytest.approx(9 / 64, rel=0.02)
 
 
 def test_a_prediction_is_in_the_users_units_and_says_what_it_is(panels):

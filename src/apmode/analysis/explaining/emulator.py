@@ -1,19 +1,21 @@
 """The model of one output that did best in the trials, with intervals sized by its misses there."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from apmode.analysis.explaining.cross_validation import N_FOLDS, Effort, Spread, Trial, Trials
-from apmode.arrays import Floats, Ints
-from apmode.models.anova import Change, TrendProcess
+from apmode.analysis.explaining.cross_validation import N_FOLDS, Columns, Effort, Spread, Trial, Trials
+from apmode.arrays import Floats
+from apmode.models.anova import TrendProcess
 
 COVERAGE = 0.9
 # The models take all that they cannot fit for noise. Without noise, their misses also grow by this power of the gap
 # to the nearest evaluation.
 GAP_POWER = 0.3
-DISSENT = 0.5  # Of how far the folds' models stray from a prediction is added to its interval.
+# Hidden points lie where the search went, and misses elsewhere are larger. This margin and the next were set on the
+# audit's models, so that the intervals of nearly every output hold, and not just those of the average one.
+MARGIN = 1.5
+DISSENT = 1.0  # Of how far the other models stray from a prediction is added to its interval.
+STRIDE = 0.08  # Of a variable's range: about the width over which a model spreads a step.
 
 
 class Emulator:
@@ -21,49 +23,69 @@ class Emulator:
 
     It is measured on a log scale if the output `has_long_tail`. `doubt` is the share of the variance that it expects
     to miss at the `probes`, which stand for the whole range. `span` is the range of the values. X holds features.
+
+    Beside the `model` there are its `folds`, each fitted without a part of the results, and `rivals` of other kinds
+    that predicted nearly as well. What they do not agree on is not settled.
     """
 
     def __init__(
-        self, X: Floats, factors: Ints, y: Floats, spread: Spread, probes: Floats, effort: Effort, is_noisy: bool
+        self, X: Floats, columns: Columns, y: Floats, spread: Spread, probes: Floats, effort: Effort, is_noisy: bool
     ) -> None:
-        self._trials = trials = Trials(X, factors, y, spread, probes, effort)
-        best, X, self._power = trials.best(), trials.X, 0 if is_noisy else GAP_POWER
+        trials = Trials(X, columns, y, spread, probes, effort)
+        (best, *rivals), X, self._power = trials.contenders(), trials.X, 0 if is_noisy else GAP_POWER
         self.n_tested, self.has_long_tail = trials.count, trials.has_long_tail
-        self.transform, self.span = best.transform, float(np.ptp(y))
+        self.transform, self.span = best.candidate.transform, float(np.ptp(y))
         self.quality = float(np.fmax(1 - best.error / trials.variance, 0)) if trials.variance else float(not self.span)
         if effort.to_spare:
-            self._model, self._shown = best.models[0], X[trials.folds != N_FOLDS - 1]
+            self.model, self._shown = best.models[0], X[trials.folds != N_FOLDS - 1]
         else:
-            self._model, self._shown = trials.fit(type(best.models[0]), best.transform, None), X
-        self._dissenters = best.models if effort.steps else [self._model]  # Hundreds of wide trends would fill memory.
+            self.model, self._shown = trials.fit(best.candidate, None), X
+        self.folds = best.models if effort.steps else [self.model]  # Hundreds of wide trends would fill memory.
+        self.rivals = [trial.models[-1] for trial in rivals]
+        self._trust = [min(best.error / trial.error, 1) if trial.error else 1 for trial in rivals]
 
         gaps = np.concatenate([cdist(X[at], X[trials.folds != fold]).min(axis=1) for fold, at in trials.tested.items()])
-        self._stretch = _bound(best.misses / gaps**self._power)
-        self._narrowest = _bound(np.abs(self._model.predict(X)[0] - best.transform.forward(trials.y)))
-        self.doubt = self._doubt(probes, best)
+        z = self.transform.forward(trials.y)
+        self._stretch = (1 if is_noisy else MARGIN) * _bound(best.misses / gaps**self._power)
+        self._narrowest = _bound(np.abs(self.model.predict(X)[0] - z))
+        self._worst_miss = float(np.abs(self.transform.forward(best.values) - z[trials.hidden]).max())
+        self._stepping = np.flatnonzero(columns.is_position & (best.candidate.kind is not TrendProcess))
+        self.doubt = self._doubt(trials, probes, best)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
-        """The transformed values, and half the widths of the intervals that hold `COVERAGE` of new evaluations."""
-        means, deviations = self._model.predict(X)
+        """The transformed values, and half the widths of intervals that hold at least `COVERAGE` of new evaluations."""
+        means, deviations = self.model.predict(X)
         widths = self._stretch * deviations * cdist(X, self._shown).min(axis=1) ** self._power
-        dissent = np.sqrt(np.mean([(model.predict(X)[0] - means) ** 2 for model in self._dissenters], axis=0))
-        return means, np.maximum(np.hypot(widths, DISSENT * dissent), self._narrowest)
+        dissent = np.mean([(fold.predict(X)[0] - means) ** 2 for fold in self.folds], axis=0)
+        for rival, trust in zip(self.rivals, self._trust, strict=True):
+            dissent = np.fmax(dissent, trust * (self.transform.forward(rival.values(X)) - means) ** 2)
+        return means, np.maximum(np.hypot(widths, DISSENT * np.sqrt(dissent)), self._narrowest)
 
-    def varied(self, X: Floats, changes: Iterable[Change]) -> Iterator[Floats]:
-        """The values at X after each change on its own."""
-        return (self._trials.tamed(means, self.transform) for means in self._model.varied(X, changes))
+    def jump(self, x: Floats) -> float:
+        """The height of a step that may lie beside one point, on the transformed scale.
 
-    def _doubt(self, probes: Floats, best: Trial) -> float:
+        A model draws a step as a ramp, and the step may be anywhere on it. So this is the sharpest bend nearby along
+        any one variable, as far as the misses at hidden points bear it out.
+        """
+        if not len(self._stepping):
+            return 0.0
+        offsets = STRIDE * np.array([-1.5, -0.5, 0.5, 1.5])
+        centres = x.clip(offsets[-1], 1 - offsets[-1])
+        changes = [(np.array([at]), centres[at] + offsets[:, None]) for at in self._stepping]
+        lines = self.transform.forward(np.array(list(self.model.varied(np.tile(x, (len(offsets), 1)), changes))))
+        return min(2 * float(np.abs(np.diff(lines, 2)).max()), MARGIN * self._worst_miss)
+
+    def _doubt(self, trials: Trials, probes: Floats, best: Trial) -> float:
         """At least the share of the probes whose values lie far beyond all that were seen."""
-        means, deviations = self._model.predict(probes)
-        missed = self._trials.doubt(means, deviations, best.misses, self.transform) + best.disagreement
-        if isinstance(self._model, TrendProcess):
+        means, deviations = self.model.predict(probes)
+        missed = trials.doubt(self.model, means, deviations, best.misses) + best.disagreement
+        if best.candidate.kind is TrendProcess:
             # It takes interactions for noise, which is least where the search crowded. The few points elsewhere, such
             # as those of a neglected option, show what it misses over most of the range.
-            missed = max(missed, self._trials.error_over_range(best))
-        whole = missed + float(self._trials.as_judged(means, self.transform).var())
-        beyond = np.mean(self._trials.tamed(means, self.transform) != self.transform.backward(means))
-        return max(missed / whole if whole else 1.0, float(beyond))
+            missed = max(missed, trials.error_over_range(best))
+        values = self.model.tamed(means)
+        whole = missed + float(trials.judged.forward(values).var())
+        return max(missed / whole if whole else 1.0, float(np.mean(values != self.transform.backward(means))))
 
 
 def _bound(sizes: Floats) -> float:

@@ -10,15 +10,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from apmode.analysis.display import show
-from apmode.analysis.explaining.cross_validation import FEWEST_APART, Spread, affordable, spread
+from apmode.analysis.explaining.cross_validation import FEWEST_APART, Columns, Spread, affordable, spread
 from apmode.analysis.explaining.emulator import Emulator
 from apmode.analysis.explaining.finding import RELIABLE
-from apmode.analysis.explaining.sensitivity import Sample
+from apmode.analysis.explaining.sensitivity import Sample, uniform
 from apmode.analysis.explaining.wording import MOST_LISTED, listed, listed_briefly
 from apmode.arrays import Ints
 from apmode.data.record import Record
 from apmode.pareto import outliers
 from apmode.problem.space import Space
+from apmode.problem.variables import Choice
 
 WIDE = 100  # Axes times objectives, from which Sobol indices take the smaller sample.
 N_PROBES = 96
@@ -64,7 +65,7 @@ class Emulators:
     def __init__(self, record: Record, near: Ints | None = None) -> None:
         space, ids = record.problem.space, np.flatnonzero(record.succeeded | record.outside)
         self._problem, self._is_noisy, self.n_results = record.problem, record.settings.noisy, len(ids)
-        self._factors = _factors(space)
+        self._columns = _columns(space)
         self._is_local = near is not None
         self._thoroughness = THOROUGHNESS.get()
         self._has_plenty = len(ids) >= self._thoroughness.plenty
@@ -72,6 +73,8 @@ class Emulators:
         U, Y = space.encode(record.rows[ids]), record.Y[ids]
         is_placed = np.isfinite(U).all(axis=1)  # A given design may lie below zero on a log scale.
         self._X, self._Y = space.features(U[is_placed]), np.where(np.isfinite(Y), Y, np.nan)[is_placed]
+        failed = np.flatnonzero(record.failed & (record.source == 0))
+        self._failed = space.features(space.encode(record.rows[failed[_pool(len(failed), self._thoroughness.pool)]]))
         self._spreads: dict[tuple[bytes, int], Spread] = {}
         self._fitted: dict[str, Emulator | None] = {}
         self._ordinary: dict[str, tuple[float, float]] = {}
@@ -87,7 +90,8 @@ class Emulators:
     def sample(self) -> Sample:
         problem, own = self._problem, self._thoroughness
         is_small = not self._has_plenty and problem.space.dimension * len(problem.objectives) < WIDE
-        return Sample(problem, own.n_sampled if is_small else own.n_sampled_quickly)
+        rows = uniform(problem, own.n_sampled if is_small else own.n_sampled_quickly)
+        return Sample(problem, rows, (self._X, self._failed) if is_small and len(self._failed) else None)
 
     def reliable(self, output: str) -> Emulator | None:
         emulator = self[output]
@@ -115,14 +119,14 @@ class Emulators:
         X, y = self._X[usable], y[usable]
         sharing = n_objectives if at < n_objectives else 2 * (self._Y.shape[1] - n_objectives)
         work = self._thoroughness.work_with_plenty if has_plenty else self._thoroughness.work
-        effort = affordable(work / sharing, len(X), int(self._factors[-1]) + 1, has_plenty)
+        effort = affordable(work / sharing, len(X), int(self._columns.factors[-1]) + 1, has_plenty)
         if (key := (usable.tobytes(), effort.n_points)) not in self._spreads:
             self._spreads[key] = spread(X, effort.n_points)
         if (points := self._spreads[key]).n_apart < FEWEST_APART:
             return None
         effort = effort._replace(to_spare=has_plenty and points.n_apart >= 8 * FEWEST_APART)
         probes = X[points.order] if self._is_local else self.sample.X
-        return Emulator(X, self._factors, y, points, probes[:N_PROBES], effort, self._is_noisy)
+        return Emulator(X, self._columns, y, points, probes[:N_PROBES], effort, self._is_noisy)
 
 
 def accuracy(emulators: Emulators, outputs: list[str]) -> str:
@@ -167,11 +171,13 @@ def _quality(emulator: Emulator) -> str:
     return f"{math.floor(100 * emulator.quality)}%" + (" (on a log scale)" if emulator.has_long_tail else "")
 
 
-def _factors(space: Space) -> Ints:
-    """The factor of each feature. The options of a choice share one, and so do the two columns of a circle."""
-    features = space.features
+def _columns(space: Space) -> Columns:
+    """The options of a choice share one factor, and so do the two columns of a circle."""
+    features, kinds = space.features, space.scalars.values()
     continues = (space.unordered | space.cube.periodic)[features.axes] & (np.diff(features.groups, prepend=-1) == 0)
-    return np.cumsum(~continues) - 1
+    ratios = [1.0 if isinstance(own, Choice) or own.log or own.low <= 0 else own.high / own.low for own in kinds]
+    by_feature = np.where(features.is_position, np.array(ratios)[space.cube.columns][features.axes], 1.0)
+    return Columns(np.cumsum(~continues) - 1, features.is_position, by_feature)
 
 
 def _pool(count: int, most: int) -> Ints:

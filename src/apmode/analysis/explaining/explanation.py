@@ -10,7 +10,7 @@ import numpy as np
 
 from apmode.analysis import picks
 from apmode.analysis.designs import Designs, Front
-from apmode.analysis.explaining import cases, failures, importance, limits, outlook, prediction, trades
+from apmode.analysis.explaining import cases, failures, importance, limits, outlook, prediction, sources, trades
 from apmode.analysis.explaining.finding import Finding
 from apmode.data.record import Record
 from apmode.errors import InputError, unknown, whole_number
@@ -25,6 +25,7 @@ QUESTIONS = {
     "cases": cases.explain,
     "trades": trades.explain,
     "failures": failures.explain,
+    "sources": sources.explain,
     "outlook": outlook.explain,
     "rounding": prediction.explain,
 }
@@ -43,7 +44,7 @@ def findings(front: Front, pick: int | None, topics: Iterable[str] = ()) -> dict
 
 
 class Explanation(Mapping[str, Finding]):
-    """The findings by topic: "importance", "limits", "cases", "trades", "failures", "outlook" and "rounding".
+    """The findings by topic: "importance", "limits", "cases", "trades", "failures", "sources", "outlook", "rounding".
 
     Each has a `question`, the `sentences` that answer it, and their `basis`. A topic that does not apply is left out.
     `id` is that of the design under review.

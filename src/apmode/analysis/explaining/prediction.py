@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from apmode.analysis.designs import Front, error_names
 from apmode.analysis.display import brief, digits_for, show, with_unit
 from apmode.analysis.explaining.emulators import Emulators, accuracy, emulators_of, why_not
-from apmode.analysis.explaining.finding import Finding
+from apmode.analysis.explaining.finding import Claim, Finding
 from apmode.analysis.explaining.wording import MOST_LISTED, listed_briefly
 from apmode.arrays import Floats, Ints
 from apmode.data.record import Record
@@ -93,13 +93,16 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     shown = [with_unit(f"{show(name)} = {_written(after[name])}", record.problem.units.get(name)) for name in changed]
     names = _most_at_stake(record, pick)
     emulators = _emulators_for(record, row, names)
-    sentences, basis = statements(record, emulators, _outputs(record, emulators, row, pick, names))
+    outputs = _outputs(record, emulators, row, pick, names)
+    sentences, basis = statements(record, emulators, outputs)
     if skipped := len(record.problem.outputs) - len(names):
         basis = f"{basis} Constraints that design {pick} meets more amply, {skipped:,} in all, were left out.".lstrip()
     opening = f"Rounded, design {pick} has {listed_briefly(shown)}."
     is_risky = record.failures or emulators.penalised
     caveats = history(record, row, nearest_ids(record, row)) if is_risky else ()
-    return Finding("What if it is rounded?", [opening, *caveats, *sentences], basis)
+    known = {name: own for name, own in outputs.items() if not math.isnan(own.value)}
+    claims = [Claim("interval", {"output": name, "design": after, **own._asdict()}) for name, own in known.items()]
+    return Finding("What if it is rounded?", [opening, *caveats, *sentences], basis, claims=tuple(claims))
 
 
 def _most_at_stake(record: Record, id: int) -> list[str]:
@@ -148,10 +151,12 @@ def _outputs(
             outputs[name] = Predicted(value, value, value, 1.0)
         elif emulator := emulators.reliable(name):
             (mean, there), (half, _) = emulator.predict(X)
+            jump = emulator.jump(X[0]) if likeness < 1 else 0.0
+            least = jump if jump > half else 0.0  # A step may lie between the design and its neighbour, however near.
             miss = emulator.transform.forward(record.Y[neighbour, at]) - there if anchored else np.nan
             if abs(miss) < np.inf and not emulators.is_penalty(name, float(record.Y[neighbour, at])):
                 mean, half = mean + likeness * miss, max(half, likeness * abs(miss)) * math.sqrt(1 - likeness**2)
-            value, low, high = emulator.transform.backward(mean + np.array([0, -half, half])).tolist()
+            value, low, high = emulator.transform.backward(mean + max(half, least) * np.array([0, -1, 1])).tolist()
             outputs[name] = Predicted(value, low, high, emulator.quality)
         else:
             outputs[name] = Predicted(np.nan, np.nan, np.nan, poor.quality if (poor := emulators[name]) else np.nan)

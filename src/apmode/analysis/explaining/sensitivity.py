@@ -1,12 +1,13 @@
-"""What an emulator says about the variables, over the whole range that the bounds and the rules allow."""
+"""What a model says about the variables, over the whole range that the bounds and the rules allow."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from apmode.analysis.explaining.emulator import Emulator
+from apmode.analysis.explaining.cross_validation import Fit
 from apmode.arrays import Bools, Floats
 from apmode.models.anova import Change
 from apmode.problem.problem import Problem
@@ -17,26 +18,35 @@ FEWEST_ALLOWED = 0.1  # Of a sample. With less, the rules are as good as equatio
 N_REPAIRED, N_PUSHES = 400, 4
 
 
+def uniform(problem: Problem, count: int) -> Floats:
+    """Designs spread evenly. Rules that are functions are left out, as a stored run has none."""
+    space, rng, problem = problem.space, np.random.default_rng(0), _with_text_rules(problem)
+    if not problem.rules:
+        strata = np.tile((np.arange(count) + 0.5) / count, (space.dimension, 1))
+        return space.cube.decode(rng.permuted(strata, axis=1).T.copy())
+    rows = space.cube.decode(rng.random((4 * count, space.dimension)))
+    rows = rows[allowed(problem.rules, space, space.canonical(rows.copy()))][:count]
+    if len(rows) < 4 * count * FEWEST_ALLOWED and problem.region:
+        return space.cube.decode(rng.permutation(problem.region.spread(N_REPAIRED, rng)))
+    return rows
+
+
+def _with_text_rules(problem: Problem) -> Problem:
+    return replace(problem, rules=tuple(rule for rule in problem.rules if isinstance(rule, TextRule)))
+
+
 class Sample:
-    """Designs spread evenly, with the features `X`. Rules that are functions are left out, as a stored run has none.
+    """Designs in random order, with the features `X`, among which variables are swapped.
 
     A variable that the rules tie to others, like the share of a mixture, cannot change alone. The others then make
-    room, by the shortest way back to an allowed design.
+    room, by the shortest way back to an allowed design. `outcomes` holds the features of evaluations that succeeded
+    and of those that failed: a design that is nearest to a failure has no output, and so no part in the indices.
     """
 
-    def __init__(self, problem: Problem, count: int) -> None:
+    def __init__(self, problem: Problem, rows: Floats, outcomes: tuple[Floats, Floats] | None = None) -> None:
         self._space, self._rules = problem.space, [rule for rule in problem.rules if isinstance(rule, TextRule)]
-        space, rng = problem.space, np.random.default_rng(0)
-        self._problem = replace(problem, rules=tuple(self._rules))
-        if not self._rules:
-            strata = np.tile((np.arange(count) + 0.5) / count, (space.dimension, 1))
-            rows = space.cube.decode(rng.permuted(strata, axis=1).T.copy())
-        else:
-            rows = space.cube.decode(rng.random((4 * count, space.dimension)))
-            rows = rows[self._allows(rows)][:count]
-            if len(rows) < 4 * count * FEWEST_ALLOWED and self._problem.region:
-                rows = space.cube.decode(rng.permutation(self._problem.region.spread(N_REPAIRED, rng)))
-        self._rows, self.X = rows, self._features(rows)
+        space, self._problem, self._outcomes = problem.space, _with_text_rules(problem), outcomes
+        self.names, self._rows, self.X = space.names, rows, self._features(rows)
         owners = np.repeat(np.arange(len(space.names)), [span.stop - span.start for span in space.spans.values()])
         owners = owners[space.cube.columns][space.features.axes]
         self._columns = {name: np.flatnonzero(owners == at) for at, name in enumerate(space.names)}
@@ -49,16 +59,16 @@ class Sample:
         moved = {name: rows[(rows != self._rows).any(axis=1)] for name, rows in swaps.items()}
         return [name for name, rows in moved.items() if len(rows) and self._allows(rows).mean() < FEWEST_ALLOWED]
 
-    def totals(self, emulator: Emulator) -> dict[str, float]:
+    def totals(self, model: Fit) -> dict[str, float]:
         """Each variable's total Sobol index times a common factor, by Jansen's estimator."""
         unchanged = np.empty(0, np.int64), self.X[:, :0]
-        values = emulator.varied(self.X, [unchanged, *(change for change, _ in self._swaps.values())])
+        values = model.varied(self.X, [unchanged, *(change for change, _ in self._swaps.values())])
         base = next(values)
         unit = np.abs(base).max() or 1.0
         swaps = zip(self._swaps.items(), values, strict=True)
         return {name: float(np.mean(((new - base)[counts] / unit) ** 2)) for (name, (_, counts)), new in swaps}
 
-    def effect(self, emulator: Emulator, name: str, levels: Floats) -> Floats:
+    def effect(self, model: Fit, name: str, levels: Floats) -> Floats:
         """The output by level of a variable of one column, and by design of the others."""
         absent = self._space.absent(self._space.canonical(self._rows.copy())).get(name, np.zeros(len(self.X), bool))
         chosen = np.argsort(absent, kind="stable")[: min(N_BACKGROUNDS, max((~absent).sum(), 1))]
@@ -66,7 +76,7 @@ class Sample:
         for _ in range(N_PUSHES if name in self.tied else 1):  # A repair takes back a part of each push.
             rows[:, self._space.spans[name]] = levels.repeat(len(chosen))[:, None]
             rows = self._repaired(rows) if name in self.tied else rows
-        return next(emulator.varied(X, [self._change(X, self._features(rows))])).reshape(len(levels), -1)
+        return next(model.varied(X, [self._change(X, self._features(rows))])).reshape(len(levels), -1)
 
     def reach(self, name: str) -> tuple[float, float]:
         """The stretch of a variable's axis that the rules leave."""
@@ -77,18 +87,32 @@ class Sample:
         return float(values.min()), float(values.max())
 
     @cached_property
-    def _swaps(self) -> dict[str, tuple[Change, Bools | slice]]:
+    def _swaps(self) -> dict[str, tuple[Change, Bools]]:
         """For each variable, the change that gives every design its neighbour's value, and the designs that count."""
-        return dict(zip(self._space.names, self._each_swap(), strict=True))
+        swaps, works = {}, self._works(self.X)
+        for name, ((columns, new), counts) in zip(self._space.names, self._each_swap(), strict=True):
+            both = counts & works
+            if self._outcomes:
+                X = self.X.copy()
+                X[:, columns] = new
+                both &= self._works(X)
+            swaps[name] = (columns, new), both if both.sum() > FEWEST_ALLOWED * counts.sum() else counts
+        return swaps
 
-    def _each_swap(self) -> Iterator[tuple[Change, Bools | slice]]:
-        conditions = self._space.conditions
+    def _works(self, X: Floats) -> Bools:
+        if not self._outcomes:
+            return np.ones(len(X), bool)
+        to_success, to_failure = (cdist(X, known).min(axis=1) for known in self._outcomes)
+        return np.asarray(~(to_failure < to_success))
+
+    def _each_swap(self) -> Iterator[tuple[Change, Bools]]:
+        conditions, everywhere = self._space.conditions, np.ones(len(self.X), bool)
         linked = self._ruled.union(conditions, *(condition.names for condition in conditions.values()))
         for name, columns in self._columns.items():
             if name not in linked:
-                yield (columns, np.roll(self.X[:, columns], 1, axis=0)), slice(None)
+                yield (columns, np.roll(self.X[:, columns], 1, axis=0)), everywhere
             elif name in self.tied:
-                yield self._change(self.X, self._features(self._repaired(self._swapped(name)))), slice(None)
+                yield self._change(self.X, self._features(self._repaired(self._swapped(name)))), everywhere
             else:
                 yield self._change(self.X, self._features(rows := self._swapped(name))), self._allows(rows)
 
