@@ -16,6 +16,7 @@ GAP_POWER = 0.3
 MARGIN = 1.5
 DISSENT = 1.0  # Of how far the other models stray from a prediction is added to its interval.
 STRIDE = 0.08  # Of a variable's range: about the width over which a model spreads a step.
+STEEP = 0.4  # In the output's standard deviations, between neighbouring values of a variable.
 
 
 class Emulator:
@@ -65,15 +66,21 @@ class Emulator:
         """The height of a step that may lie beside one point, on the transformed scale.
 
         A model draws a step as a ramp, and the step may be anywhere on it. So this is the sharpest bend nearby along
-        any one variable, as far as the misses at hidden points bear it out.
+        any one variable, as far as a miss at a hidden point or a steep rise between two evaluated values bears it out.
         """
         if not len(self._stepping):
             return 0.0
         offsets = STRIDE * np.array([-1.5, -0.5, 0.5, 1.5])
-        centres = x.clip(offsets[-1], 1 - offsets[-1])
-        changes = [(np.array([at]), centres[at] + offsets[:, None]) for at in self._stepping]
-        lines = self.transform.forward(np.array(list(self.model.varied(np.tile(x, (len(offsets), 1)), changes))))
-        return min(2 * float(np.abs(np.diff(lines, 2)).max()), MARGIN * self._worst_miss)
+        below = self._shown.max(axis=0, where=self._shown <= x, initial=0)
+        above = self._shown.min(axis=0, where=self._shown >= x, initial=1)
+        places = np.vstack((below, above, x.clip(offsets[-1], 1 - offsets[-1]) + offsets[:, None]))
+        changes = [(np.array([at]), places[:, [at]]) for at in self._stepping]
+        lines = self.transform.forward(np.array(list(self.model.varied(np.tile(x, (len(places), 1)), changes))))
+        rises, bends = np.abs(lines[:, 1] - lines[:, 0]), np.abs(np.diff(lines[:, 2:], 2)).max(axis=1)
+        is_steep = (rises > STEEP) & (bends > rises / 4)
+        return float(
+            max(min(2 * bends.max(), MARGIN * self._worst_miss), MARGIN * rises.max(where=is_steep, initial=0))
+        )
 
     def _doubt(self, trials: Trials, probes: Floats, best: Trial) -> float:
         """At least the share of the probes whose values lie far beyond all that were seen."""

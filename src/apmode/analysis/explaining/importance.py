@@ -9,6 +9,7 @@ from apmode.analysis.explaining.emulator import Emulator
 from apmode.analysis.explaining.emulators import Emulators, accuracy, emulators_of, why_not
 from apmode.analysis.explaining.finding import Bars, Chart, Claim, Finding
 from apmode.analysis.explaining.sensitivity import Sample
+from apmode.analysis.explaining.settling import offering
 from apmode.analysis.explaining.wording import MOST_LISTED, listed, listed_briefly, percent
 from apmode.data.record import Record
 from apmode.models.threads import one_thread
@@ -16,7 +17,7 @@ from apmode.models.threads import one_thread
 MOST_NAMED, MOST_BARS, MOST_CHARTS = 3, 8, 6
 NOTABLE, NEGLIGIBLE, ALIKE = 0.08, 0.01, 1.5
 MOST_DOUBT = 0.2  # Of the variance. If a model doubts more, a share is often off by more than 0.1.
-N_OF_FRONT = 256
+N_OF_FRONT, N_KNOWN = 256, 1000
 
 
 def shares(record: Record) -> dict[str, dict[str, float]]:
@@ -90,7 +91,10 @@ def explain(front: Front, pick: int | None) -> Finding | None:
     unknown = [name for name, own in found.items() if not own]
     sentences += [f"Nothing can be said of what matters for {reason}." for reason in why_not(emulators, unknown)]
     basis = _basis(emulators, modelled) if modelled else ""
-    return Finding("What matters?", sentences, basis, tuple(pictures), tuple(claims))
+    finding = Finding("What matters?", sentences, basis, tuple(pictures), tuple(claims))
+    if all(emulator and not emulator.span for emulator in map(emulators.__getitem__, unknown)):
+        return finding
+    return offering(finding, record, emulators.sample.farthest_from(record.rows[-N_KNOWN:]), "show what matters")
 
 
 def _negligible(sample: Sample, emulator: Emulator, own: dict[str, float]) -> list[str]:

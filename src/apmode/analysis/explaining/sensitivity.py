@@ -16,6 +16,7 @@ from apmode.problem.rules.rule import TextRule, allowed
 N_BACKGROUNDS = 32  # The designs over which an effect is averaged.
 FEWEST_ALLOWED = 0.1  # Of a sample. With less, the rules are as good as equations.
 N_REPAIRED, N_PUSHES = 400, 4
+N_FARTHEST = 8
 
 
 def uniform(problem: Problem, count: int) -> Floats:
@@ -77,6 +78,13 @@ class Sample:
             rows[:, self._space.spans[name]] = levels.repeat(len(chosen))[:, None]
             rows = self._repaired(rows) if name in self.tied else rows
         return next(model.varied(X, [self._change(X, self._features(rows))])).reshape(len(levels), -1)
+
+    def farthest_from(self, rows: Floats) -> Iterator[Floats]:
+        """A few of the designs, each in the widest gap that these rows and those before it leave."""
+        gaps = np.nanmin(cdist(self.X, self._features(rows)), axis=1)
+        for _ in range(min(N_FARTHEST, len(gaps))):
+            yield self._rows[at := gaps.argmax()]
+            gaps = np.minimum(gaps, cdist(self.X, self.X[[at]])[:, 0])
 
     def reach(self, name: str) -> tuple[float, float]:
         """The stretch of a variable's axis that the rules leave."""
