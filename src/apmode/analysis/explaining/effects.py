@@ -74,7 +74,7 @@ class Effect:
         correlations, options = {}, self._levels[is_tried].astype(np.int64)
         for name, values in self._kind.property_arrays.items():
             if values.dtype != object and np.isfinite(own := values[options].astype(float)).all() and np.ptp(own):
-                each = np.corrcoef([_ranks(row) for row in (own, *self._curves[:, is_tried])])[0, 1:]
+                each = np.asarray(np.corrcoef([_ranks(row) for row in (own, *self._curves[:, is_tried])]))[0, 1:]
                 correlations[name] = float(np.nan_to_num(np.median(each)))
         name = max(correlations, key=lambda name: abs(correlations[name]), default="")
         # Fisher's z, with Bonferroni's correction for trying each property.

@@ -11,9 +11,10 @@ COVERAGE = 0.9
 # The models take all that they cannot fit for noise. Without noise, their misses also grow by this power of the gap
 # to the nearest evaluation.
 GAP_POWER = 0.3
-# Hidden points lie where the search went, and misses elsewhere are larger. This margin and the next were set on the
+# Hidden points lie where the search went, and misses elsewhere are larger. These numbers were set on the
 # audit's models, so that the intervals of nearly every output hold, and not just those of the average one.
 MARGIN = 1.5
+TREND_MARGIN = 3.0  # In its place, since a trend takes interactions for noise.
 DISSENT = 1.0  # Of how far the other models stray from a prediction is added to its interval.
 STRIDE = 0.08  # Of a variable's range: about the width over which a model spreads a step.
 STEEP = 0.4  # In the output's standard deviations, between neighbouring values of a variable.
@@ -47,10 +48,12 @@ class Emulator:
 
         gaps = np.concatenate([cdist(X[at], X[trials.folds != fold]).min(axis=1) for fold, at in trials.tested.items()])
         z = self.transform.forward(trials.y)
-        self._stretch = (1 if is_noisy else MARGIN) * _bound(best.misses / gaps**self._power)
+        is_trend = best.candidate.kind is TrendProcess
+        margin = 1 if is_noisy else TREND_MARGIN if is_trend else MARGIN
+        self._stretch = margin * _bound(best.misses / gaps**self._power)
         self._narrowest = _bound(np.abs(self.model.predict(X)[0] - z))
         self._worst_miss = float(np.abs(self.transform.forward(best.values) - z[trials.hidden]).max())
-        self._stepping = np.flatnonzero(columns.is_position & (best.candidate.kind is not TrendProcess))
+        self._stepping = np.flatnonzero(columns.is_position & (not is_trend))
         self.doubt = self._doubt(trials, probes, best)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
