@@ -100,6 +100,7 @@ def test_each_related_run_gets_its_verdict_and_a_new_one_inherits_none(tmp_path)
     options = {"variables": PLAIN, "budget": 16, "store": tmp_path / "run.db"}
     result = run(related=[copy, other], **options)
     assert result.sources[0].usefulness > 0.8 > 0.4 > result.sources[1].usefulness
+    assert ["; useful" in own for own in result.explain()["sources"].sentences] == [True, False]
     assert len(result.evaluations.designs) == 16
     assert run(related=[copy, other], **options).sources == result.sources
     for changed in (run(related=other, **options), apmode.load(tmp_path)):

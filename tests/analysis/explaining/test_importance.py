@@ -116,6 +116,9 @@ def test_shares_are_withheld_where_the_evaluations_fill_only_a_corner():
     result = result_of(X, np.sin(30 * X[:, :1]) + np.sin(30 * X[:, 1:2]) + 0.1 * CUBE[::-1, 2:], "a")
     assert importance.shares(result.record) == {"a": {}}
     assert "leave too much of the range open" in words(result)
+    offered = importance.explain(result, None).to_run
+    assert len(offered) == 4
+    assert all(max(design.values()) > 0.5 for design in offered)
 
 
 def test_eight_objectives_are_each_explained():

@@ -49,6 +49,8 @@ def idle_on(front: Front) -> set[str]:
                 totals = sample.totals(emulator.model)
                 least = NEGLIGIBLE * np.nanmax([0, *totals.values()])
                 idle -= {name for name, total in totals.items() if not total <= least}
+    # A swap does not show what it does that a variable applies at all.
+    idle -= {name for name, condition in problem.space.conditions.items() if not idle.issuperset(condition.names)}
     return idle if len(idle) < len(problem.space.names) else set()
 
 
