@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from apmode.analysis.explaining.cross_validation import N_FOLDS, Columns, Effort, Spread, Trial, Trials
+from apmode.analysis.explaining.cross_validation import GOOD_ENOUGH, N_FOLDS, Columns, Effort, Spread, Trial, Trials
 from apmode.arrays import Floats
 from apmode.models.anova import TrendProcess
 
@@ -55,6 +55,8 @@ class Emulator:
         self._worst_miss = float(np.abs(self.transform.forward(best.values) - z[trials.hidden]).max())
         self._stepping = np.flatnonzero(columns.is_position & (not is_trend))
         self.doubt = self._doubt(trials, probes, best)
+        if is_trend and 1 - self.quality <= GOOD_ENOUGH:  # A power law's tail is much of its variance.
+            self.model = self.model._replace(reach=(-np.inf, np.inf))
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """The transformed values, and half the widths of intervals that hold at least `COVERAGE` of new evaluations."""

@@ -60,6 +60,8 @@ def _chart(axes: Any, chart: Chart) -> None:
         if options:
             getattr(axes, f"{name}axis").set_ticks(range(len(options)), [_wrapped(option, 14) for option in options])
             axes.set(**{f"{name}lim": (-0.5, len(options) - 0.5)})
+    if len(chart.x_options) > 4:
+        axes.tick_params("x", labelrotation=90)
     if chart.box:  # Its sides may lie at infinity.
         across, up = axes.get_xlim(), axes.get_ylim()
         axes.fill_between(np.clip(chart.box[:2], *across), *np.clip(chart.box[2:], *up), color="#8a94a0", alpha=0.15)

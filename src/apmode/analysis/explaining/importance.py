@@ -122,6 +122,7 @@ def _shares(record: Record, objective: str) -> dict[str, float]:
 
 def _basis(emulators: Emulators, objectives: list[str]) -> str:
     basis = "Shares are total Sobol indices over the variables' whole allowed range, scaled to add up to 100%. "
+    basis += "They are rough where the search seldom went. "
     if tied := [show(name) for name in emulators.sample.tied]:
         basis += f"The rules keep {listed_briefly(tied)} from changing alone, so other variables make room. "
     return basis + accuracy(emulators, objectives)
