@@ -6,6 +6,6 @@ is to be published needs more seeds and problems.
 
 from apmode.study import compare
 
-study = compare(["ap-mode-plus", "ap-mode", "nsga2"], ["zdt1:10", "dtlz2:3"], runs=5, budget=600, population=20)
+study = compare(["ap-mode-plus", "ap-mode", "nsga2"], ["zdt1:10", "dtlz2:3"], runs=5, budget=240, population=20)
 print(study.table("hypervolume"))
 study.plot().show()

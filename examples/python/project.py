@@ -7,8 +7,6 @@ licence server goes down. One store carries the project through all three, and n
 import tempfile
 from pathlib import Path
 
-import matplotlib.pyplot as plt
-
 import apmode
 
 simulated = []
@@ -77,6 +75,5 @@ assert len(set(simulated)) == len(simulated) == 60 and final.n_failed == 0
 
 # %% A shortlist for the meeting, with its gains over the product of today.
 
-final.select(3).plot()
-plt.show()
+final.select(3).plot().show()
 folder.cleanup()

@@ -1,4 +1,4 @@
-"""An objective's shares are true if each is within 0.1, and "hardly depends" if the variable's share is under 2%."""
+"""A share is true within 0.1, or within its stated range; "hardly depends" if the variable's share is under 2%."""
 
 from benchmarks.audit import truth
 from benchmarks.audit.runs import Verdict
@@ -16,7 +16,9 @@ def check(run):
         for kind, facts in own:
             if kind == "share":
                 share = true[facts["variable"]]
-                yield Verdict(kind, objective, abs(facts["value"] - share) <= TOLERANCE, f"{facts} is {share:.3f}")
+                low, high = facts["range"]
+                is_true = low <= share <= high if low < high else abs(facts["value"] - share) <= TOLERANCE
+                yield Verdict(kind, objective, is_true, f"{facts} is {share:.3f}")
             elif kind == "negligible":
                 share = true[facts["variable"]]
                 yield Verdict("hardly depends", objective, share < NEGLIGIBLE, f"{facts} is {share:.3f}")

@@ -1,5 +1,7 @@
 """What matters: each variable's total Sobol index in each objective, and how the main ones act."""
 
+import math
+
 import numpy as np
 
 from apmode.analysis.designs import Front
@@ -16,7 +18,9 @@ from apmode.models.threads import one_thread
 
 MOST_NAMED, MOST_BARS, MOST_CHARTS = 3, 8, 6
 NOTABLE, NEGLIGIBLE, ALIKE = 0.08, 0.01, 1.5
-MOST_DOUBT = 0.2  # Of the variance. If a model doubts more, a share is often off by more than 0.1.
+SOME_DOUBT = 0.05  # Of the variance. If a model doubts more, a share may be off by over 0.1, and is given as a range.
+MOST_DOUBT = 0.2  # Beyond this, the range would say nothing.
+MARGIN = 0.65  # Of a share, times the root of the doubt. It is heuristic: see the audit in docs/benchmarks.md.
 N_OF_FRONT, N_KNOWN = 256, 1000
 
 
@@ -69,12 +73,13 @@ def explain(front: Front, pick: int | None) -> Finding | None:
             sentences.append(f"{show(goal.name)} is itself a variable.")
         elif (own := found[goal.name]) and (emulator := emulators[goal.name]):
             main = [name for at, name in enumerate(list(own)[:MOST_NAMED]) if not at or own[name] >= NOTABLE]
-            is_even = len(own) > MOST_NAMED and max(own.values()) < ALIKE * min(own.values())
+            margin = MARGIN * emulator.doubt**0.5 if emulator.doubt > SOME_DOUBT else 0.0
+            is_even = not margin and len(own) > MOST_NAMED and max(own.values()) < ALIKE * min(own.values())
             curved = [name for name in main if name in problem.space.scalars]  # An array or an order has no one curve.
             acting = [effects.Effect(record, emulators.sample, emulator, goal, name) for name in curved]
             told = [] if is_even else acting
             idle = _negligible(emulators.sample, emulator, own)
-            parts = [_opening(goal.name, own, main, is_even), *effects.sentences(told)]
+            parts = [_opening(goal.name, own, main, is_even, margin), *effects.sentences(told)]
             if idle:
                 which = (
                     listed([*map(show, idle)])
@@ -84,7 +89,8 @@ def explain(front: Front, pick: int | None) -> Finding | None:
                 parts.append(f"It hardly depends on {which}.")
             sentences.append(" ".join(parts))
             about = {name: {"output": goal.name, "variable": name} for name in own}
-            claims += [Claim("share", about[name] | {"value": own[name]}) for name in (own if is_even else main)]
+            stated = {name: {"value": own[name], "range": _range(own[name], margin)} for name in own}
+            claims += [Claim("share", about[name] | stated[name]) for name in (own if is_even else main)]
             claims += [claim for effect in told for claim in effect.claims()]
             claims += [Claim("negligible", about[name]) for name in idle]
             pictures += [_bars(goal.name, own)] if len(own) > 1 else []
@@ -128,13 +134,23 @@ def _basis(emulators: Emulators, objectives: list[str]) -> str:
     return basis + accuracy(emulators, objectives)
 
 
-def _opening(objective: str, own: dict[str, float], main: list[str], is_even: bool) -> str:
+def _opening(objective: str, own: dict[str, float], main: list[str], is_even: bool, margin: float) -> str:
     if len(own) == 1:
         return f"{show(objective)} depends on {show(main[0])}, the only variable."
     if is_even:
         return f"{show(objective)} depends about equally on all {len(own):,} variables."
+    if margin:
+        ranges = {name: "{:.0%} to {:.0%}".format(*_range(own[name], margin)) for name in main}
+        return f"{show(objective)} depends on {listed([f'{show(name)} ({ranges[name]})' for name in main])}."
     how = "mostly on" if sum(own[name] for name in main) >= 0.5 else "on many variables, most of all on"
     return f"{show(objective)} depends {how} {listed([f'{show(name)} ({percent(own[name])})' for name in main])}."
+
+
+def _range(share: float, margin: float) -> tuple[float, float]:
+    """In steps of 5%, where there is a margin."""
+    if not margin:
+        return share, share
+    return max(math.floor(20 * (share - margin)) / 20, 0), min(math.ceil(20 * (share + margin)) / 20, 1)
 
 
 def _bars(objective: str, own: dict[str, float]) -> Bars:
