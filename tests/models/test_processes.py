@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from apmode import Choice
-from apmode.models.gaussian_process import NOISY
+from apmode.models.gaussian_process import NoisePrior
 from apmode.models.processes import LINEAR, UNFITTED, Candidates, Output, plain_kernels
 from apmode.problem.space import Space
 
@@ -24,7 +24,10 @@ def test_misses_widen_the_intervals_of_their_own_output_and_hits_narrow_them():
 
 
 def test_calibration_restores_the_coverage_of_a_model_that_is_too_sure():
-    draw, candidates = np.random.default_rng(1), Candidates(plain_kernels(SQUARE), transforms=[LINEAR], noise=NOISY)
+    draw, candidates = (
+        np.random.default_rng(1),
+        Candidates(plain_kernels(SQUARE), transforms=[LINEAR], noise=NoisePrior(-3, 2)),
+    )
     X = draw.random((300, 2))
     y = np.sin(3 * X[:, 0]) + np.where(np.arange(300) < 60, 0.05, 0.15) * draw.normal(size=300)
     first = found = candidates.fit(X[:60], [Output(y[:60])], UNFITTED, 1, 0)

@@ -60,7 +60,7 @@ class GaussianProcess:
 
     def misfit(self, theta: Floats) -> float:
         """The variance that each design has of its own. Noise is a draw's, and not the design's."""
-        return math.exp(theta[-1]) if self.noise == NUGGET else 0.0
+        return 0.0 if self.noise == NOISY else math.exp(theta[-1])
 
     def fit(self, X: Floats, y: Floats, start: Floats | None = None, iterations: int = 30) -> Fit:
         """The maximum a posteriori (MAP) hyperparameters, by L-BFGS. Each iteration costs O(n² w + n³)."""

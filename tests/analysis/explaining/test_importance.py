@@ -1,5 +1,6 @@
 """Shares against total Sobol indices that are known in closed form."""
 
+import re
 import shutil
 import warnings
 
@@ -157,7 +158,8 @@ def test_it_says_how_variables_act(direction, values, phrase):
 
 def test_the_claims_are_the_sentences_as_data():
     share, shape, *idle = importance.explain(result_of(CUBE, (CUBE[:, :1] - 0.5) ** 2, "a"), None).claims
-    assert share == ("share", {"output": "a", "variable": "x0", "value": pytest.approx(1, abs=0.01)})
+    stated = {"value": pytest.approx(1, abs=0.01), "range": pytest.approx((1, 1), abs=0.01)}
+    assert share == ("share", {"output": "a", "variable": "x0"} | stated)
     assert shape == ("shape", {"output": "a", "variable": "x0", "shape": "best", "at": 0.5})
     assert idle == [("negligible", {"output": "a", "variable": name}) for name in ("x1", "x2")]
 
@@ -165,7 +167,7 @@ def test_the_claims_are_the_sentences_as_data():
 def test_an_effect_that_could_hide_in_the_models_error_is_not_called_negligible():
     noise = 0.3 * np.random.default_rng(1).normal(size=(40, 1))
     said = words(result_of(CUBE, CUBE @ [[4], [0.5], [0]] + noise, "a"))
-    assert "mostly on x0" in said
+    assert re.search(r"on x0 \(\d+%( to 100%)?\)", said)
     assert "hardly" not in said
 
 

@@ -116,6 +116,8 @@ class Emulators:
         self._ordinary[output], usable = (-low, high), (y <= high) & (-y <= low)
         if usable.sum() < np.isfinite(y).sum():
             self.penalised.add(output)
+        if usable.sum() < FEWEST_APART:
+            return None
         X, y = self._X[usable], y[usable]
         sharing = n_objectives if at < n_objectives else 2 * (self._Y.shape[1] - n_objectives)
         work = self._thoroughness.work_with_plenty if has_plenty else self._thoroughness.work
