@@ -107,14 +107,6 @@ def _solve(S: Singles, preference: float, damping: float, stable_iterations: int
     return Clusters(*form_clusters(S, is_exemplar), iterations, converged)
 
 
-def one_hot(U: Floats, levels: Ints, unordered: Bools, weight: float) -> Floats:
-    """Coordinates in which distances mean something: a choice becomes one column per option, as it has no order."""
-    columns = [U[:, ~unordered]]
-    for axis in unordered.nonzero()[0]:
-        columns.append(weight * (np.floor(U[:, [axis]] * levels[axis]) == np.arange(levels[axis])))
-    return np.ascontiguousarray(np.hstack(columns))
-
-
 @kernel
 def similarities(points: Floats) -> tuple[Singles, bool]:
     """Minus the squared distances, in rows padded with zeros; and whether any two points are equal."""

@@ -39,8 +39,9 @@ class Driver:
         if isinstance(evaluator.backend, EachCase):
             evaluator.backend.memory = self._session.finished_cases()
         self._asynchronous, self._watch = asynchronous, watch
-        is_noisy = bool(self._session.ledger.problem.targets) and optimizer.result().record.settings.noisy
-        self._stopper = Stopper(limits, self._session.ledger, optimizer.population, is_noisy=is_noisy)
+        self._stopper = Stopper(
+            limits, self._session.ledger, optimizer.population, is_noisy=self._session.settings.noisy
+        )
         self._outages = OutageWatch(self._session.ledger, vectorized=evaluator.vectorized)
         self._control: Job | None = None
         self._backlog: deque[Job] = deque()

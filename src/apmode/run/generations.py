@@ -15,6 +15,7 @@ from apmode.data.ledger import Ledger
 from apmode.data.record import Settings
 from apmode.data.status import FAILED, is_outside
 from apmode.problem.problem import Problem
+from apmode.problem.rounding import Rounding
 
 IDLE_GENERATIONS = 3  # After this many generations of nothing but known designs, unseen ones are drawn at random.
 MOST_ENUMERATED = 1_000_000
@@ -78,10 +79,7 @@ class Search:
 
     def enlist(self, rows: Floats, tags: Ints | int = NO_TAG) -> Ints:
         """Adds designs to the offspring, and to the ledger's queue where they are new. They are rounded first."""
-        if self._rounding:
-            rows, is_allowed = self._rounding(rows)
-            rows, tags = rows[is_allowed], np.broadcast_to(tags, len(rows))[is_allowed]
-        return self.enlist_as_they_are(rows, tags)
+        return self._enlist_rounded(self._rounding, rows, tags)
 
     def enlist_as_they_are(self, rows: Floats, tags: Ints | int = NO_TAG) -> Ints:
         known = self.ledger.count
@@ -179,10 +177,13 @@ class Search:
         self.history.append(position | self.state.notes())
 
     def _enlist_own(self, rows: Floats, tags: Ints | int = NO_TAG) -> None:
-        if self._own_rounding:
-            rows, is_allowed = self._own_rounding(rows)
+        self._enlist_rounded(self._own_rounding or self._rounding, rows, tags)
+
+    def _enlist_rounded(self, rounding: Rounding | None, rows: Floats, tags: Ints | int) -> Ints:
+        if rounding:
+            rows, is_allowed = rounding(rows)
             rows, tags = rows[is_allowed], np.broadcast_to(tags, len(rows))[is_allowed]
-        self.enlist(rows, tags)
+        return self.enlist_as_they_are(rows, tags)
 
     def _found_anew(self, members: Ints) -> None:
         self.offspring = self.offspring.copy()

@@ -23,6 +23,7 @@ from apmode.arrays import Floats
 from apmode.data.ledger import Ledger
 from apmode.data.observations import Observations
 from apmode.data.population import Population
+from apmode.models.correlation import rank_correlations
 from apmode.models.processes import (
     UNFITTED,
     Candidates,
@@ -74,8 +75,9 @@ def head_start(count: int, context: Context, constants: Constants) -> Floats:
 def first_trial(context: Context, constants: Constants) -> Offspring | None:
     """A level's first designs, if one has had none. They repeat the true ones, which shows how far the two agree."""
     ledger, fidelity = context.ledger, context.ledger.problem.space.fidelity
-    for source, cost in enumerate(fidelity.costs_by_source[1:] if fidelity else (), 1):
-        assert fidelity
+    if not fidelity:
+        return None
+    for source, cost in enumerate(fidelity.costs_by_source[1:], 1):
         affordable = min(constants.trial_share * context.budget / (fidelity.levels - 1), _left(context) - 1) / cost
         count = min(int(affordable), constants.trial_size)
         if count >= _FEWEST and np.count_nonzero(ledger.source[: ledger.count] == source) < _FEWEST:
@@ -208,11 +210,7 @@ def _agreement(source: Fitted | None, X: Floats, y: Floats) -> float:
     known = np.isfinite(y)
     if not source or known.sum() <= _FEWEST:
         return np.nan
-    ranks = [
-        np.sort(v).searchsorted(v) + np.sort(v).searchsorted(v, "right")
-        for v in (source.predict(X[known])[0], y[known])
-    ]
-    return float(np.corrcoef(ranks)[0, 1])
+    return float(rank_correlations(source.predict(X[known])[0], [y[known]])[0])
 
 
 def _mean(table: Floats) -> Floats:

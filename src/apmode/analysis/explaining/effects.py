@@ -12,6 +12,7 @@ from apmode.analysis.explaining.sensitivity import Sample
 from apmode.analysis.explaining.wording import listed
 from apmode.arrays import Floats
 from apmode.data.record import Record
+from apmode.models.correlation import rank_correlations
 from apmode.problem.goals import Objective
 from apmode.problem.variables import Catalogue, Choice, Scalar
 
@@ -74,7 +75,7 @@ class Effect:
         correlations, options = {}, self._levels[is_tried].astype(np.int64)
         for name, values in self._kind.property_arrays.items():
             if values.dtype != object and np.isfinite(own := values[options].astype(float)).all() and np.ptp(own):
-                each = np.asarray(np.corrcoef([_ranks(row) for row in (own, *self._curves[:, is_tried])]))[0, 1:]
+                each = rank_correlations(own, self._curves[:, is_tried])
                 correlations[name] = float(np.nan_to_num(np.median(each)))
         name = max(correlations, key=lambda name: abs(correlations[name]), default="")
         # Fisher's z, with Bonferroni's correction for trying each property.
@@ -145,7 +146,3 @@ def sentences(effects: list[Effect]) -> list[str]:
 def _setback(curves: Floats) -> Floats:
     """The farthest that each curve falls below its highest value so far."""
     return np.asarray((np.maximum.accumulate(curves, axis=1) - curves).max(axis=1))
-
-
-def _ranks(values: Floats) -> Floats:
-    return np.asarray(np.sign(values[:, None] - values).sum(axis=1))
