@@ -5,6 +5,7 @@ if they may not have been, they must not be reported.
 """
 
 import itertools
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,9 +19,9 @@ from apmode.analysis.designs import Designs
 from apmode.analysis.display import counted
 from apmode.analysis.loading import load
 from apmode.analysis.result import Result
-from apmode.arrays import Ints
+from apmode.arrays import Floats, Ints
 from apmode.data.restating import changed_inputs, has_outputs, outdated, stored_outputs
-from apmode.data.status import PARTIAL, RUNNING, has_outcome
+from apmode.data.status import DONE, PARTIAL, RUNNING, has_outcome
 from apmode.data.store.reading import is_database
 from apmode.errors import InputError
 from apmode.io.table_reading import HeaderReader
@@ -128,14 +129,17 @@ def _ends_with_total(problem: Problem, designs: list[Any]) -> bool:
     """A spreadsheet's last row may add up the others, without a label that says so."""
     if len(designs) < 4 or not all(isinstance(design, Mapping) for design in designs):
         return False
-    names = [name for name in {*problem.space.scalars, *problem.reported} if name in designs[-1]]
+    names = [name for name in dict.fromkeys((*problem.reported, *problem.space.scalars)) if name in designs[-1]]
     columns = [floats([design.get(name) for design in designs]) for name in names]
     if len(columns) < 3 or not any(name in problem.reported for name in names):
         return False
-    return all(
-        own is not None and own.ndim == 1 and own[-1] and np.isclose(np.nansum(own[:-1]), own[-1], rtol=1e-6, atol=0)
-        for own in columns
-    )
+    return all(own is not None and own.ndim == 1 and _ends_with_sum(own) for own in columns)
+
+
+def _ends_with_sum(column: Floats) -> bool:
+    with np.errstate(over="ignore", invalid="ignore"):  # Penalty values may add up to more than a float holds.
+        total = np.nansum(column[:-1])
+    return bool(total and math.isfinite(total) and math.isclose(total, column[-1], rel_tol=1e-6))
 
 
 def mid(label: str) -> str:
@@ -150,7 +154,7 @@ def left_out_of(run: Designs, used: Ints) -> list[str]:
     causes = {
         "still open in the earlier run": has_outcome(record.status, RUNNING) | has_outcome(record.status, PARTIAL),
         "that failed in the earlier run": record.failed,
-        "of a cheaper level": record.succeeded & (record.source > 0),
+        "of a cheaper level": has_outcome(record.status, DONE) & (record.source > 0),
     }
     found = {cause: others[applies[others]] for cause, applies in causes.items()}
     return [
