@@ -56,6 +56,11 @@ def read(text, folder=None, **entry):
         (START + "\f\n" + START, RES, [0.9, 0.7]),
         (START + "\nWARNING: slow\n\niter time\n" + REST, RES, [0.9, 0.7]),
         (START + "the mesh was refined\n" + REST, RES | {"until": "refined"}, [0.9, 0.7]),
+        (START + "the mesh was refined\n" + REST + "Done\n", RES | {"until": "Done"}, [0.9, 0.7, 0.5, 0.3]),
+        ("forces of set A\n\n1 9\n2 7\n\nforces of set B\n\n3 5\n", {"after": "set A", "column": 2}, 7),
+        ("| id | y |\n+---+\n| b | 1 |\n+---+\n| a | 2 |\n+---+\n", {"column": "y", "take": "all"}, [1, 2]),
+        ("┌───┐\n│ a │ y │\n├───┤\n│ 1 │ 2 │\n│ 3 │ 4 │\n└───┘\n", {"column": "y", "take": "all"}, [2, 4]),
+        (PIPES.replace("Total", "-----\nSystem"), PEAK | {"take": "all"}, [4, 6, 2]),
         (PIPES, PEAK | {"take": "all"}, [4, 6, 2]),
         (PIPES, {"column": 3, "take": "sum"}, 12),
         (PIPES, PEAK | {"row": "P1"}, 4),
@@ -82,6 +87,14 @@ def test_listings(text, entry, expected, block, monkeypatch):
         (START + "the mesh was refined\n" + REST, {"column": 2}, "until"),
         (START + "\f\niter res\n" + REST, {"after": "iter", "column": 2, "take": "max"}, "every = true"),
         (START + "Remeshing now\n" + REST, {"column": 2}, "until"),
+        (START + "\nWriting a restart file\n\n" + REST, {"column": 2}, "until"),
+        (START + "bond lengths at step 2\n 4 1.1 7e-7\n 6 0.9 1e-6\n" + REST, {"column": 2}, "until"),
+        (START + "3 0.6\n\n4 0.5\n", {"column": 2}, "until"),
+        (START + "* 3 0.5\n", {"column": 2}, "3 values"),
+        ("1        0.2  5.0\n2   3.0  0.1  4.0\n", {"column": 2, "take": "first"}, "where the next has 4"),
+        (PIPES.replace("P2", "P5 dry\nP2"), PEAK, "until"),
+        (PIPES.replace("P2", "-----\nP2"), PEAK, "until"),
+        (PIPES.replace("P2", "\nP2"), PEAK, "until"),
         ("1 0.9\nthe mesh was refined\n" + REST, {"column": 2}, "until"),
         ("Flows\nPipe Mean Peak\n7 1.5 4.0\nOutlet 2.5 6.0\n", PEAK, "until"),
         ("Flows\nPipe Mean Peak\n\nSeries 1\n0 50 60\n", PEAK, "no row"),
@@ -99,6 +112,63 @@ def test_listings(text, entry, expected, block, monkeypatch):
 def test_listings_that_leave_a_doubt(text, entry, reason, monkeypatch):
     monkeypatch.setattr(source, "MOST_VALUES", 10)
     assert reason in read(text, **entry).reason
+
+
+@pytest.mark.parametrize(
+    "between",
+    [
+        "\nHistory\n",
+        "\nHistory\n\nt a b\n",
+        "\nNode pressure heads\nt a b\n",
+        "\nTable 2: Heads\nt a b\n",
+        "\nThe heads are:\n",
+        "\n heads (elem, point,h,p,u) for set ALL and time  0.1E+01\n\n",
+        "Nothing to report.\n\nLink Flow Summary\n",
+        "Pipe Mean Peak\nHistory\n",
+        "Pipe Mean Peak\n\nt a b\n",
+        "Pipe Mean Peak Time\nTime series\nt a b\n",
+        "Pipe,Mean,Peak\n\nHistory\n",
+        "Pipe Mean Peak\n\nNode heads at time = 5\n",
+        "Pipe Mean Peak\n\nWARNING: none\nHistory\nt a b\n",
+        "Pipe  Mean  Peak\n----\n----\nNode  Head  Level\n----\n",
+        "Pipe  Mean  Peak\n1  JOB  PAGE 2\n  F O R C E S\n\nPipe  Mean  Peak\n",
+    ],
+)
+@pytest.mark.parametrize("rows", ["0 50 60\n1 51 61\n", "J1 50 60\nJ2 51 61\n"])
+def test_an_empty_table_does_not_give_way_to_a_later_one(between, rows):
+    for column in (2, "Mean"):
+        assert isinstance(read(f"Flows\n{between}{rows}", after="Flows", column=column), Failure)
+
+
+def test_an_empty_table_without_a_marker_or_without_a_header():
+    assert "line 4, which seems" in read("  alpha    CL    CD\n  -----  ---  ---\n\nTiming\n1 2 3\n", column=2).reason
+    chapters = "Floods\n******\n\nOutfalls\n********\nNode Max\nJ1 3.0\nJ2 4.0\n"
+    assert "line 4, which seems" in read(chapters, after="Floods", column="Max").reason
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "\nt a b\n",
+        "-----\n\nt a b\ns m m\n---\n",
+        "t a b\n\ns m m\n",
+        "\nLoad case 1\n\nUnits: SI\n\nt a b\n",
+        "\n LOAD STEP=  1  SUBSTEP=  1\n\n THE FOLLOWING RESULTS ARE GLOBAL\n\n t  a  b\n",
+        "  DISTANCES IN WAVELENGTHS\n\n SEG   -- CURRENT --\n  t     a     b\n",
+        "t a b\n\nWARNING: slow\n  in step 1\n\n",
+        "t a b\n\f\nt a b\n",
+    ],
+)
+def test_a_tables_own_heading_is_no_other_table(heading):
+    for column in (2, "a"):
+        assert read(f"Flows\n{heading}0 50 60\n1 51 61\n", after="Flows", column=column) == {"y": 51}
+
+
+def test_a_table_under_a_second_title_can_be_asked_for():
+    text = "Flows\n\nHistory\nt a\n0 50\nEnd\n"
+    assert "give its text as after, or say where the block ends" in read(text, after="Flows", column=2).reason
+    for entry in ({"after": "History", "column": 2}, {"until": "End", "column": 2}, {"column": "a"}):
+        assert read(text, **{"after": "Flows"} | entry) == {"y": 50}
 
 
 def test_the_origin_says_that_there_are_other_blocks():

@@ -5,17 +5,20 @@ The evidence is the text itself, and the first column: a step, a time or a node'
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from apmode.evaluation.models.reading.rows import Row
 from apmode.evaluation.models.reading.source import Line
 from apmode.io.numbers import parse_printed
 
 LONGEST_BREAK = 40  # Lines, not counting warnings.
 PAGE_NUMBER = re.compile(r"\bpage\b[ :.]*+(?:no[ :.]*+)?\d", re.IGNORECASE)
+STATISTIC = re.compile(r"min|max|avg|rms|std|norm|net\b|all\b|overall|result|final|system", re.IGNORECASE)
 _NOTICE = re.compile(r"\b(?:warn(?:ing)?s?|caution)\b|^\W*+(?:error|note|notice|info)\b", re.IGNORECASE)
 _FIRST_CELL = re.compile(r"[\s|(\"]*+([^\s,;|\"]++)[\s,;|\"]++\S")
+Verdict = Literal["goes on", "ends", "unsure"]
 
 
 def is_page_break(text: str) -> bool:
@@ -62,19 +65,19 @@ class Keys:
 
 
 class Break:
-    """The lines since a table's last row. `heading` holds the lines above its first, and `width` counts its columns."""
+    """The lines since a table's last row. `heading` holds the lines above its first row, which is `first`."""
 
-    def __init__(self, start: Line, heading: Iterable[str], width: int) -> None:
+    def __init__(self, start: Line, heading: Sequence[str], first: Row) -> None:
         self.start, self.length = start, 0
-        self._heading, self._width = {"".join(text.split()) for text in heading}, width
+        self._heading, self._first = {"".join(text.split()) for text in heading}, first
+        self._heading_words = {word for text in heading for word in text.split()}
         self._kinds: set[str] = set()
 
     @property
     def is_only_notices(self) -> bool:
         return self._kinds == {"notice"}
 
-    def add(self, text: str, n_words: int) -> None:
-        """`n_words` counts the cells of a line that holds no number."""
+    def add(self, text: str, row: Row) -> None:
         if "\f" in text:
             self._kinds.add("page")
         if not text.strip():
@@ -88,16 +91,33 @@ class Break:
         elif "".join(text.split()) in self._heading:
             kind = "heading"
             self._kinds.discard("other header")  # That was a page's title.
+        elif row.is_numbers:
+            kind = "other numbers"
+        elif not row.n_numbers and len(row.cells) == len(self._first.cells):
+            kind = "other header"
         else:
-            kind = "other header" if n_words == self._width else "text"
+            kind = "text"
+            if 2 * len(self._heading_words.intersection(text.split())) >= len(text.split()):
+                self._kinds.add("like title")
         self._kinds.add(kind)
         self.length += kind != "notice"
 
-    def verdict(self, keys: Keys, n_rows: int) -> Literal["goes on", "ends", "unsure"]:
+    def verdict(self, keys: Keys, n_rows: int, *, is_bounded: bool) -> Verdict:
+        """If the block `is_bounded` by `until`, the user has said that the table ends no sooner."""
+        verdict = self._by_evidence(keys, n_rows)
+        has_sign = keys.run_on or "text" not in self._kinds or bool(self._kinds & {"page", "notice"})
+        return "goes on" if verdict == "unsure" and is_bounded and has_sign else verdict
+
+    def _by_evidence(self, keys: Keys, n_rows: int) -> Verdict:
         kinds = self._kinds
         is_tight, is_marked = "empty" not in kinds, bool(kinds & {"page", "notice"})
         is_constant = n_rows > 1 and keys.first == keys.last  # Then the first column shows nothing.
         runs_on = keys.run_on and (n_rows > 1 or is_marked)
+        is_in_step = keys.keep_step(n_rows) and "like title" not in kinds
+        is_named = isinstance(keys.following, str) and not is_constant
+        names_a_row = is_named and self._first.is_named and not STATISTIC.match(str(keys.following))
+        if "other numbers" in kinds:
+            return "unsure" if is_in_step and "other header" not in kinds else "ends"
         if "other header" in kinds:
             is_message = is_tight and (("notice" in kinds and runs_on) or keys.keep_step(n_rows))
             return "unsure" if is_message else "ends"
@@ -106,7 +126,6 @@ class Break:
         if keys.start_again and not is_constant:
             return "ends"
         if "page" in kinds:
-            is_named = isinstance(keys.following, str) and not is_constant
             return "goes on" if runs_on or (is_named and "heading" in kinds) else "unsure"
         if "heading" in kinds:
             if "text" in kinds and "notice" not in kinds:
@@ -115,5 +134,11 @@ class Break:
         if "notice" in kinds:
             return "goes on" if runs_on else "unsure"
         if kinds == {"rule"}:
-            return "goes on" if keys.run_on else "ends"
-        return "unsure" if is_tight and keys.run_on else "ends"
+            if keys.run_on or self._first.separator == "|":  # A grid has a rule under each row.
+                return "goes on"
+            return "unsure" if names_a_row else "ends"
+        if is_tight:
+            return "unsure" if keys.run_on or names_a_row else "ends"
+        if "text" in kinds:
+            return "unsure" if is_in_step else "ends"
+        return "unsure" if names_a_row or (is_in_step and n_rows > 2) else "ends"

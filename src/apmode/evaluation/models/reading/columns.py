@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from apmode.evaluation.models.reading.breaks import LONGEST_BREAK, PAGE_NUMBER, Break, Keys, is_notice
+from apmode.evaluation.models.reading.breaks import LONGEST_BREAK, PAGE_NUMBER, STATISTIC, Break, Keys, is_notice
 from apmode.evaluation.models.reading.rows import (
     LONGEST_ROW,
     MOST_SHAPES,
@@ -18,12 +18,13 @@ from apmode.evaluation.models.reading.source import Found, Line
 from apmode.evaluation.models.reading.words import describe
 from apmode.io.numbers import decimal_marks, parse_printed
 
-_UNSURE = "text stands between rows that may be of one table or of two. Say where the table ends with until"
+_UNSURE = (
+    "text stands between rows that may be of one table or of two. Say where the table ends with until, or use a pattern"
+)
 _ONLY_NUMBERS = {
     mark: re.compile(rf"[-+.\deE \t\n{mark or ''}]*", re.ASCII).fullmatch for mark in (None, ",", ";", "|", "\t")
 }
 _DIGITS = str.maketrans("012345678-", "999999999+")
-_STATISTIC = re.compile(r"min|max|avg|rms|std|norm|net\b|all\b|overall|result|final", re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:sum|(?:sub|grand )?totals?|mean|average)\b", re.IGNORECASE)
 
 
@@ -31,7 +32,7 @@ class Column:
     """Reads down from the first row, which sets the separator and the number of cells."""
 
     def __init__(self, first: Row, position: int, *, is_named: bool) -> None:
-        self._first, self._position, self._is_named = first, position, is_named
+        self.first, self._position, self._is_named = first, position, is_named
         self._separator, self._count, self._width = first.separator, len(first.cells), first.width
         self._marks = decimal_marks(first.cells)
         self._has_names = first.is_named
@@ -50,21 +51,32 @@ class Column:
             is_row = is_number(row.cells[0]) and bool(self._is_named or self._separator or row.n_numbers > 1)
         return [(self._value(row), line)] if is_row else []
 
-    def cells(self, first: Line, lines: Iterator[Line], heading: Sequence[str], name: str | None) -> Iterator[Found]:
+    def cells(
+        self, first: Line, lines: Iterator[Line], heading: Sequence[str], name: str | None, *, is_bounded: bool
+    ) -> Iterator[Found]:
         """Down to the table's end. `heading` holds the lines above it, and `name` keeps only the rows that begin so."""
-        for found in self._cells(first, lines, heading, name):
+        second = list(itertools.islice(lines, 1))
+        start = self._first_value(first[1], second[0][1] if second else ""), first
+        rest = self._below(first, itertools.chain(second, lines), heading, name, is_bounded)
+        for found in itertools.chain([start], rest):
             if not name or found[0] == _UNSURE or Row.split(found[1][1], self._separator).begins_with(name):
                 yield found
 
-    def _cells(self, first: Line, lines: Iterator[Line], heading: Sequence[str], name: str | None) -> Iterator[Found]:
-        separator, position = self._separator, self._position
-        is_certain = self._is_named or not self._first.is_blurred_before(position)
-        if not is_certain and (second := next(lines, None)):  # A clean row of the same width settles the columns.
-            row = Row.split(second[1], separator)
-            is_certain = row.is_numbers and row.width == self._width and not row.is_blurred_before(position)
-            lines = itertools.chain([second], lines)
-        yield self._value(self._first) if is_certain else "fields have run together before the column", first
+    def _first_value(self, text: str, below: str) -> float | str:
+        """Without a header, only the next row shows whether the first has its cells in their places."""
+        if not self._is_named:
+            row = Row.split(below, self._separator)
+            is_clean = row.is_numbers and not row.is_blurred_before(self._position)
+            if self.first.is_blurred_before(self._position) and not (is_clean and row.width == self._width):
+                return "fields have run together before the column"
+            is_aligned = len(text.rstrip()) == len(below.rstrip()) and not self._separator
+            if is_clean and is_aligned and self._position and row.width > self._width:
+                return f"the row has {self._width} values where the next has {row.width}"
+        return self._value(self.first)
 
+    def _below(
+        self, first: Line, lines: Iterator[Line], heading: Sequence[str], name: str | None, is_bounded: bool
+    ) -> Iterator[Found]:
         earlier, latest, n_rows = "", first[1], 1
         pause: Break | None = None
         is_doubtful = after_gap = False
@@ -74,7 +86,7 @@ class Column:
                 yield number, line
                 earlier, latest, n_rows, after_gap = latest, text, n_rows + 1, False
                 continue
-            row = Row.split(text, separator)
+            row = Row.split(text, self._separator)
             if not pause and not any(row.cells) and self._skips_gaps:
                 after_gap = True
                 continue
@@ -89,16 +101,18 @@ class Column:
                 if is_doubtful and self._may_be_named_row(row):
                     yield _UNSURE, line
                     return
-                pause = pause or Break(line, heading, self._count)
-                pause.add(text, 0 if row.n_numbers else len(row.cells))
-                if pause.length > LONGEST_BREAK or (row.is_numbers and not PAGE_NUMBER.search(text)):
+                pause = pause or Break(line, heading, self.first)
+                pause.add(text, row)
+                if pause.length > LONGEST_BREAK:
                     return
                 continue
             if pause and is_doubtful:
                 yield "a line that is no row of numbers interrupts the table", pause.start
-            elif pause and (verdict := pause.verdict(Keys.of(first[1], latest, text), n_rows)) != "goes on":
-                yield from [(_UNSURE, pause.start)] if verdict == "unsure" else []
-                return
+            elif pause:
+                verdict = pause.verdict(Keys.of(first[1], latest, text), n_rows, is_bounded=is_bounded)
+                if verdict != "goes on":
+                    yield from [(_UNSURE, pause.start)] if verdict == "unsure" else []
+                    return
             is_cut = text[-1] != "\n" and self._is_cut(text, earlier, latest)
             value = "the last line is cut short" if is_cut else self._value(row)
             self._remember(text, row, value)
@@ -135,12 +149,12 @@ class Column:
         if not row.cells:
             return False
         has_count, starts_alike = len(row.cells) == self._count, is_numeric(row.cells[0])
-        is_record = self._separator and self._first.words and has_count
+        is_record = self._separator and self.first.words and has_count
         if is_record and (row.n_numbers or row.cells[self._position] not in row.words):
-            return starts_alike or not is_numeric(self._first.cells[0])
+            return starts_alike or not is_numeric(self.first.cells[0])
         if row.is_named and (self._has_names or (has_count and any(map(str.isdigit, row.cells[0])))):
             is_message = not has_count and (
-                after_gap or is_notice(row.cells[0]) or 2 * row.n_numbers < self._first.n_numbers
+                after_gap or is_notice(row.cells[0]) or 2 * row.n_numbers < self.first.n_numbers
             )
             return not (
                 is_message or _SUMMARY.match(row.cells[0]) or (row.cells[0].endswith(":") and is_notice(row.cells[0]))
@@ -153,14 +167,15 @@ class Column:
             return has_count
         starts_with_digit = bool(re.match(r"[-+]?\.?\d", row.cells[0]))
         is_mostly_numbers = 2 * len(row.words) <= len(row.cells) or (has_count and bool(self._separator))
-        is_cut_record = bool(self._separator and self._first.words) and row.n_numbers > 0 and len(row.cells) > 1
-        return row.is_numbers or (starts_with_digit and is_mostly_numbers) or is_cut_record
+        is_cut_record = bool(self._separator and self.first.words) and row.n_numbers > 0 and len(row.cells) > 1
+        is_flagged = row.cells[0] in "*+>" and row.n_numbers == len(row.cells) - 1 == self._count
+        return row.is_numbers or is_flagged or (starts_with_digit and is_mostly_numbers) or is_cut_record
 
     def _may_be_named_row(self, row: Row) -> bool:
         """Under rows with numbers for names, a word may name one more row, or a summary of them."""
         name = row.cells[0]
-        is_summary = _SUMMARY.match(name) or _STATISTIC.match(name)
-        return row.is_named and name.isalpha() and self._first.cells[0].isdigit() and not is_summary
+        is_summary = _SUMMARY.match(name) or STATISTIC.match(name)
+        return row.is_named and name.isalpha() and self.first.cells[0].isdigit() and not is_summary
 
     def _is_doubtful(self, row: Row) -> bool:
         """A total or a closing rule if the table ends here, but a spoiled row if it goes on."""
@@ -179,7 +194,7 @@ class Column:
         return f"the column holds {describe(cell)}" if number is None else number
 
     def _with_comma(self, cell: str, row: Row) -> float | str:
-        first = self._first.cells[self._position]
+        first = self.first.cells[self._position]
         if "," in cell and "." not in cell and "." in first and "," not in self._marks:
             return f"the column holds both {first[:60]!r} and {cell[:60]!r}, so it does not show one decimal mark"
         self._marks |= decimal_marks(row.cells)

@@ -10,7 +10,7 @@ from apmode.io.tables import Names
 from apmode.io.text import legible
 
 _COMMENT = re.compile(r"\s*(?:[#%!]+|//|variables\s*=)", re.IGNORECASE)
-_UNIT = re.compile(r"(?<!\s)\s*(?:\([^()]*\)|\[[^\[\]]*\])")
+UNIT = re.compile(r"(?<!\s)\s*(?:\([^()]*\)|\[[^\[\]]*\])")
 _VECTOR = re.compile(r"(?<![^\s()])[(\[]++([^\s()\[\]]++\s[^()\[\]]*+)[)\]]+")  # As in (Fx Fy Fz).
 
 
@@ -68,5 +68,5 @@ def _positions(name: str, names: list[str]) -> list[int]:
     return (
         [at for at, other in enumerate(names) if other == name]
         or [at for at, other in enumerate(names) if known.match(other)]
-        or [at for at, other in enumerate(names) if other.endswith((")", "]")) and known.match(_UNIT.sub("", other))]
+        or [at for at, other in enumerate(names) if other.endswith((")", "]")) and known.match(UNIT.sub("", other))]
     )

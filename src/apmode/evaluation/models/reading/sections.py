@@ -19,17 +19,21 @@ class Section(NamedTuple):
     marker: Line
     above: Block
     blocks: Iterator[Block]
+    is_bounded: bool  # By `until`.
 
 
 def find_sections(source: Source, after: str | None, until: str | None) -> Iterator[Section]:
     """Each runs from a line with `after` to the next, or to a line with `until`."""
     if not after:
-        yield Section((0, ""), Block(1, ""), source.blocks() if until is None else _up_to(until, source.blocks(), 0))
+        yield _section((0, ""), Block(1, ""), source.blocks(), until)
         return
     for (marker, above), pieces in itertools.groupby(_pieces(source, after), itemgetter(0)):
         if marker[0]:
-            blocks: Iterator[Block] = map(itemgetter(1), pieces)
-            yield Section(marker, above, blocks if until is None else _up_to(until, blocks, marker[0]))
+            yield _section(marker, above, map(itemgetter(1), pieces), until)
+
+
+def _section(marker: Line, above: Block, blocks: Iterator[Block], until: str | None) -> Section:
+    return Section(marker, above, blocks if until is None else _up_to(until, blocks, marker[0]), until is not None)
 
 
 def require(source: Source, marker: str) -> None:

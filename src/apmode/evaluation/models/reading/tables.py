@@ -19,9 +19,12 @@ from apmode.evaluation.models.reading.rows import (
 )
 from apmode.evaluation.models.reading.sections import HEADER_WITHIN, Section
 from apmode.evaluation.models.reading.source import SHOWN_LINES, Found, Line, NotReadError, Source, lines_of
+from apmode.evaluation.models.reading.titles import later_title
+from apmode.io.lines import Block
 from apmode.io.tables import fold
 
-_UNIT = re.compile(r"(?<!\s)\s*(?:\([^()]*\)|\[[^\[\]]*\])")
+LONGEST_HEADING = 200  # Lines with text below the marked one, in which another table's title is sought.
+_BOX_BAR = re.compile("[\u2502\u2503\u2551]")
 _MAY_BE_NAMED = re.compile(r"[\s\"|]*+\w[^=]*?[\s,;|][-+.]{0,2}\d[^=]*+\Z")
 _NO_ROWS = re.compile(r"\W*+(?:none\W*$|no \w.* (?:was|were|found)\b)", re.IGNORECASE)
 _MAY_BE_ROW = re.compile(r"[\s\"'(\[|,;]*+(?:[-+\u2212.]{0,2}\d|\*\*\*|[-+]?(?:nan|inf))", re.IGNORECASE)
@@ -29,13 +32,30 @@ _MAY_BE_ROW = re.compile(r"[\s\"'(\[|,;]*+(?:[-+\u2212.]{0,2}\d|\*\*\*|[-+]?(?:n
 
 def find_cells(source: Source, column: int | str | None, section: Section, row_name: str | None) -> Iterator[Found]:
     """From the section's first table. Its header may stand on or just above the marked line."""
-    lines, after_line = lines_of(itertools.chain([section.above], section.blocks)), section.marker[0]
+    lines = lines_of(map(_with_plain_bars, itertools.chain([section.above], section.blocks)))
+    after_line = section.marker[0]
     above: deque[Line] = deque(maxlen=HEADER_WITHIN)
     name = column if isinstance(column, str) else None
     unplaced: NotReadError | None = None
     stem = fold(name).split("_")[0] if name else ""
     named_at, prose, unnamed = -math.inf, set[bytes](), set[bytes]()
     held: list[Line] = []  # The line that was looked ahead to.
+    heading: list[Line] = []
+
+    def require_own_table(row: Row) -> None:
+        """With `until` the user has said where a numbered column's block ends."""
+        between = heading if after_line else list(above)
+        if (name or not section.is_bounded) and (title := later_title(section.marker, between, row, column)):
+            raise _no_rows_above(title, section.marker, source, name)
+
+    def read_down(found: Column, first: Line, ahead: list[Line]) -> Iterator[Found]:
+        require_own_table(found.first)
+        number, text = above[-1] if above else (0, "")
+        is_adjacent = after_line < number == first[0] - 1 and not (name and mentions(name, text))
+        spoiled = found.spoiled_start((number, text)) if is_adjacent and not row_name else []
+        rest, texts = itertools.chain(ahead, lines), [text for _, text in above]
+        return itertools.chain(spoiled, found.cells(first, rest, texts, row_name, is_bounded=section.is_bounded))
+
     while line := held.pop() if held else next(lines, None):
         number, text = line
         previous = above[-1] if above else (0, "")
@@ -44,27 +64,20 @@ def find_cells(source: Source, column: int | str | None, section: Section, row_n
         may_be_row = _MAY_BE_ROW.match(text) and (has_header or not unplaced)
         if after_line and number > after_line >= _last_text(above) and _NO_ROWS.match(text):
             break
-        if name and has_header and 0 < after_line <= named_at and _is_past_the_header(name, above, line):
-            break
         if number > after_line and (has_header or not name) and _may_be_named(text, unnamed):
             ahead = list(itertools.islice(lines, 1))
             if found := _with_names(line, ahead, above, column, row_name, after_line):
-                spoiled = found.spoiled_start(previous) if after_line < previous[0] == number - 1 else []
-                cells = found.cells(line, itertools.chain(ahead, lines), [text for _, text in above], row_name)
-                return itertools.chain([] if row_name else spoiled, cells)
+                return read_down(found, line, ahead)
             held += ahead
         is_candidate = number > after_line and (may_be_row or (is_under_header and _has_same_marks(text, previous[1])))
         if is_candidate and ((shape := shape_of(text)) not in prose or is_under_header):
             splits = Row.detect(text, previous[1])
             for row in splits:
                 if found := _named(row, name, above) if name else _numbered(row, column, source, [*above, line]):
-                    is_adjacent = after_line < previous[0] == number - 1 and not (name and mentions(name, previous[1]))
-                    spoiled = found.spoiled_start(previous) if is_adjacent else []
-                    return itertools.chain(
-                        [] if row_name else spoiled,
-                        found.cells(line, itertools.chain(held, lines), [text for _, text in above], row_name),
-                    )
+                    return read_down(found, line, held)
             if name and (rows := [row for row in splits if row.is_numbers]):
+                if after_line:
+                    require_own_table(rows[0])
                 if after_line or not unplaced or mentions(name, previous[1]):
                     unplaced = NotReadError(explain_absence(name, list(above), rows[0], source.name), [*above, line])
                 if after_line or any(mentions(name, text) for _, text in list(above)[-2:]):
@@ -77,9 +90,22 @@ def find_cells(source: Source, column: int | str | None, section: Section, row_n
             may_name = stem in text.casefold() or not (text.isascii() or stem.isascii())
             named_at = number if may_name else named_at
             above.append((number, text[:LONGEST_ROW]))
+            if 0 < after_line < number and len(heading) < LONGEST_HEADING:
+                heading.append(above[-1])
     if unplaced:
         raise unplaced
     return iter(())
+
+
+def _with_plain_bars(block: Block) -> Block:
+    """A table may be drawn with a terminal's box characters."""
+    return block if block.text.isascii() else block._replace(text=_BOX_BAR.sub("|", block.text))
+
+
+def _no_rows_above(title: Line, marker: Line, source: Source, name: str | None) -> NotReadError:
+    advice = "give its text as after" + ("" if name else ", or say where the block ends with until")
+    reason = f"there is no row of numbers in {source.name} before line {title[0]}, which seems to start another table"
+    return NotReadError(f"{reason}. If that table is meant, {advice}", [marker, title] if marker[0] else [title])
 
 
 def _may_be_named(text: str, unnamed: set[bytes]) -> bool:
@@ -95,20 +121,6 @@ def _may_be_named(text: str, unnamed: set[bytes]) -> bool:
 
 def _last_text(above: deque[Line]) -> int:
     return next((number for number, text in reversed(above) if not is_rule(text)), 0)
-
-
-def _is_past_the_header(name: str, above: deque[Line], line: Line) -> bool:
-    """Whether a title follows a header and an empty line: then that table has no rows."""
-    number, text = line
-    if number == above[-1][0] + 1 or not text.strip() or is_rule(text) or is_notice(text) or _MAY_BE_ROW.match(text):
-        return False
-    header = next((one for _, one in reversed(above) if not is_rule(one)), "")
-    if any(
-        row.n_numbers > 1 or (row.n_numbers and len(row.cells) >= len(header.split()))
-        for row in Row.detect(text, header)
-    ):
-        return False
-    return len(header.split()) > 1 and mentions(name, header) and not mentions(name, text) and not _UNIT.search(text)
 
 
 def _with_names(
