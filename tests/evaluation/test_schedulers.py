@@ -118,6 +118,18 @@ def test_jobs_that_die_end_the_run_in_the_schedulers_words(scheduler, listing, w
         keep(scheduler, listing, workers=[()] * 20)
 
 
+def test_a_long_wait_is_explained_once(caplog, monkeypatch):
+    monkeypatch.setattr(keeper, "LONG_WAIT_SECONDS", 0.5)
+    keep("pbs", says(PBS_ROW.format("Q"), "-f", "    comment = Can Never Run: too few ncpus"), workers=[()] * 8)
+    assert caplog.text.count("Can Never Run") == 1
+
+
+def test_lsf_gives_the_id_where_it_is_looked_for(monkeypatch):
+    monkeypatch.setenv("BSUB_STDERR", "2")
+    submit = 'echo "Job <812> is submitted to queue <q>." >&${BSUB_STDERR:-1}'
+    assert keep("lsf", says("812 ann PEND q"), submit) == ["812"]
+
+
 def test_the_id_of_a_job_that_has_left_the_queue_is_not_used_again():
     submit = 'echo >>count; echo "Job <$(grep -c "" count)> is submitted to queue <q>."'
     assert keep("lsf", says("2 ann PEND q"), submit, cancel="exit 255", workers=[()] * 8) == ["1", "2"]
@@ -155,6 +167,21 @@ def test_a_walltime_is_spelt_as_the_scheduler_reads_it(scheduler, walltime, line
 def test_requests_do_not_clash_with_directives():
     assert "--mem=" in script("slurm") and "--mem=" not in script("slurm", directives=["--mem-per-cpu=2G"])
     assert "select=" not in script("pbs", directives=["-l nodes=1:ppn=4"])
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "directive", "key"),
+    [
+        ("pbs", "-l walltime=12:00:00", "walltime="),
+        ("lsf", "-W 12:00", "-W "),
+        ("lsf", "-M 8GB", "-M "),
+        ("lsf", '-R "span[ptile=4]"', "span["),
+    ],
+)
+def test_a_directive_replaces_a_default_and_does_not_follow_it(scheduler, directive, key):
+    assert script(scheduler, cores=4).count(key) == 1
+    text = script(scheduler, cores=4, directives=[directive])
+    assert text.count(key) == 1 and directive in text
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 FALSE_STARTS = 3  # In a row, for one place in the queue.
 FRUITLESS_JOBS = 6  # Likewise, of jobs whose worker came and went while no evaluation finished anywhere.
 RESUBMIT_SECONDS = 60.0
+LONG_WAIT_SECONDS = 600.0  # After which the scheduler is asked why no job has started.
 LOG_TAIL = 2000
 
 _log = logging.getLogger("apmode")
@@ -62,6 +63,7 @@ class BatchJobs:
         self._uncancelled: set[Ticket] = set()  # Given up, and perhaps still in the queue.
         self._submitted_at: float | None = None
         self._listed_at, self._last_trouble = 0.0, ""
+        self._may_explain_wait = True  # Once, and only until a worker connects.
         command = [sys.executable, "-I", "-S", str(Path(processes.__file__).with_name("janitor.py")), str(key_folder)]
         quiet = subprocess.DEVNULL
         self._janitor = subprocess.Popen(
@@ -78,6 +80,7 @@ class BatchJobs:
         for place in self._places:
             if place.ticket and place.name in workers:
                 place.has_connected, place.false_starts = True, 0
+                self._may_explain_wait = False
             elif place.ticket and place.has_connected:
                 place.fruitless += 1
                 advice = "If one evaluation can outlast a job, raise walltime or set a timeout."
@@ -142,7 +145,7 @@ class BatchJobs:
             has_ended = not row or re.search(self._system.ended, row)
             if place := awaited.get(ticket):
                 place.absences = place.absences + 1 if has_ended else 0
-                self._say_if_held(place, ticket, "" if has_ended else row)
+                self._say_why_waiting(place, ticket, "" if has_ended else row)
                 if place.absences > 1:  # A listing may lag behind a submission.
                     place.false_starts += 1
                     advice = "Check prologue, python, and host or interface in [cluster]."
@@ -163,11 +166,16 @@ class BatchJobs:
             self._cannot_list = answer.code != 0
         return rows
 
-    def _say_if_held(self, place: _Place, ticket: Ticket, row: str) -> None:
+    def _say_why_waiting(self, place: _Place, ticket: Ticket, row: str) -> None:
+        """A job that asks for more than any node has is not held, but stays queued for ever."""
         was_held, place.is_held = place.is_held, bool(re.search(self._system.held, row))
         if place.is_held and not was_held:
             words = self._system.account_of(ticket, row)
             _log.warning("Job %s is held, and the run waits until it is released or cancelled: %s", ticket.id, words)
+        is_long = time.monotonic() - (self._submitted_at or 0) > LONG_WAIT_SECONDS
+        if row and is_long and self._may_explain_wait and not place.is_held:
+            self._may_explain_wait = False
+            _log.warning("No worker has connected yet. Job %s is: %s", ticket.id, self._system.account_of(ticket, row))
 
     def _end(self, place: _Place, trouble: str, rows: dict[Ticket, str]) -> None:
         ticket, place.ticket = place.ticket, None

@@ -9,7 +9,7 @@ import os
 import re
 import shlex
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -76,6 +76,8 @@ class BatchSystem:
     reasons = _NEVER  # The parts of their replies that are worth repeating.
     by_name: Sequence[str] = ()  # What its cancelling command takes in place of an id.
     ignored_variables = _NEVER  # The user's, which would change what its commands do or print.
+    # A pattern of the user's directive, and a part of our line that then gives way. PBS takes the first of two.
+    replaced: Mapping[str, str] = {}
 
     def __init__(self, request: Request) -> None:
         self.request = request
@@ -94,6 +96,8 @@ class BatchSystem:
         asked = {"walltime": walltime, "queue": request.queue, self.account_key: request.account}
         options |= {key: value for key, value in asked.items() if value}
         options |= {"job_extra_directives": [*self._directives(log), *request.directives]}
+        if skipped := [line for pattern, line in self.replaced.items() if self._directive(pattern)]:
+            options["job_directives_skip"] = [*skipped, *(self._default("job-directives-skip") or ())]
         return self.kind(address, **self._adjust(options | {"job_script_prologue": prologue}))
 
     def submit(self, job: "Job") -> Answer:
@@ -155,9 +159,6 @@ class BatchSystem:
     def _default(self, key: str) -> Any:
         return importlib.import_module("dask").config.get(f"jobqueue.{self.kind.config_name}.{key}", None)
 
-    def _without(self, line: str) -> dict[str, list[str]]:
-        return {"job_directives_skip": [line, *(self._default("job-directives-skip") or ())]}
-
 
 class Slurm(BatchSystem):
     job_class, account_key = "SLURMJob", "account"
@@ -172,6 +173,7 @@ class Slurm(BatchSystem):
         r"|Partition(Config|Down|Inactive|NodeLimit|TimeLimit)"
     )
     by_name = ("--name={}",)
+    replaced: Mapping[str, str] = {"--mem-per-[cg]pu": "--mem="}
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -185,9 +187,6 @@ class Slurm(BatchSystem):
 
     def _directives(self, log: Path) -> list[str]:
         return [f'--output="{os.fspath(log).replace("%", "%%")}"', "--open-mode=append"]
-
-    def _adjust(self, options: dict[str, Any]) -> dict[str, Any]:
-        return options | self._without("--mem=") if self._directive("--mem-per-[cg]pu") else options
 
     def _where(self, cluster: str | None) -> list[str]:
         if not cluster and (asked := self._directive(r"(?:^|\s)(?:--clusters?[= ]|-M)\s*([\w,.-]+)")):
@@ -204,6 +203,11 @@ class Pbs(BatchSystem):
     ended, held = r" [CFX] \S+$", r" [HSU] \S+$"
     explain: Sequence[str] = ("qstat -f", "qstat -x -f")
     reasons = r"^ *(?:comment|Hold_Types|[Ee]xit_status) = .*(?:\n\t.*)*"
+    ignored_variables = "PBS_(DPREFIX|QSTAT_EXECONLY)$"
+    replaced: Mapping[str, str] = {
+        r"(\b|-l)(select|nodes|ncpus)=": "select=",  # The two ways to ask cannot be mixed.
+        r"(\b|-l)walltime=": "walltime=",
+    }
 
     @cached_property
     def is_torque(self) -> bool:
@@ -220,9 +224,8 @@ class Pbs(BatchSystem):
     def _adjust(self, options: dict[str, Any]) -> dict[str, Any]:
         if not self._directive(r"(^|\s)-d\s"):  # Jobs start in the home folder.
             options["job_script_prologue"].insert(1, f"cd {shlex.quote(os.getcwd())}")
-        if self._directive(r"(\b|-l)(select|nodes|ncpus)="):  # The two ways to ask cannot be mixed.
-            return options | self._without("select=")
-        if self.is_torque and not self._default("resource-spec"):  # It ignores select.
+        has_select = "select=" not in options.get("job_directives_skip", ())
+        if has_select and self.is_torque and not self._default("resource-spec"):  # It ignores select.
             megabytes = math.ceil(importlib.import_module("dask.utils").parse_bytes(self.request.memory) / 2**20)
             options["resource_spec"] = f"nodes=1:ppn={self.request.cores},mem={megabytes}mb"
         return options
@@ -258,10 +261,11 @@ class Lsf(BatchSystem):
     job_class = "LSFJob"
     accepted = (r"Job <(?P<id>[1-9]\d*)> is submitted",)  # To bkill, 0 means every job.
     list_jobs, no_jobs = "bjobs -w -u", r"No (unfinished )?job found"
-    ended, held = r" (DONE|EXIT|ZOMBI)\b", r" [PUS]SUSP\b"
+    ended, held = r" (DONE|EXIT|ZOMBI)\b", r" ([PUS]SUSP|UNKWN)\b"
     explain, reasons = ("bjobs -l",), r"(?:Exited |TERM_|(?:PENDING|SUSPENDING) REASONS:\n).*(?:\n {10,}.*)*"
     by_name = ("-J", "{}")
-    ignored_variables = "LSB_BJOBS_FORMAT$|BSUB_QUIET"
+    ignored_variables = "LSB_BJOBS_FORMAT$|BSUB_QUIET|BSUB_STDERR$"
+    replaced: Mapping[str, str] = {r"span\[": "span[", **{rf"(^|\s)-{flag}\s*\d": f"-{flag} " for flag in "WMn"}}
 
     def _walltime(self, text: str) -> str:
         seconds = _seconds(text)
