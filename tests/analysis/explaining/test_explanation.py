@@ -1,3 +1,4 @@
+import pickle
 import shutil
 
 import pytest
@@ -37,6 +38,13 @@ def test_every_question_is_answered_without_a_call_of_the_model(run):
     assert len(spy.calls) == 200
     assert repr(apmode.load(store).explain()) == repr(explanation)
     assert "<b>$" not in explanation._repr_html_() and "<i>" not in explanation._repr_html_()
+
+
+def test_a_finding_unpacks_into_four_as_in_earlier_releases(run):
+    finding = pickle.loads(pickle.dumps(run[0].explain()["importance"]))
+    question, sentences, basis, pictures = finding
+    assert finding._asdict() == {"question": question, "sentences": sentences, "basis": basis, "pictures": pictures}
+    assert finding[-1] is finding.pictures and finding.claims
 
 
 def test_the_design_under_review_is_a_pick_or_an_id(run):

@@ -1,6 +1,6 @@
 """An answer as plain data, which the terminal, Matplotlib and the report each show in their own way."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 RELIABLE = 0.6  # Of an output's variance must be predicted before a model is quoted.
 
@@ -49,16 +49,36 @@ class Claim(NamedTuple):
     facts: dict[str, Any]
 
 
-class Finding(NamedTuple):
-    """The `sentences` answer the `question`. The `basis` says what they rest on, and how well any model predicts.
-
-    Whatever they assert beyond the evaluations themselves is also among the `claims`. Where they withhold an answer,
-    evaluating the designs `to_run` would help to settle it.
-    """
-
+class _Parts(NamedTuple):
     question: str
     sentences: list[str]
     basis: str = ""
     pictures: tuple[Bars | Chart, ...] = ()
+
+
+class Finding(_Parts):
+    """The `sentences` answer the `question`. The `basis` says what they rest on, and how well any model predicts.
+
+    It unpacks into those three and its `pictures`.
+
+    Attributes:
+        claims: Whatever the sentences assert beyond the evaluations themselves, as data.
+        to_run: Designs whose evaluation would help to settle an answer that is withheld.
+    """
+
+    # These are not items of the tuple, since programs unpack it into four.
     claims: tuple[Claim, ...] = ()
     to_run: tuple[dict[str, Any], ...] = ()
+
+    def __new__(
+        cls,
+        question: str,
+        sentences: list[str],
+        basis: str = "",
+        pictures: tuple[Bars | Chart, ...] = (),
+        claims: tuple[Claim, ...] = (),
+        to_run: tuple[dict[str, Any], ...] = (),
+    ) -> Self:
+        finding = super().__new__(cls, question, sentences, basis, pictures)
+        finding.claims, finding.to_run = claims, to_run
+        return finding

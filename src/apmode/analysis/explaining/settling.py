@@ -32,4 +32,5 @@ def offering(finding: Finding, record: Record, rows: Iterable[Floats], aim: str)
     if not (designs := space.designs(wanted[is_new & problem.allows(wanted)][:MOST])):
         return finding
     sentence = f"{counted(len(designs), 'more evaluation')}, which explain offers to run, may help to {aim}."
-    return finding._replace(sentences=[*finding.sentences, sentence], to_run=tuple(designs))
+    question, sentences, basis, pictures = finding
+    return Finding(question, [*sentences, sentence], basis, pictures, finding.claims, tuple(designs))
