@@ -60,3 +60,8 @@ def test_the_least_of_nothing_is_no_number_even_in_a_sum():
 def test_different_lengths_are_refused(text):
     with pytest.raises(InputError, match="arrays of 2 and 3 elements"):
         value(text, f=[1, 2], g=[1, 2, 3])
+
+
+def test_a_sweep_over_decades_does_not_reach_below_its_start():
+    found = value("interp(at, x, y)", at=[0.5, 1 - 1e-12, 1e9 + 1e-4], x=[1, 1e3, 1e6, 1e9], y=[10, 20, 30, 40])
+    assert np.allclose(found, [np.nan, 10, 40], equal_nan=True)

@@ -6,7 +6,8 @@ import numpy as np
 
 from apmode.arrays import Bools, Floats
 
-_SLACK = 1e-9  # Of the curve's range, so that rounding does not put its own ends outside it.
+_SLACK = 1e-9  # Relative, so that rounding does not put a curve's own ends outside it.
+_NEAR_ZERO = 1e-5  # Of the range. An end is taken to be no smaller, since its rounding may come from the other.
 
 
 def interpolate(at: Floats, x: Floats, y: Floats) -> Floats:
@@ -19,8 +20,9 @@ def interpolate(at: Floats, x: Floats, y: Floats) -> Floats:
     direction = np.where(x[:, -1:] < x[:, :1], -1.0, 1.0)
     x, at = x * direction, at * direction
     low, high = x[:, :1], x[:, -1:]
-    slack = _SLACK * (high - low)
-    is_known = (np.diff(x) >= 0).all(axis=1, keepdims=True) & (low - slack <= at) & (at <= high + slack)
+    # A sweep from 1 Hz to 1 GHz must not reach down to 0 Hz.
+    below, above = (_SLACK * np.abs(end).clip(_NEAR_ZERO * (high - low), high - low) for end in (low, high))
+    is_known = (np.diff(x) >= 0).all(axis=1, keepdims=True) & (low - below <= at) & (at <= high + above)
     at = at.clip(low, high)
 
     # The nearest points on each side. If `at` is among the points, they are the last and the first that equal it.
