@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 
 import pandas as pd
@@ -88,7 +89,18 @@ AX = """trial_index,arm_name,trial_status,status_reason,generation_node,y,a,b
 """
 
 
-@pytest.mark.parametrize("text", [OPTUNA, AX])
+DASHBOARD = """Number,State,Value,Param a,Param b,UserAttribute host
+0,COMPLETE,3.0,0.1,0.2,p
+1,PRUNED,0.5,0.3,0.4,p
+2,FAIL,,0.5,0.6,p
+3,RUNNING,,0.7,0.8,p
+"""
+BY_HAND = (
+    "a,b,y,State\n0.1,0.2,3,Done (twice)\n0.3,0.4,0.5,Stopped: slow\n0.5,0.6,0,Failed - leak\n0.7,0.8,0,in-progress\n"
+)
+
+
+@pytest.mark.parametrize("text", [OPTUNA, re.sub(r",p,", ",p,TrialState.", OPTUNA), DASHBOARD, AX, BY_HAND])
 def test_only_finished_trials_are_results(table, text):
     optimizer, said = started(table(text))
     assert results(optimizer) == [[3]] and optimizer.result().X.tolist() == [[0.1, 0.2]]
@@ -145,7 +157,16 @@ def test_a_scope_of_untried_rows_is_not_evaluated(table, empty):
 
 
 @pytest.mark.parametrize(
-    ("name", "bad", "good"), [("failed", "yes", "no"), ("Success", "False", "True"), ("error", "leak", "")]
+    ("name", "bad", "good"),
+    [
+        ("failed", "yes", "no"),
+        ("Success", "False", "True"),
+        ("error", "leak", ""),
+        ("include", "no", "yes"),
+        ("completed", "False", "True"),
+        ("pruned", "True", "False"),
+        ("exit_code", "139", "0"),
+    ],
 )
 def test_other_ways_to_mark_a_failure(table, name, bad, good):
     optimizer, said = started(table(f"a,b,y,{name}\n0,0,1,{bad}\n1,1,2,{good}\n"))
@@ -158,15 +179,61 @@ def test_units_and_states_in_columns_of_their_own(table):
     with pytest.raises(InputError, match="y is in 'g' here"):
         started(table("a,b,y (g)\n0,0,1\n"), units={"y": "kg"})
     assert "'unit' (g, kg)" in started(table("a,b,y,unit\n0,0,1,kg\n1,1,2,g\n"))[1]
+    assert "'UoM' (g, kg)" in started(table("a,b,y,UoM\n0,0,1,kg\n1,1,2,g\n"))[1]
+    assert "'fail' under 'QC'" in started(table("a,b,y,QC\n0,0,1,pass\n1,1,2,fail\n"))[1]
+    assert "'<' under 'flag'" in started(table("a,b,y,flag\n0,0,1,<\n1,1,2,\n"))[1]
     assert "'spilt' under 'status'" in started(table("a,b,y,status\n0,0,1,done\n1,1,2,spilt\n"))[1]
 
 
 @pytest.mark.parametrize(
-    ("name", "last"), [("sample", "Total,0.7,0.6,6"), ("sample", "Mean,0.2,0.2,2"), ("", ",0.7,0.6,6")]
+    ("name", "last"),
+    [
+        ("sample", "Total,0.7,0.6,6"),
+        ("sample", "Mean,0.2,0.2,2"),
+        ("", ",0.7,0.6,6"),
+        ("", "Average,0.2,0.2,2"),
+        ("run", "Min,0.1,0.1,1"),
+    ],
 )
 def test_a_row_of_totals_is_not_a_design(table, name, last):
     optimizer, said = started(table(f"{name},a,b,y\np,0.1,0.3,1\nq,0.2,0.1,2\nr,0.4,0.2,3\n{last}\n"))
     assert results(optimizer) == [[1], [2], [3]] and "1 row of totals" in said
+
+
+def test_what_stands_beside_a_table(tmp_path):
+    optimizer, said = started(write(tmp_path / "old.csv", "a,b,y,\n0,0,1,leak\n1,1,2,\nTotal,,3,\n"))
+    assert results(optimizer) == [[1], [2]] and "1 row of totals" in said
+    assert "line 2: cells without a header are not read, such as 'leak'" in said
+
+
+def test_a_design_may_be_named_like_a_statistic(table):
+    assert results(started(table("name,a,b,y\nmin,0,0,1\nmax,1,1,2\n"))[0]) == [[1], [2]]
+
+
+def test_a_dash_is_no_result(table):
+    optimizer, said = started(table("a,b,y\n0,0,2\n1,1,-\n"))
+    assert results(optimizer) == [[2]] and "1 row with empty outputs" in said
+
+
+@pytest.mark.parametrize(("cell", "advice"), [("<LOD", "such as <0.05"), ("5 ± 0.2", "y_stderr")])
+def test_a_result_that_says_more_than_a_number(tmp_path, cell, advice):
+    with pytest.raises(InputError, match=advice):
+        started(write(tmp_path / "old.csv", f"a,b,y\n0,0,2\n1,1,{cell}\n"))
+
+
+def test_huge_numbers_do_not_overflow(table):
+    penalties = "a,b,y\n0.1,0.1,1e308\n0.2,0.2,1e308\n0.3,0.3,1.5e308\n0.6,0.6,1e308\n"
+    optimizer, said = started(table(penalties))
+    assert (results(optimizer), said) == ([[1e308], [1e308], [1.5e308], [1e308]], "")
+    variables = {"a": Real(0.01, 1, log=True), "b": Real(0, 1, step=0.1)}
+    optimizer, said = started(table("a,b,y\n1e308,0,1\n1,1e308,2\n1,1,3\n"), variables)
+    assert results(optimizer) == [[3]] and "2 designs that cannot be used" in said and "overflow" not in said
+    optimizer, said = started(table("a,b,x\n0,0,>1e308\n"), derived={"y": "x / 2"})
+    assert (results(optimizer), said) == ([[5e307]], "")
+
+
+def test_an_error_behind_a_formula_is_said_to_weigh_nothing(table):
+    assert "x_stderr weighs nothing" in started(table("a,b,x,x_stderr\n0,0,1,0.1\n"), derived={"y": "2 * x"})[1]
 
 
 def test_a_told_design_may_miss_a_rule_by_rounding(tmp_path, cli):
@@ -195,6 +262,16 @@ def test_open_and_failed_designs_of_a_run_are_counted():
     first.fail(ids[3], "cracked")
     for _, said in (started(first.result()), started(None, related=first.result())):
         assert "2 designs still open" in said and "1 design that failed" in said
+
+
+def test_results_of_a_cheaper_level_are_counted():
+    levelled = PLANE | {"mesh": apmode.Fidelity([8, 2], cost=[1, 5])}
+    rows = [{"a": at / 9, "b": 0.5, "mesh": 2 if at < 3 else 8, "y": at} for at in range(5)]
+    first = started(rows, levelled, algorithm=None)[0].result()
+    optimizer, said = started(first)
+    assert results(optimizer) == [[0], [1], [2]] and "2 designs of a cheaper level, such as design 3" in said
+    assert "2 designs of a cheaper level" in started(None, related=first)[1]
+    assert started(first, levelled, algorithm=None)[1] == ""
 
 
 def sheet(tmp_path, text):

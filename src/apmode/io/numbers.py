@@ -13,7 +13,8 @@ _BARE_EXPONENT = re.compile(r"([-+]?(?:\d*\.\d+|\d+\.))([-+]\d{3})", re.ASCII)
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 # 1.5 E-03, and old Fortran's 0.15E 03.
 _SPACED_EXPONENT = re.compile(r"(?<=[\d.]) {1,2}(?=[eEdD][-+]\d+(?![\w.]))|(?<=\d[ED]) (?=\d\d(?![\w.]))")
-_RELATION = re.compile(r"\s*(<=|>=|[<>≤≥])")
+_RELATION = re.compile(r"\s*(<=|>=|=<|=>|[<>≤≥≦≧\uff1c\uff1e])")
+_PLAIN_RELATIONS = {"=<": "<=", "≤": "<=", "≦": "<=", "=>": ">=", "≥": ">=", "≧": ">=", "\uff1c": "<", "\uff1e": ">"}
 LONGEST_NUMBER = 400  # Characters: 1e308 in fixed notation fits.
 
 
@@ -69,7 +70,7 @@ class Bound(float):
 def split_relation(cell: str) -> tuple[str, str]:
     """Such as ("<", "0,05"). The relation is empty if there is none."""
     match = _RELATION.match(cell)
-    return ({"≤": "<=", "≥": ">="}.get(match[1], match[1]), cell[match.end() :]) if match else ("", cell)
+    return (_PLAIN_RELATIONS.get(match[1], match[1]), cell[match.end() :]) if match else ("", cell)
 
 
 def as_bound(value: object) -> Bound | None:

@@ -61,8 +61,6 @@ def read_properties(path: Path) -> tuple[list[str], dict[str, list[Any]]]:
 class _AnyHeader(HeaderReader):
     """The header is the first of the lines with the most words and no number."""
 
-    keeps_unnamed_first = True
-
     def read(self, line: int, written: Sequence[str]) -> Header:
         names = [from_cell(cell.strip()) for cell in written]
         if any(names[1:]) and not names[0]:

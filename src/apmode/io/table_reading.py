@@ -45,7 +45,7 @@ class Header:
 
 
 class HeaderReader:
-    keeps_unnamed_first = False  # Whether a first column without a header is read, under the name `UNNAMED`.
+    """A first column without a header is read under the name `UNNAMED`."""
 
     def __init__(
         self,
@@ -148,11 +148,13 @@ def _from_csv(data: bytes, path: Path, headers: HeaderReader, encoding: str | No
     header, delimiter = max(candidates, key=lambda pair: pair[0].fit, default=(headers.read(1, []), ","))
     if (spaced := _spaced_header(first, headers)) and header.missing and not spaced.missing:
         header, delimiter, lines = spaced, " ", [line.replace("\t", " ").strip() + "\n" for line in lines]
-    table, names = Table(str(path), delimiter, [], header.units, header.written), header.names
+    table = Table(str(path), delimiter, [], header.units, header.written)
     headers.check(header, table.source, table.place(header.line))
+    names = [name if at or name or UNNAMED in header.names else UNNAMED for at, name in enumerate(header.names)]
     _check_size(path, len(names) * sum(not line.isspace() for line in lines), MOST_CELLS, "cells")
 
     reader = csv.reader(lines[header.line :], delimiter=delimiter, skipinitialspace=True)
+    nameless, unread = [at for at, name in enumerate(names) if not name], []
     usual_limit = csv.field_size_limit(SIZE_LIMIT)  # A curve or a log in one cell is longer than Python expects.
     try:
         for cells in reader:
@@ -169,11 +171,20 @@ def _from_csv(data: bytes, path: Path, headers: HeaderReader, encoding: str | No
                 )
             if any(cell.strip() for cell in cells):
                 table.rows.append((number, {k: v for k, v in itertools.zip_longest(names, cells, fillvalue="") if k}))
+                unread = unread or [(number, cells[at]) for at in nameless if at < len(cells) and cells[at].strip()]
     except csv.Error as error:
         raise InputError(f"{table.place(header.line + reader.line_num)}: {error}. Check its quotation marks.") from None
     finally:
         csv.field_size_limit(usual_limit)
+    _say_unread(table, unread)
     return table
+
+
+def _say_unread(table: Table, unread: list[tuple[int, str]]) -> None:
+    """A cell beside a row may say that it failed, or hold a value that slipped."""
+    for line, cell in unread[:1]:
+        shown = f"{text.legible(cell.strip())!r:.60}"
+        caution(f"{table.place(line)}: cells without a header are not read, such as {shown}. Name their column.")
 
 
 def _spaced_header(lines: list[str], headers: HeaderReader) -> Header | None:
@@ -211,13 +222,16 @@ def _from_workbook(data: bytes, path: Path, headers: HeaderReader) -> Table | No
 
     columns = {at: name for at, name in zip(sorted(sheet.rows[header.line]), header.names, strict=True) if name}
     lines = sorted(line for line in sheet.rows if line > header.line)
-    if headers.keeps_unnamed_first and columns and any(min(columns) - 1 in sheet.rows[line] for line in lines):
+    if columns and any(min(columns) - 1 in sheet.rows[line] for line in lines):
         columns = {min(columns) - 1: UNNAMED} | columns
     _check_size(path, len(columns) * len(lines), MOST_CELLS, "cells")
     _mark_merged(sheet, lines, header, path)
+    unread: list[tuple[int, str]] = []
     for line in lines:
         if not (cells := sheet.rows[line]).keys().isdisjoint(columns):
             table.rows.append((line, {name: cells.get(at, "") for at, name in columns.items()}))
+            unread = unread or [(line, cell) for at, cell in cells.items() if at not in columns]
+    _say_unread(table, unread)
     if hidden := [line for line, _ in table.rows if line in sheet.hidden_rows]:
         caution(
             f"{table.source}: hidden rows are read too, such as row {hidden[0]}. Delete those that should not count."

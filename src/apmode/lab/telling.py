@@ -24,6 +24,7 @@ from apmode.problem.outputs import Failure, Readings
 from apmode.problem.outputs.parts import contradicted, known_outputs, missing_outputs, read_so_far
 from apmode.problem.outputs.values import floats
 from apmode.problem.problem import Problem
+from apmode.problem.table_columns import Outcome
 from apmode.run.optimizer import Optimizer, session_of
 from apmode.run.revision import Entry
 
@@ -108,6 +109,8 @@ class _Sheet:
                 "For a design of your own, leave the id empty."
             )
         if outcomes.is_blank(line, self._problem):
+            if line.mark and line.mark.outcome is Outcome.SUMMARY and id is None:
+                return Verdict(Kind.BLANK, f"not a design, since {line.mark.words}")
             if id is None:
                 return Verdict(Kind.BLANK, "no id and no outputs, so there is nothing to record")
             status = Status.of(record.status, id)

@@ -13,17 +13,18 @@ from typing import Any
 from apmode.errors import InputError, caution, nearest, unknown
 from apmode.io import text
 from apmode.io.numbers import Bound, decimal_marks, parse_number, split_relation
-from apmode.io.table_reading import Table, read_table
+from apmode.io.table_reading import UNNAMED, Table, read_table
 from apmode.io.tables import Names, fold, from_cell
 from apmode.io.units import LONGEST_UNIT, bare, is_same_unit, splits
 from apmode.io.workbooks.cells import Doubtful, Number, Percentage
 from apmode.problem.list_cells import NO_VALUE, split_list, spread_lists
 from apmode.problem.problem import Problem
-from apmode.problem.table_columns import PENDING, Headers, Mark, Outcome, is_bookkeeping, is_pending, words_of
+from apmode.problem.table_columns import PENDING, Headers, Mark, Outcome, is_bookkeeping, is_dash, is_pending, words_of
 from apmode.problem.variables import Choice, Integer, Permutation
 from apmode.problem.variables.choice import spellings
 
 _FAILURE_WORDS = {"failed", "fail", "error", "n/a", "na", "#n/a", "#div/0!", "#num!", "#value!"}
+_UNDETECTED = re.compile(r"n\.?d\.?|not detected|b?(lo[dq]|[dq]l)|[lu]loq|traces?", re.IGNORECASE)
 _NOTES = re.compile(r"(.* )?(note|comment|remark|observation|description)s?")
 _LABEL_HEADER = re.compile(
     r"(.*[\W_])?(id|no|nr|number|#|sample|specimen|label|name|code|barcode|serial|tag|batch|lot|well|vial|tube|plate"
@@ -62,7 +63,7 @@ def read_design_table(
     optional = {*space.conditions, *(space.variables.keys() - space.scalars.keys())}
     needed = [name for name in required if name not in optional]
     table = read_table(path, headers.known, needed, encoding, unitless=headers.own.values(), renamed=headers.renamed)
-    table = _settle_units(table, problem, headers)
+    table = _settle_units(_without_strays(table), problem, headers)
     if not table.rows:
         raise InputError(f"{path} has a header but no rows. Add one row per design.")
     header = list(table.rows[0][1])
@@ -97,6 +98,14 @@ def read_design_table(
     return lines
 
 
+def _without_strays(table: Table) -> Table:
+    """Less the rows that fill only the margin, as a remark or an empty row of pandas does."""
+    rows = [
+        (line, row) for line, row in table.rows if any(cell.strip() for name, cell in row.items() if name != UNNAMED)
+    ]
+    return replace(table, rows=rows)
+
+
 def _say_unused(columns: dict[str, list[str]], problem: Problem, table: Table) -> None:
     """In a sheet any other column may hold a setting as it was run, which the asked value would stand in for."""
     unused = [
@@ -119,7 +128,7 @@ def _text_columns(table: Table, columns: dict[str, list[str]], headers: Headers)
     return [
         name
         for name, cells in columns.items()
-        if name not in headers.known
+        if name not in headers.known and name != UNNAMED
         if _NOTES.fullmatch(words_of(name)) or 2 * sum(parse_number(cell, ".") is None for cell in cells) > len(cells)
     ]
 
@@ -155,24 +164,27 @@ class _RowReader:
     def read(self, label: str, cells: dict[str, str]) -> Line:
         self._check_commas(label, cells)
         id, mark = cells.get(self._own["id"], "").strip(), self._headers.mark(cells)
+        if mark and mark.outcome is Outcome.SUMMARY and not id:
+            return Line(label, None, {}, None, mark=mark)
         failure = mark.words if mark and mark.outcome in (Outcome.STOPPED, Outcome.FAILED) else ""
         values: dict[str, Any] = {}
         for name, cell in cells.items():
             where = f"{label}, column {text.legible(name)!r}"
-            if name in self._optional and self._is_left_out(name, cell):
+            is_result = name in self._outputs and name not in self._variables
+            if name == UNNAMED or (name in self._optional and self._is_left_out(name, cell)):
                 continue
             if isinstance(cell, Doubtful):
-                if failure and name in self._outputs and name not in self._variables:
+                if failure and is_result:
                     continue  # A formula has nothing to work on where the design failed.
                 if name in self._outputs or name in self._variables or name in self._own.values():
                     raise InputError(f"{where}: {cell.why}")
             if name in self._choices:
                 values |= self._option(name, cell, where)
-            elif not cell.strip() or name in self._own.values():
+            elif not cell.strip() or name in self._own.values() or (is_result and is_dash(cell)):
                 continue
-            elif name in self._outputs and name not in self._variables and is_pending(cell):
+            elif is_result and is_pending(cell):
                 mark = mark or Mark(Outcome.PENDING, f"{name} is {cell.strip()}")
-            elif name in self._outputs and name not in self._variables and fold(cell) in _FAILURE_WORDS:
+            elif is_result and fold(cell) in _FAILURE_WORDS:
                 failure = failure or f"{name} is marked {cell.strip()!r}"
             elif name not in self._variables and self._has_cases and (arrays := _json_list(cell)):
                 values[name] = arrays
@@ -182,10 +194,8 @@ class _RowReader:
                 if any(map(math.isnan, values[name])):
                     failure = failure or f"{name} lacks a value"
             elif name in self._outputs or name in self._variables:
-                values[name] = (
-                    self._setting(name, cell, where) if name in self._variables else self._result(cell, where)
-                )
-                if not math.isfinite(values[name]) and name not in self._variables:
+                values[name] = self._result(name, cell, where) if is_result else self._setting(name, cell, where)
+                if is_result and not math.isfinite(values[name]):
                     failure = failure or f"{name} is {cell.strip()}"
             elif name in self._errors:
                 values |= self._error(name, cell, where)
@@ -252,13 +262,16 @@ class _RowReader:
                 return ours
         return self._number(cell, where)
 
-    def _result(self, cell: str, where: str) -> float:
+    def _result(self, name: str, cell: str, where: str) -> float:
         relation, rest = split_relation(cell)
-        return (
-            Bound(self._number(rest, where), relation)
-            if relation and self._readings(rest)
-            else self._number(cell, where)
-        )
+        if relation and self._readings(rest):
+            return Bound(self._number(rest, where), relation)
+        if _UNDETECTED.fullmatch(rest.strip()):
+            raise InputError(f"{where}: {cell.strip()!r} is not a number. Write the limit itself, such as <0.05.")
+        if re.search(r"\d\s*(±|\+/?-)\s*\d", cell):
+            advice = f"Put the standard error in a column of its own, {name}_stderr."
+            raise InputError(f"{where}: {text.legible(cell.strip())!r} is not a number. {advice}")
+        return self._number(cell, where)
 
     def _error(self, name: str, cell: str, where: str) -> dict[str, float]:
         if isinstance(cell, Doubtful):

@@ -1,5 +1,6 @@
 """Measured designs that miss a bound, a step or a rule only because their settings were written with few digits."""
 
+import math
 from decimal import Decimal
 
 import numpy as np
@@ -39,7 +40,7 @@ def as_meant(problem: Problem, row: Floats) -> Floats | None:
 
 
 def _reach(kind: Real | Integer, value: float) -> float:
-    return float(value * np.log(kind.high / kind.low) if kind.log else kind.high - kind.low)
+    return value * math.log(kind.high / kind.low) if kind.log else float(kind.high - kind.low)
 
 
 def _rounding(kind: Real | Integer, value: float) -> float:

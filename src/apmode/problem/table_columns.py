@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 
 from apmode.errors import InputError, caution
 from apmode.io import text
+from apmode.io.numbers import split_relation
+from apmode.io.table_reading import UNNAMED
 from apmode.io.tables import Names, fold, free_name, from_cell
 from apmode.io.units import bare, is_same_unit
 from apmode.problem.problem import Problem
+from apmode.problem.variables import Integer, Real
 
 
 def _folded(words: str) -> set[str]:
@@ -19,14 +22,16 @@ def _folded(words: str) -> set[str]:
 
 PENDING = _folded(
     "pending,running,waiting,queued,candidate,staged,planned,scheduled,submitted,open,ongoing,in progress,started,"
-    "todo,to do,tbd,tba,untried,not run,not yet,not done,not started,not measured"
+    "todo,to do,tbd,tba,untried,not run,not yet,not done,not started,not measured,not finished,unfinished,incomplete"
 )
 _STOPPED = _folded("pruned,early stopped,stopped,abandoned,cancelled,canceled,aborted,stale,skipped,withdrawn")
 _FAILED = _folded("fail,failed,failure,error,crashed,timeout,timed out,invalid,rejected,discarded,excluded")
 _NO = _folded("no,n,false,nein,non,0,0.0")
+_YES = _folded("yes,y,true,x,ja,oui,1,1.0")
 _GOOD = _folded("ok,okay,good,fine,pass,passed,success")
 _DONE = _GOOD | _folded("done,complete,completed,finished,succeeded,successful,measured,valid,partial")
 _DONE |= _folded("feasible,infeasible,undecided,outside")
+_STATES = PENDING | _STOPPED | _FAILED | _DONE
 _NO_FAILURE = _NO | _GOOD | _folded("none,nil,no failure,not failed,n/a,na,nan,null,/,<na>")
 
 # These match a header's words, in lower case with a space between them.
@@ -36,7 +41,10 @@ _SAYS_FAILED = re.compile(
     r"(fail(s|ed|ures?)?|errors?|crash(ed)?|aborted|invalid|excluded?|discard(ed)?|reject(ed)?|outlier)"
     r"( (reason|message|flag|run|y n))?"
 )
-_SAYS_GOOD = re.compile(r"((is|run|trial) )?(success(ful)?|succeeded|ok|valid|converged)")
+_SAYS_GOOD = re.compile(r"((is|run|trial) )?(success(ful)?|succeeded|ok|valid|converged|included?)")
+_SAYS_STOPPED = re.compile(r"(is )?(pruned|(early )?stopped|abandoned|cancell?ed)")
+_SAYS_DONE = re.compile(r"(is )?(completed?|finished|done)")
+_EXIT_CODE = re.compile(r"exit ?(code|status)|return ?code")
 _COUNTER = "id|uuid|index|idx|no|nr|number"
 _RECORD = (
     rf"{_COUNTER}|run|trial|exp|expt|experiment|eval|evaluation|entry|row|record|arm|job|iteration|round|sample"
@@ -47,12 +55,19 @@ _BESIDE = "new|old|original|order|code|ref|test|lab|page|position|reason|start|e
 _BOOKKEEPING = re.compile(
     rf"((({_BESIDE}) )*({_RECORD})( ({_RECORD}|{_BESIDE}))*)?"
     r"|(date|start|end) time|time stamp|(created|updated|measured|done|run) (at|on|by)|std order|pt type|center pt"
-    r"|fit nr|generation (node|method)|is feasible|(user|system) attrs .*"  # BayBE, Ax and Optuna.
+    r"|fit nr|generation (node|method)|is feasible|(user|system) (attrs|attribute) .*"  # BayBE, Ax and Optuna.
     r"|.* (stderr|sem|predicted (mean|variance|std dev)|expected improvement)"
 )
-_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|summe?|average|avg|mean|median|std ?dev)[:.]?", re.IGNORECASE)
-_OPTUNA_PREFIX = re.compile(r"(?:params|values?|user_attrs)_(.+)")
-_NUMBERED_OBJECTIVE = re.compile(r"values?(_\d+)?|(obj|response)_fn(_\d+)?")
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totals?|summe?|average|avg|mean|median|std|std?\.? ?dev|standard deviation)[:.]?", re.IGNORECASE
+)
+_STATISTIC = re.compile(r"(min(imum)?|max(imum)?|sd|sem|count)[:.]?", re.IGNORECASE)  # A design may be named so too.
+_COUNTS_ROWS = re.compile(rf"(.* )?({_COUNTER}|run|trial|exp|experiment|entry|row)|")
+# The second forms are those of Optuna's dashboard.
+_OPTUNA_PREFIX = re.compile(r"(?:(?:params|values?|user_attrs)_|Param |UserAttribute )(.+)")
+_NUMBERED_OBJECTIVE = re.compile(r"values?(_\d+)?|(obj|response)_fn(_\d+)?|Value|Objective \d+")
+_OF_UNITS = re.compile(r"(?:(?:units?|uom)(?: of |[\s_]|$))(.*)|(.*?)[\s_]*\(?(?:units?|uom)\)?", re.IGNORECASE)
+_ENUM_CLASS = re.compile(r"\ATrial(State|Status)\.")
 
 
 class Outcome(Enum):
@@ -83,7 +98,8 @@ def words_of(header: str) -> str:
 def tool_of(header: Collection[Any]) -> str | None:
     """The optimiser that wrote a table, if it names columns in a way of its own."""
     names = [str(name) for name in header]
-    if "datetime_start" in names or any(name.startswith("params_") for name in names):
+    is_dashboard = {"Number", "State"} <= {*names} and any(name.startswith("Param ") for name in names)
+    if is_dashboard or "datetime_start" in names or any(name.startswith("params_") for name in names):
         return "Optuna"
     is_dakota = (name.lstrip("%") == "eval_id" or name.startswith(("obj_fn", "response_fn_")) for name in names)
     return "Dakota" if any(is_dakota) else None
@@ -150,20 +166,25 @@ class Headers:
             )
 
     def check_others(self, columns: Mapping[str, Sequence[Any]], source: str) -> None:
-        """Questions the columns that give each row a unit, or a state that is not understood."""
+        """Questions the columns that give each row a unit, a sign such as <, or a state that is not understood."""
+        is_ours = {self.own["status"], self.own["failure"]} <= columns.keys()
         for header, cells in columns.items():
-            is_state = _STATE.fullmatch(words_of(header))
-            of_units = re.fullmatch(r"(?:units?(?: of |[\s_]|$))(.*)|(.*?)[\s_]*\(?units?\)?", header, re.IGNORECASE)
-            if not (is_state or of_units) or self._names.match(header):
+            if self._names.match(header) or header == self.own["failure"]:
                 continue
-            texts = sorted({cell.strip() for cell in cells if isinstance(cell, str) and re.search(r"[^\d\s.,-]", cell)})
-            if of_units:
+            distinct = {cell.strip() for cell in cells if isinstance(cell, str)}
+            texts = sorted(cell for cell in distinct if re.search(r"[^\d\s.,-]", cell))
+            odd, advice = [], f"If they failed, say so under {self.own['failure']!r}."
+            if of_units := _OF_UNITS.fullmatch(header):
                 self._check_units(self._names.match(of_units[1] or of_units[2] or ""), header, texts, source)
-            elif odd := [cell for cell in texts if fold(cell) not in PENDING | _STOPPED | _FAILED | _DONE]:
-                caution(
-                    f"{source}: rows with {text.legible(odd[0])!r:.60} under {header!r} are read like any other. "
-                    f"If they failed, say so under {self.own['failure']!r}."
-                )
+            elif _STATE.fullmatch(words_of(header)):
+                odd = [cell for cell in texts if _state(cell) not in _STATES]
+            elif not (is_ours or is_verdict(header)):
+                odd = [cell for cell in texts if _state(cell) in _FAILED | _STOPPED]
+                if not odd and (odd := [cell for cell in texts if not split_relation(cell)[1]]):
+                    advice = "If the sign belongs to a result, write both in one cell, such as <0.05."
+            if odd:
+                shown = f"{text.legible(odd[0])!r:.60} under {text.legible(header)!r}"
+                caution(f"{source}: rows with {shown} are read like any other. {advice}")
 
     def _check_units(self, name: str | None, header: str, units: list[str], source: str) -> None:
         if name:
@@ -173,7 +194,7 @@ class Headers:
                 raise InputError(f"{source}: {name} is in {units[0]!r} and in {units[-1]!r}. Convert it to one unit.")
             return
         is_declared = len(units) == 1 and any(is_same_unit(units[0], own) for own in self._problem.units.values())
-        if words_of(header) in ("unit", "units") and units and not is_declared:
+        if (words_of(header) in ("unit", "units") or fold(header) == "uom") and units and not is_declared:
             listed = text.legible(", ".join(units[:4]))
             caution(f"{source}: the column {header!r} ({listed:.80}) is not used, and nothing is converted.")
 
@@ -183,23 +204,35 @@ class Headers:
         if failure in cells and not denies_failure(reason := str(cells[failure]).strip()):
             return Mark(Outcome.FAILED, from_cell(reason))
         first, label = next(((str(name), cell) for name, cell in cells.items()), ("", ""))
-        if (
-            isinstance(label, str)
-            and _SUMMARY.fullmatch(label := label.strip())
-            and first not in self.known
-            and is_bookkeeping(first, [label])
-        ):
+        if isinstance(label, str) and self._is_summary(first, label := label.strip()):
             return Mark(Outcome.SUMMARY, f"{first} is {label}")
         is_ours = failure in cells and status in cells  # Then the other columns are a model's outputs.
         others = [status] if is_ours else [name for name in cells if name == status or name not in self.known]
         marks = (_mark(str(name), cells[name]) for name in others if is_verdict(str(name)))
         return min(filter(None, marks), key=lambda mark: list(Outcome).index(mark.outcome), default=None)
 
+    def _is_summary(self, header: str, label: str) -> bool:
+        """Whether a row's first cell labels it so, under a header for labels or in place of a number."""
+        if not (_SUMMARY.fullmatch(label) or _STATISTIC.fullmatch(label)):
+            return False
+        if header in self.known:
+            return isinstance(self._problem.space.scalars.get(header), Real | Integer)
+        if _STATISTIC.fullmatch(label):
+            return header == UNNAMED or bool(_COUNTS_ROWS.fullmatch(words_of(header).removeprefix("unnamed")))
+        return is_bookkeeping(header, [label])
+
 
 @lru_cache(1024)
 def is_verdict(header: str) -> bool:
     """Whether a column says how a row went."""
-    return any(pattern.fullmatch(words_of(header)) for pattern in (_STATE, _SAYS_FAILED, _SAYS_GOOD))
+    patterns = (_STATE, _SAYS_FAILED, _SAYS_GOOD, _SAYS_STOPPED, _SAYS_DONE, _EXIT_CODE)
+    return any(pattern.fullmatch(words_of(header)) for pattern in patterns)
+
+
+def _state(cell: str) -> str:
+    """`TrialState.FAIL` gives `fail`, `in-progress` gives `in_progress`, and `Failed: leak` gives `failed`."""
+    word = re.split(r"[:(]| [-\N{EN DASH}] ", _ENUM_CLASS.sub("", cell.strip()), maxsplit=1)[0]
+    return fold(word.replace("-", " "))
 
 
 def _mark(header: str, value: Any) -> Mark | None:
@@ -207,7 +240,11 @@ def _mark(header: str, value: Any) -> Mark | None:
     word, said = fold(cell), f"{header} is {cell}"
     if _STATE.fullmatch(name):
         outcomes = ((Outcome.PENDING, PENDING), (Outcome.STOPPED, _STOPPED), (Outcome.FAILED, _FAILED))
-        return next((Mark(outcome, said) for outcome, words in outcomes if word in words), None)
+        return next((Mark(outcome, said) for outcome, words in outcomes if _state(cell) in words), None)
+    if _SAYS_DONE.fullmatch(name):
+        return Mark(Outcome.PENDING, said) if word in _NO else None
+    if _SAYS_STOPPED.fullmatch(name):
+        return Mark(Outcome.STOPPED, said) if word in _YES else None
     if _SAYS_GOOD.fullmatch(name):
         return Mark(Outcome.FAILED, said) if word in _NO | _FAILED else None
     is_amount = "error" in name and re.fullmatch(r"[\d\s.,e+\-±%]+", word)  # Such as a measurement's error.
@@ -218,6 +255,11 @@ def denies_failure(cell: str) -> bool:
     """Whether this is how people write that nothing went wrong: a word, a zero or a dash."""
     word = fold(from_cell(cell)).strip(" _.,!-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}")
     return word in _NO_FAILURE or not word.strip("0.,")
+
+
+def is_dash(value: Any) -> bool:
+    """Whether it is how people fill the cell of a result that they do not have."""
+    return isinstance(value, str) and from_cell(value.strip()) in ("-", "--", "\N{EN DASH}", "\N{EM DASH}")
 
 
 def is_pending(value: Any) -> bool:
@@ -231,7 +273,7 @@ def is_bookkeeping(header: str, values: Iterable[Any]) -> bool:
     if _BOOKKEEPING.fullmatch(name):
         return True
     if _STATE.fullmatch(name):  # A state may also be "solid".
-        return all(fold(str(value)) in PENDING | _STOPPED | _FAILED | _DONE for value in values)
+        return all(_state(str(value)) in _STATES for value in values)
     if is_verdict(header):
         return True
     is_distinct = len(set(map(repr, values))) == len(values)

@@ -30,7 +30,7 @@ from apmode.problem.design_table import read_design_table
 from apmode.problem.outputs import read_one
 from apmode.problem.outputs.values import floats
 from apmode.problem.problem import Problem
-from apmode.problem.table_columns import Headers, Mark, Outcome, is_bookkeeping, is_pending, tool_of
+from apmode.problem.table_columns import Headers, Mark, Outcome, is_bookkeeping, is_dash, is_pending, tool_of
 from apmode.problem.units import changed_units
 
 MOST_UNTRIED = 20  # Rows with empty results beside measured ones. More are the scope of a campaign, and not a plan.
@@ -281,7 +281,8 @@ def _names(keys: tuple[Any, ...], headers: Headers) -> list[Any]:
 
 def _is_blank(problem: Problem, name: str, value: Any) -> bool:
     """Whether an output is None, NaN or masked, which is how a frame holds an empty cell."""
-    return not problem.space.is_input(name) and (_is_nan(value) or (isinstance(value, str) and not value.strip()))
+    is_empty = isinstance(value, str) and (not value.strip() or (is_dash(value) and name in problem.reported))
+    return not problem.space.is_input(name) and (_is_nan(value) or is_empty)
 
 
 def _is_nan(value: Any) -> bool:
@@ -334,7 +335,7 @@ def _other_columns(problem: Problem, designs: Sequence[Mapping[str, Any]]) -> tu
             ):
                 continue
             is_variable = _stem(name) in space.variables or (not space.named and re.fullmatch(r"x\d+", name))
-            if first is not None and (is_variable or name.startswith("params_")):
+            if first is not None and (is_variable or name.startswith(("params_", "Param "))):
                 return f"they depend on the variable {name!r}, which this problem lacks", []
             if name in problem.derived.formulas or (tool == "Optuna" and name == "duration"):
                 continue

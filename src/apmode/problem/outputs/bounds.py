@@ -75,8 +75,9 @@ def _through_formulas(
     probes = []
     for name, bound in bounds.items():
         # A result keeps its sign: "<0.05" goes down towards zero.
-        values = bound * _FACTORS ** np.sign(bound * bound.side) if bound else bound.side * (_FACTORS - 1)
-        probes += [derived({name: value}) for value in values.tolist()]
+        with np.errstate(over="ignore"):
+            values = bound * _FACTORS ** np.sign(bound * bound.side) if bound else bound.side * (_FACTORS - 1)
+        probes += [derived({name: value}) for value in np.nan_to_num(values).tolist()]
     found: dict[str, Bound | None] = {}
     for name, value in derived({}).items():
         if isinstance(value, float):

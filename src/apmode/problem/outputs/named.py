@@ -91,6 +91,9 @@ def _read_goals(
         for name in (f"{output}_stderr" for output in outputs):
             if isinstance(error := extras.get(name), str | int | float) and (isinstance(error, str) or error < 0):
                 readings.cautions += (f"{name} is ignored where it is not a number of at least 0.",)
+        for name in problem.reported:
+            if name not in outputs and f"{name}_stderr" in extras:
+                readings.cautions += (f"{name}_stderr weighs nothing: only the error of an objective or a limit does.",)
     return flag_non_finite(problem, readings)
 
 

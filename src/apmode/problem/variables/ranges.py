@@ -117,6 +117,8 @@ class _Range(BaseVariable):
         except InputError:
             if not _is_finite_number(value) or (self.log and value <= 0):
                 raise
+            if abs(float(value) - self.low) / 1e100 > (self.high - self.low or 1):  # Distances to it would overflow.
+                raise
             return self._wrapped(float(value))
 
     def _wrapped(self, number: float) -> float:
