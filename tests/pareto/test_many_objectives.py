@@ -28,6 +28,15 @@ def test_the_hypervolume_agrees_with_that_in_fewer_objectives(count, size, is_ex
             indicators.hypervolume(padded(points, count), 1, exact=True)
 
 
+@pytest.mark.parametrize("spread", [0.01, 1])
+def test_the_approximation_in_25_objectives_is_within_two_percent(spread):
+    """Close points fill the box around them all, and scattered ones a millionth of it."""
+    points = spread * np.random.default_rng(2).random((13, 25))
+    volume = indicators.hypervolume(points, 1.1)
+    assert volume / indicators.exact_volume(points, np.full(25, 1.1)) == pytest.approx(1, abs=0.02)
+    assert not volume.exact and "approximate" in str(volume)
+
+
 @pytest.mark.parametrize("keep_equal", [True, False])
 def test_dominance_agrees_with_that_in_fewer_objectives(keep_equal):
     points = np.random.default_rng(1).multinomial(5, [0.25] * 4, 80)[:, :3] + np.arange(80)[:, None] % 2.0

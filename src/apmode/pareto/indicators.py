@@ -27,7 +27,8 @@ Form = Literal["mean", "rss"]
 EXACT_UP_TO = {1: math.inf, 2: math.inf, 3: math.inf, 4: 20_000, 5: 2000, 6: 400, 7: 120, 8: 60, 9: 40, 10: 30}
 EXACT_BEYOND = 12
 _APPROXIMATION_WORK = 2**29  # Directions times coordinates.
-MOOCORE_UP_TO = 31  # Objectives. Beyond, `exact_volume` and `estimated_gains` stand in for it.
+MOOCORE_UP_TO = 31  # Objectives. Beyond, `exact_volume` stands in for it.
+_MOOCORE_APPROXIMATES_UP_TO = 12  # Objectives. Its bias grows with them, to between 4% and 17% at 25.
 _LARGEST = float(np.finfo(float).max)
 _CHUNK = 2**22  # Samples times points.
 
@@ -105,22 +106,33 @@ def _volume(F: Floats, corner: Floats, exact: bool | None) -> tuple[float, bool]
         return (corner - F).prod(axis=1).max(initial=0), True
     if F.shape[1] > 3:
         F = F[is_non_dominated(F, keep_equal=False)]
-    samples = int(np.clip(_APPROXIMATION_WORK // F.size, 2**12, 2**18))
-    if F.shape[1] > MOOCORE_UP_TO:
-        if exact is not False and len(F) <= EXACT_BEYOND:
-            return exact_volume(F, corner), True
-        if exact:
+    if exact or (exact is None and len(F) <= EXACT_UP_TO.get(F.shape[1], EXACT_BEYOND)):
+        if F.shape[1] <= MOOCORE_UP_TO:
+            return moocore.hypervolume(F, corner), True
+        if len(F) > EXACT_BEYOND:
             raise InputError(
                 f"With more than {MOOCORE_UP_TO} objectives the hypervolume is exact for at most "
                 f"{EXACT_BEYOND} points, not {len(F)}. Leave out exact=True to approximate it."
             )
-        gains, log_unit = estimated_gains(F, corner, samples)
-        return gains.sum() * np.exp(log_unit), False
-    if exact or (exact is None and len(F) <= EXACT_UP_TO.get(F.shape[1], EXACT_BEYOND)):
-        return moocore.hypervolume(F, corner), True
+        return exact_volume(F, corner), True
+    samples = int(np.clip(_APPROXIMATION_WORK // F.size, 2**12, 2**18))
     box = corner - F.min(axis=0)
-    share = moocore.hv_approx((F - corner) / box, np.zeros(len(box)), nsamples=samples)
-    return share * box.prod(), False
+    sides = (corner - F) / box
+    if F.shape[1] <= _MOOCORE_APPROXIMATES_UP_TO:
+        return moocore.hv_approx(-sides, np.zeros(len(box)), nsamples=samples) * box.prod(), False
+    # Samples hit most often in whichever is smaller: the box around all points, or their own boxes added up.
+    if sides.prod(axis=1).sum() > 1:
+        return _covered_share(sides, samples) * box.prod(), False
+    gains, log_unit = estimated_gains(F, corner, samples)
+    return gains.sum() * np.exp(log_unit), False
+
+
+def _covered_share(sides: Floats, samples: int) -> float:
+    """Of the unit cube, by the boxes that have these sides and start at its origin."""
+    uncovered = np.random.default_rng(0).random((samples, sides.shape[1]))
+    for reach in sides:
+        uncovered = uncovered[(uncovered > reach).any(axis=1)]
+    return 1 - len(uncovered) / samples
 
 
 def gd(points: ArrayLike, front: ArrayLike, *, form: Form = "mean", maximise: ArrayLike = False) -> float:
@@ -256,7 +268,7 @@ def estimated_gains(points: Floats, corner: Floats, samples: int) -> tuple[Float
     """The volume that each point adds to those before it, in a unit whose logarithm is returned too.
 
     This is Karp and Luby's estimate of a union: sample each point's box in proportion to its volume, and count the
-    samples that no earlier box holds. Sampling one box around them all would hardly ever hit.
+    samples that no earlier box holds. Sampling one box around them all may hardly ever hit.
     """
     sides, random = corner - points, np.random.default_rng(0)
     logarithms = np.log(sides).sum(axis=1)
