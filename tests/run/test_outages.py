@@ -1,5 +1,7 @@
 import os
+import platform
 import signal
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -146,3 +148,13 @@ def test_ending_the_process_is_no_success(cli, tmp_path, monkeypatch):
     codes = []
     monkeypatch.setattr(os, "_exit", exit_now)
     assert "The model ended the process" in cli(*write_problem(tmp_path, "os._exit(0)"))[1] and codes == [1]
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
+@pytest.mark.parametrize(("body", "code"), [("libc.exit(0)", 1), ("pass", 0), ("os.fork() or libc.exit(0)", 0)])
+def test_an_exit_in_compiled_code_is_no_success(body, code):
+    script = "import ctypes, os\nfrom apmode.cli.exits import no_exit_as_success\nlibc = ctypes.CDLL(None)\n"
+    script += f"with no_exit_as_success():\n    libc.printf(b'buffered')\n    {body}"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, "The model ended the process" in done.stderr) == (code, bool(code))
+    assert "buffered" in done.stdout

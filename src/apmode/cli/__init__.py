@@ -9,7 +9,8 @@ import typer
 
 from apmode import __version__
 from apmode.cli import by_hand, explaining, looking, optimising, rerunning, restating, studies
-from apmode.cli.console import Exit, complain, no_exit_as_success, say
+from apmode.cli.console import Exit, complain, say
+from apmode.cli.exits import no_exit_as_success
 from apmode.cli.options import Command, Group
 from apmode.errors import ApmodeError, ApmodeWarning, EvaluationError
 from apmode.io.streams import forgiving_streams

@@ -1,12 +1,10 @@
 """Printing. Markup is off, so that users' text stays text."""
 
-import os
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
-from typing import NoReturn
 
 from rich import box
 from rich.console import Console
@@ -83,28 +81,6 @@ def progress_bar(unit: str, *, estimates: bool = True) -> Iterator[Callable[[int
     with progress.Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as bar:
         task = bar.add_task("", total=None)
         yield lambda done, total, note: bar.update(task, completed=done, total=total, description=note)
-
-
-@contextmanager
-def no_exit_as_success() -> Iterator[None]:
-    """The user's code runs in this process. If it ends the process, the shell must not be told that all went well."""
-    message = "The model ended the process. Make it raise an error instead, or give it a timeout to run it apart."
-    pid, exit_now = os.getpid(), os._exit
-
-    def exit_as_failure(status: int) -> NoReturn:
-        if os.getpid() != pid:  # A forked child of the model ends this way.
-            exit_now(status)
-        complain(message)
-        exit_now(status or Exit.FAILED)
-
-    os._exit = exit_as_failure
-    try:
-        yield
-    except SystemExit as error:
-        complain(message)
-        raise SystemExit(error.code or Exit.FAILED) from None
-    finally:
-        os._exit = exit_now
 
 
 @contextmanager
