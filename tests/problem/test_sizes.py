@@ -4,6 +4,7 @@ import pytest
 
 import apmode
 from apmode import Choice, Optimizer, Permutation, Real
+from apmode.problem import sizes
 from apmode.problem.problem import Problem
 
 HUGE = 10**9
@@ -52,3 +53,26 @@ def test_a_stored_run_with_such_options_opens_and_resumes(tmp_path, monkeypatch)
         run(4)
     assert len(apmode.load(tmp_path / "run.db").evaluations.ids) == 4
     assert len(run(6).evaluations.ids) == 6
+
+
+@pytest.mark.parametrize("what", ["variables", "constraints", "rules", "designs in a population"])
+def test_a_stored_run_beyond_a_limit_opens_and_resumes(what, tmp_path, monkeypatch):
+    def run(budget, store):
+        options = {"n_constraints": 2, "rules": ["x0 <= 2", "x1 <= 2"], "algorithm": "nsga2", "population": 4}
+        return apmode.optimize(lambda x: [*x, -1, -1], [(0, 1)] * 2, budget=budget, store=tmp_path / store, **options)
+
+    run(4, "old.db")
+    monkeypatch.setitem(sizes.MOST, what, 1)
+    assert apmode.load(tmp_path / "old.db").n_evaluations == 4
+    assert run(6, "old.db").n_evaluations == 6
+    with pytest.raises(apmode.InputError, match="limit of 1\\."):
+        run(4, "new.db")
+
+
+def test_a_problem_file_beyond_a_limit_resumes_and_begins_no_new_run(tmp_path, monkeypatch, cli):
+    problem = tmp_path / "p.toml"
+    problem.write_text('rules = ["x <= 2", "x >= -1"]\nvariables.x = { low = 0, high = 1 }\nobjectives.y = "min"')
+    assert cli("ask", problem, "--out", tmp_path / "old", "--count", 1)[0] == 0
+    monkeypatch.setitem(sizes.MOST, "rules", 1)
+    assert "Wrote 1 design" in cli("ask", problem, "--out", tmp_path / "old", "--count", 1)[1]
+    assert "2 rules are more than the limit of 1." in cli("ask", problem, "--out", tmp_path / "new")[1]

@@ -56,11 +56,13 @@ class Problem:
         rules: Rules | None = None,
         *,
         vectorized: bool = False,
+        is_new: bool = True,
     ) -> Self:
+        """Unless it `is_new`, it may have any number of constraints and rules, as earlier releases allowed."""
         n_constraints = whole_number("n_constraints", n_constraints, 0)
-        check_size("constraints", len(constraints) if isinstance(constraints, Mapping) else n_constraints)
-        if isinstance(rules, Sized) and not isinstance(rules, str):
-            check_size("rules", len(rules), "One rule can cover a whole array, as in 'x <= 1'.")
+        if is_new:  # Before they are read, which takes long if they are too many.
+            n_rules = len(rules) if isinstance(rules, Sized) and not isinstance(rules, str) else 0
+            _check_counts(len(constraints) if isinstance(constraints, Mapping) else n_constraints, n_rules)
         if constraints and n_constraints:
             raise InputError("Give either constraints (by name) or n_constraints (a count), not both.")
         if constraints is None or n_constraints:
@@ -80,6 +82,7 @@ class Problem:
         """Refuses what a new run must not have. A stored one may, since earlier releases allowed it."""
         check_size("variables", self.space.width, "Each element of an array counts. Describe it by fewer numbers.")
         check_size("objectives", len(self.objectives), "Make constraints of some, or combine them.")
+        _check_counts(len(self.constraints), len(self.rules))
         for name, variable in self.space.variables.items():
             kind = variable.place if isinstance(variable, Permutation) else variable
             if isinstance(kind, Choice) and (pair := kind.lookalikes()):
@@ -287,8 +290,9 @@ class Problem:
     def from_data(cls, data: Mapping[str, Any]) -> Self:
         variables = {name: variable_from_data(kind) for name, kind in data["variables"].items()}
         listed = variables if data["named"] else list(variables.values())
-        problem = cls.define(listed, data["objectives"] or None, data["constraints"])
-        problem = replace(problem, rules=read_rules(data.get("rules"), problem.space, False))  # However many.
+        problem = cls.define(
+            listed, data["objectives"] or None, data["constraints"], rules=data.get("rules"), is_new=False
+        )
         problem = problem.with_cases(data.get("cases"))
         if derived := data.get("derived"):
             problem = replace(
@@ -298,3 +302,8 @@ class Problem:
         if "templated" in data:
             problem = replace(problem, templated=tuple(data["templated"]))
         return replace(problem, given_units=tuple(data.get("units", {}).items()))
+
+
+def _check_counts(n_constraints: int, n_rules: int) -> None:
+    check_size("constraints", n_constraints)
+    check_size("rules", n_rules, "One rule can cover a whole array, as in 'x <= 1'.")

@@ -43,7 +43,10 @@ class ProblemFile:
         try:
             content = validate(data)
             variables = {name: _variable(name, entry, path.parent) for name, entry in content.variables.items()}
-            problem = Problem.define(variables, content.objectives, content.constraints, rules=content.rules)
+            # The optimizer checks the sizes, since only it knows whether the run is new.
+            problem = Problem.define(
+                variables, content.objectives, content.constraints, rules=content.rules, is_new=False
+            )
             problem = problem.with_cases(content.cases)
             for name in content.data.keys() & {*content.derived, *content.outputs, *variables}:
                 raise InputError(f"{name!r} is in [data], and names something else too. Rename one.")

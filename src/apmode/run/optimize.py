@@ -24,7 +24,7 @@ from apmode.run.baseline import Baseline
 from apmode.run.driver import Driver
 from apmode.run.initial import Initial
 from apmode.run.interrupts import Interrupts
-from apmode.run.optimizer import Optimizer, session_of
+from apmode.run.optimizer import Optimizer, is_new_run, session_of
 from apmode.run.outages import requeue_failed
 from apmode.run.provenance import Provenance
 from apmode.run.related import RelatedRuns
@@ -126,7 +126,9 @@ def optimize(
     elif variables is None:
         raise InputError("Give the variables after the function, such as optimize(fun, [(0, 1), (0, 1)]).")
     else:
-        problem = Problem.define(variables, objectives, constraints, n_constraints, rules, vectorized=vectorized)
+        problem = Problem.define(
+            variables, objectives, constraints, n_constraints, rules, vectorized=vectorized, is_new=is_new_run(store)
+        )
 
     problem = problem.with_cases(cases).with_derived(derived, fun.outputs if isinstance(fun, Program) else ())
     if isinstance(fun, Program):

@@ -101,17 +101,19 @@ class Optimizer:
         store: str | PathLike[str] | None = None,
         reissue: bool = True,
     ) -> None:
+        is_new = is_new_run(store)
         if not isinstance(variables, Problem):
-            variables = Problem.define(variables, objectives, constraints, n_constraints, rules)
+            variables = Problem.define(variables, objectives, constraints, n_constraints, rules, is_new=is_new)
         elif rules is not None:
             raise InputError("A Problem brings its own rules. Give them to Problem.define.")
         variables = variables.with_derived(derived).with_targets(targets).with_units(units)
-        if not (isinstance(store, str | PathLike) and exists(store)):
+        if is_new:
             variables.check_new()
         chosen = registry.resolve(algorithm)
         if population is not None:
             chosen.check_population(population := whole_number("population", population, 0))
-            check_size("designs in a population", population)
+            if is_new:
+                check_size("designs in a population", population)
         chosen.check_objectives(len(variables.objectives))
         settings = Settings(
             algorithm=chosen.to_data(),
@@ -282,6 +284,11 @@ class Optimizer:
             twice = next(id for id in listed if ledger.outcome[id] >= FAILED or counts[id] > 1)
             raise InputError(f"Design {twice} already has a result. Tell each id once.")
         return ids
+
+
+def is_new_run(store: object) -> bool:
+    """Only a new run is held to the limits on size, since earlier releases had none."""
+    return not (isinstance(store, str | PathLike) and exists(store))
 
 
 def session_of(optimizer: Optimizer) -> Session:
