@@ -53,3 +53,17 @@ def test_status_tells_a_running_run_from_one_that_was_cut_off(tmp_path, cli):
 
 def test_an_estimate_that_has_passed_is_withdrawn():
     assert "later than expected" in str(pace.Outlook(4, 4, time.time() - 60))
+
+
+@pytest.mark.parametrize("n_given", [0, 90])
+def test_the_planned_rounds_are_the_generations_that_a_run_has(n_given):
+    given = [{"x0": at / 90, "f0": at, "f1": -at} for at in range(n_given)] or None
+    options = {"objectives": ["min"] * 2, "initial": given, "algorithm": apmode.APMODEPlus(screening=False)}
+    optimizer = apmode.Optimizer(
+        [(0, 1)], budget=90, noisy=True, seed=1, **options
+    )  # So that repeats keep their place.
+    planned, rounds = pace.Generations.of(optimizer).rounds(90, 100, asynchronous=False), 0
+    while batch := optimizer.ask():
+        optimizer.tell(batch.ids, [line(x) for x in batch.X])
+        rounds += 1
+    assert planned == rounds

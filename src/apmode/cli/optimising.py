@@ -279,7 +279,8 @@ def run(
                 say(f"Failed designs to run again: {requeue_failed(session):,}.", stderr=True)
             elif n_failed := optimizer.n_failed:
                 say(f"Failed designs so far: {n_failed:,}. To run them again, add --retry-failed.", stderr=True)
-            if (spent := session.ledger.spent) + 1 > optimizer.budget:
+            spent = session.ledger.spent
+            if session.is_spent:
                 say(f"Nothing is left to run after {spending(spent, optimizer.budget)}. Raise --budget.", stderr=True)
             elif spent:
                 say(f"Resuming after {spending(spent, optimizer.budget)}.", stderr=True)

@@ -30,6 +30,11 @@ from apmode.problem.problem import Problem
 DIGITS_OF_COST = 9  # So that twenty runs at 0.05 cost exactly 1.
 
 
+def is_spent(spent: float, budget: int) -> bool:
+    """Whether less than one true evaluation is left, which is of no use."""
+    return spent + 1 > budget
+
+
 class Stop(StrEnum):
     UNFINISHED = "unfinished"
     BUDGET = "budget"

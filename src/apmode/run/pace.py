@@ -4,9 +4,9 @@ import math
 import time
 from dataclasses import dataclass, replace
 
-from apmode.algorithms import registry
+from apmode.algorithms.plus.algorithm import APMODEPlus
 from apmode.algorithms.plus.constants import Constants
-from apmode.algorithms.plus.schedule import planned_size
+from apmode.algorithms.plus.schedule import generation_size, planned_size
 from apmode.data.outlook import Outlook
 from apmode.errors import caution
 from apmode.run.optimizer import Optimizer, session_of
@@ -19,27 +19,26 @@ _LEAST_BUSY = 0.6  # Of the workers. Below this share the user is told, unless o
 class Generations:
     """The sizes of a run's generations, from the present one on. With a fidelity, as if all went to the true level.
 
-    `growth` is None where they all have the first one's size. Each design takes a worker for each of its cases.
+    `growth` is None where they all have the first one's size. It goes by the results, of which `n_given` cost no
+    budget. Each design takes a worker for each of its cases.
     """
 
     first: int
     size: int
-    growth: Constants | None
     n_cases: int
+    growth: Constants | None = None
+    n_given: int = 0
 
     @classmethod
     def of(cls, optimizer: Optimizer) -> "Generations":
-        session = session_of(optimizer)
-        ledger, settings, constants = session.ledger, session.settings, Constants()
-        first, size = int(ledger.spent), optimizer.population
-        n_cases = len(ledger.problem.cases) or 1
-        if settings.population is not None or settings.algorithm["name"] != registry.DEFAULT:
-            return cls(first, size, None, n_cases)
-        if ledger.problem.space.fidelity:
-            size, constants = constants.first_truths, replace(constants, smallest_generation=constants.dear_generation)
-        elif ledger.related:
-            size = constants.smallest_generation
-        return cls(first, planned_size(first, constants) if first >= size else size, constants, n_cases)
+        search = session_of(optimizer).search
+        ledger, algorithm = search.ledger, search.algorithm
+        first, n_cases = int(ledger.spent), len(ledger.problem.cases) or 1
+        if search.context.is_population_fixed or not isinstance(algorithm, APMODEPlus):
+            return cls(first, optimizer.population, n_cases)
+        planned = generation_size(search.context, algorithm.constants)
+        growth = replace(algorithm.constants, smallest_generation=planned)  # Generations never shrink.
+        return cls(first, ledger.n_unfinished or planned, n_cases, growth, ledger.n_finished - first)
 
     def rounds(self, total: int, workers: int, *, asynchronous: bool) -> int:
         """How many evaluations must follow each other until there are `total`."""
@@ -54,7 +53,7 @@ class Generations:
             if done + size >= total:
                 break
             done, rounds = done + size, rounds + rounds_of(size)
-            size = planned_size(done, self.growth) if self.growth else size
+            size = planned_size(done + self.n_given, self.growth) if self.growth else size
         whole, rest = divmod(total - done, size)
         return rounds + whole * rounds_of(size) + rounds_of(rest)
 

@@ -10,7 +10,7 @@ import numpy as np
 from apmode.algorithms.base import NO_TAG
 from apmode.arrays import Floats
 from apmode.data.ledger import Ledger
-from apmode.data.record import DIGITS_OF_COST, Record, Stop
+from apmode.data.record import DIGITS_OF_COST, Record, Stop, is_spent
 from apmode.data.restating import changed_outcomes, restated
 from apmode.data.status import FAILED, Status, is_awaited
 from apmode.data.store.compatibility import changed_functions, changed_goals
@@ -54,7 +54,7 @@ def revised(record: Record, entries: Mapping[int, Entry], budget: int) -> Record
             f"These results would exceed the budget of {budget}, so nothing was recorded. "
             "Withdraw a design that is still open, or raise the budget with apmode ask --budget."
         )
-    return replace(after, stop=Stop.BUDGET if after.spent + 1 > budget else Stop.UNFINISHED)
+    return replace(after, stop=Stop.BUDGET if is_spent(after.spent, budget) else Stop.UNFINISHED)
 
 
 def revised_search(search: Search, record: Record, changed: Collection[int]) -> Search:

@@ -12,7 +12,7 @@ from apmode.analysis.result import Result
 from apmode.arrays import Ints
 from apmode.data.ledger import Ledger
 from apmode.data.outlook import Outlook
-from apmode.data.record import DIGITS_OF_COST, Record, Settings, Stop
+from apmode.data.record import DIGITS_OF_COST, Record, Settings, Stop, is_spent
 from apmode.data.related import Related, are_same
 from apmode.data.sitting import Sitting
 from apmode.data.status import QUEUED, RUNNING
@@ -84,12 +84,21 @@ class Session:
         return self._search.settings
 
     @property
+    def search(self) -> Search:
+        """For reading. A revision replaces it."""
+        return self._search
+
+    @property
     def pending(self) -> Batch:
         return self._batch(self.ledger.awaited())
 
     @property
+    def is_spent(self) -> bool:
+        return is_spent(self.ledger.spent, self.budget)
+
+    @property
     def done(self) -> bool:
-        return self._is_spent or (self._exhausted and not self.ledger.n_unfinished)
+        return self.is_spent or (self._exhausted and not self.ledger.n_unfinished)
 
     def ask(self, count: int | None = None, request: Request | None = None) -> Batch:
         ledger, room = self.ledger, self._room()
@@ -211,11 +220,6 @@ class Session:
         """For adapters whose host decides when to stop: the budget then only shapes the search."""
         self.budget = sys.maxsize
 
-    @property
-    def _is_spent(self) -> bool:
-        """Less than one true evaluation is of no use."""
-        return self.ledger.spent + 1 > self.budget
-
     def _room(self) -> float:
         """What is left of the budget once the designs that are out have come back."""
         ledger = self.ledger
@@ -284,7 +288,7 @@ class Session:
         """The run so far. A `live` record shares the ledger's changing parts, so it must be used at once."""
         ledger, stop = self.ledger, self.stop
         if self.done and stop not in (Stop.FAILURES, Stop.OUTAGE):
-            stop = Stop.BUDGET if self._is_spent else Stop.EXHAUSTED
+            stop = Stop.BUDGET if self.is_spent else Stop.EXHAUSTED
         used = slice(ledger.count)
         return Record(
             problem=ledger.problem,
