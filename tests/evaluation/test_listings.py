@@ -193,3 +193,11 @@ def test_a_wildcard_takes_the_last_file_that_the_program_wrote(tmp_path):
     assert read("", tmp_path, **entry) == {"y": 10.5}
     write(tmp_path / "mean" / "U", "1\n")
     assert isinstance(failure := read("", tmp_path, **entry), Failure) and "matches both" in failure.reason
+
+
+def test_a_wildcard_knows_a_sign_from_a_dash(tmp_path):
+    for number in (180, 5):
+        write(tmp_path / f"-{number}" / "U", f"-{number}\n")
+        write(tmp_path / f"step-{number}.dat", f"{number}\n")
+    assert read("", tmp_path, file="*/U", column=1) == {"y": -5}
+    assert read("", tmp_path, file="step-*.dat", column=1) == {"y": 180}

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import apmode
 from apmode.errors import InputError
 from apmode.expressions.evaluation import Values
 from apmode.expressions.expression import Expression
@@ -24,6 +25,10 @@ def value(text, **arrays):
         "len(g[g > 9]) + sum(g[g > 9])",
         "f[g > 0][0] + 100 * f[g > 0][-2]",
         "max(diff(f[g > 0])) + mean(diff(g[g > 0]))",
+        "sum(g[f == 3] - g[f == 7]) + sum(g[f == 1] + g[f == 2])",
+        "max(g[f > 20] - g[f == 0])",
+        "rms(g[f >= 20] - g[f < 10])",
+        "rms(g[f >= 27] - [1, 2, 3]) + mean(g[g > 0] / g[g == max(g)])",
         "interp(4.25, f, g)",
         "rms(interp(f[1:] - 0.3, f, g) - g[1:])",
         "interp(9.5, f + g / 9, g)",
@@ -50,6 +55,20 @@ def test_many_curves_at_once_give_what_numpy_gives_for_each(text):
 )
 def test_interp_has_a_value_only_where_the_curve_says(at, x, expected):
     assert np.allclose(value("interp(at, x, y)", at=at, x=x, y=[10, 20, 30, 40]), expected, equal_nan=True)
+
+
+def test_selections_of_different_lengths_have_no_value():
+    assert np.isnan(value("sum(g[f > 1] - g[f > 2])", f=[1, 2, 3, 4], g=[5, 6, 7, 8])).all()
+
+
+def test_a_curve_of_one_point_is_not_compared_with_a_whole_measured_one():
+    options = {"objectives": {"y": "min"}, "budget": 3, "algorithm": "nsga2"}
+    optimizer = apmode.Optimizer({"a": (0, 1)}, derived={"m": [5, 7], "y": "rms(g - m)"}, **options)
+    for id, g in zip(optimizer.ask(3).ids, ([5, 7], [6], 6), strict=True):
+        optimizer.tell(id, {"g": g})
+    result = optimizer.result()
+    assert np.array_equal(result.evaluations.F[:, 0], [0, np.nan, 1], equal_nan=True)
+    assert "g has only one value" in result.failures[0].reason
 
 
 def test_the_least_of_nothing_is_no_number_even_in_a_sum():

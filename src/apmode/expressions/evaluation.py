@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from apmode.arrays import Bools, Floats
+from apmode.arrays import Bools, Floats, Ints
 from apmode.expressions.interpolation import interpolate, without_gaps
 from apmode.expressions.tree import Mistake, Node
 
@@ -119,6 +119,9 @@ class Evaluation:
         if node.kind == "call" and node.value == "diff":
             data, absent = np.broadcast_arrays(_numbers(node.children[0], parts[0]), parts[0].absent)
             return Selection(np.diff(without_gaps(data, absent), prepend=0), absent | ((~absent).cumsum(axis=1) == 1))
+        if node.kind != "list":
+            parts = _paired(parts, selections)
+            selections = [part for part in parts if isinstance(part, Selection)]
         data, absent = self._combine(node, parts)
         if node.kind == "list" or data.shape[1] != selections[0].data.shape[1]:
             return Selection(data, absent)
@@ -223,6 +226,33 @@ def _masked(node: Node, values: Values, condition: Values) -> Selection:
         raise _mismatch(node, values.data.shape[1], condition.data.shape[1])
     absent = values.absent | condition.absent | ~_conditions(node.children[1], condition)
     return Selection(*np.broadcast_arrays(values.data, absent))
+
+
+def _paired(parts: list[Values], selections: list[Selection]) -> list[Values]:
+    """Arrays that were selected differently meet as in NumPy: the first with the first, or one element with all.
+
+    Where their lengths differ the values are NaN, since the lengths may depend on the design.
+    """
+    arrays = {at: part for at, part in enumerate(parts) if isinstance(part, Selection) or part.data.shape[1] > 1}
+    widths = {part.data.shape[1] for part in arrays.values()}
+    if len(widths) == 1 and all((part.absent == selections[0].absent).all() for part in selections):
+        return parts
+    packed = {at: _packed(part, max(widths)) for at, part in arrays.items()}
+    counts = np.array(np.broadcast_arrays(*(count for _, count in packed.values())))
+    length = np.where(counts.min(axis=0) > 0, counts.max(axis=0), 0)
+    fits, absent = ((counts == length) | (counts == 1)).all(axis=0), np.arange(max(widths)) >= length
+    return [
+        Selection(np.where(fits, packed[at][0], np.nan), absent) if at in packed else part
+        for at, part in enumerate(parts)
+    ]
+
+
+def _packed(values: Values, width: int) -> tuple[NDArray[Any], Ints]:
+    """The elements that are present, and then the last of them again up to this width. And how many there are."""
+    data, absent = np.broadcast_arrays(*values)
+    count = (~absent).sum(axis=1, keepdims=True)
+    places = np.take_along_axis(absent.argsort(axis=1, kind="stable"), np.minimum(np.arange(width), count - 1), axis=1)
+    return np.take_along_axis(data, places, axis=1), count
 
 
 def _reduced(node: Node, selection: Selection) -> Values:

@@ -115,6 +115,8 @@ def with_derived(
             raise
         reason, _, place = str(mistake).partition("\n")  # Such as one design's curve that is cut short.
         return found, Failure(reason.removesuffix("."), place, crashed=False)
+    if stub := _lone_point(problem, returned, operands, row):
+        return found, Failure(f"{stub} has only one value, but a formula pairs it with a curve", crashed=False)
     for name, own in computed.items():
         if name in problem.outputs or derived.needs[name] or derived.functions_behind([name]):
             kept = own.rows()[0] if isinstance(own, Selection) else np.where(own.absent, np.nan, own.data)[0]
@@ -144,6 +146,23 @@ def with_derived(
     return found, None
 
 
+def _lone_point(problem: Problem, returned: Mapping[str, Any], operands: Mapping[str, Any], row: Floats) -> str | None:
+    """A curve that was cut short after one point must not pass for a number, which fits an array of any length."""
+    derived = problem.derived
+    lone = [name for name in operands if isinstance(own := returned.get(name), list) and len(own) == 1]
+    if not lone or problem.cases or not derived.data:
+        return None
+    # The formulas are tried with a length that no measured curve has.
+    length = max(map(len, derived.data.values())) + 1
+    stretched = {name: [np.resize(operands[name][0], length)] for name in lone}
+    wanted = [name for name in problem.outputs if name in derived.expressions and not derived.functions_behind([name])]
+    try:
+        derived.evaluate(problem.space, row[None], {**operands, **stretched}, wanted)
+    except InputError:
+        return lone[0]
+    return None
+
+
 def _why_no_value(derived: Derived, goal: str, found: Mapping[str, Any]) -> str:
     """The likely cause, if a formula on curves has no value."""
     for name in derived.behind([goal]):
@@ -152,7 +171,7 @@ def _why_no_value(derived: Derived, goal: str, found: Mapping[str, Any]) -> str:
             if any(node.kind == "call" and node.value == "interp" for node in nodes):
                 return "interp has no value beyond a curve's ends, at a jump, or if the abscissae are not in order"
             if any(node.kind == "mask" for node in nodes):
-                return f"the condition in {derived.expressions[name].text} may select no element"
+                return f"the condition in {derived.expressions[name].text} may select no element, or too many"
     return ""
 
 

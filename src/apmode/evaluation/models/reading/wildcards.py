@@ -7,7 +7,8 @@ from pathlib import Path
 
 from apmode.errors import InputError
 
-_NUMBER = re.compile(r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+# A dash is a sign only at the start of a name, as in the folder of a crank angle.
+_NUMBER = re.compile(r"(?:(?<![^/])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
 _LONG_AGO = 946_684_800  # The year 2000, which every file system can hold.
 
 
