@@ -94,3 +94,21 @@ def test_the_sheet_keeps_a_fixed_values_digits_and_the_mixture(cli, tmp_path):
     rows = np.genfromtxt(tmp_path / "lab/designs-1.csv", delimiter=",", skip_header=1, encoding="utf-8-sig")[:, 1:5]
     assert rows[:, 0].tolist() == [12.25] * 3 and len(set(rows[:, 3])) == 1
     assert rows[:, :3].sum(axis=1) == pytest.approx(100)
+
+
+def test_a_mixture_that_the_fixed_values_settle_is_asked_for_once():
+    options = GOAL | {"rules": ["a + b + c == 1"], "budget": 20, "algorithm": "nsga2"}
+    optimizer = Optimizer(dict.fromkeys("abc", (0, 1)), **options)
+    with pytest.warns(UserWarning, match="only 1 new design, not 4"):
+        batch = optimizer.ask(4, fixed={"a": 0.3, "b": 0.1})
+    assert np.allclose(batch.X, [[0.3, 0.1, 0.6]]) and len(batch) == 1
+    with pytest.warns(UserWarning, match="asked for already"):
+        assert not optimizer.ask(4, fixed={"a": 0.3, "b": 0.1})
+
+
+def test_any_name_and_any_option_can_be_fixed():
+    variables = {"in": (0, 1), "kind": Choice(["x", "it's"]), "w": Real(1, 2, when="kind == 'x'")}
+    optimizer = Optimizer(variables, **GOAL, budget=9, algorithm="nsga2")
+    assert [design["in"] for design in optimizer.ask(1, fixed={"in": 0.5, "w": 1.5}).designs] == [0.5]
+    with pytest.raises(apmode.InputError, match="impossible"):
+        optimizer.ask(1, fixed={"kind": "it's", "w": 1.5})

@@ -1,6 +1,6 @@
 """The part of a problem in which some columns have given values, as a request with `fixed` or `same` needs it."""
 
-import re
+import keyword
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import astuple, replace
@@ -106,8 +106,9 @@ def _equality(space: Space, name: str, column: int, value: float) -> str | None:
     """None for a level, and for what cannot be written in an expression. Those are only set, and then checked."""
     kind = list(space.scalars.values())[column]
     term = kind.terms[int(value)] if isinstance(kind, Choice) else float(value)
-    if name == space.fidelity_name or "`" in name or (isinstance(term, str) and "'" in term):
+    quote = '"' if "'" in str(term) else "'"
+    if name == space.fidelity_name or "`" in name or quote in str(term):
         return None
-    text = name if re.fullmatch(r"[a-zA-Z]\w*", name) else f"`{name}`"
+    text = name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
     index = "" if space.variables[name].size is None else f"[{column - space.spans[name].start}]"
-    return f"{text}{index} == " + (f"'{term}'" if isinstance(term, str) else repr(term))
+    return f"{text}{index} == " + (f"{quote}{term}{quote}" if isinstance(term, str) else repr(term))
