@@ -79,3 +79,15 @@ def test_neighbours_are_those_that_comparing_all_rows_finds():
     for row in rows[:50]:
         expected = np.flatnonzero(settings.gaps(space, row, rows).max(axis=1) <= 0.1)
         assert sorted(neighbours.within(row, 0.1)) == expected.tolist()
+
+
+def test_a_note_or_an_error_may_come_on_another_day(lab):
+    lab.ask("--count", 1)
+    lab.tell([{"id": 0, "a": 1}])
+    lab.tell([{"id": 0, "a": 1, "notes": "door open"}])
+    lab.tell([{"id": 0, "b": 2}])
+    late = [{"id": 0, "a": 1, "a_stderr": 0.5}]
+    assert "1 known already" in lab.tell(late)[1]
+    assert "1 corrected" in lab.tell(late, "--replace")[1]
+    design = lab.result.evaluations.designs[0]
+    assert (design["a"], design["b"], design["notes"], design["a_stderr"]) == (1, 2, "door open", 0.5)

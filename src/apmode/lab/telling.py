@@ -202,8 +202,13 @@ class _Sheet:
                 f"{line.label}: design {id} was told otherwise before (this row has {changed}). "
                 "To correct it, add --replace."
             )
-        if not (changed or is_news or is_back or (line.failure and status.is_open)):
-            return Verdict(Kind.KNOWN, f"design {id} has these outputs already")
+        notes = part.keys() - {*problem.reported, *problem.outputs, *problem.derived.formulas}
+        has_new_notes = any(repr(known.get(name)) != repr(part[name]) for name in notes if "[" not in name)
+        if has_new_notes and self._replace and status.outcome == DONE:
+            changed = changed or "its notes"
+        if not (changed or is_news or is_back or (status.is_open and (line.failure or has_new_notes))):
+            advice = "; --replace would update its notes" if has_new_notes and status.outcome == DONE else ""
+            return Verdict(Kind.KNOWN, f"design {id} has these outputs already{advice}")
 
         # What a spreadsheet has saved again with fewer digits stays as it was.
         kept = {name: known[name] for name in (*problem.reported, *problem.outputs) if name in known.keys() - clashes}
