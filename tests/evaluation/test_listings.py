@@ -62,6 +62,8 @@ def read(text, folder=None, **entry):
         ("┌───┐\n│ a │ y │\n├───┤\n│ 1 │ 2 │\n│ 3 │ 4 │\n└───┘\n", {"column": "y", "take": "all"}, [2, 4]),
         (PIPES.replace("Total", "-----\nSystem"), PEAK | {"take": "all"}, [4, 6, 2]),
         (PIPES, PEAK | {"take": "all"}, [4, 6, 2]),
+        ("part,y\nwing,1\ntotal mass,2\nTotal,3\n", {"column": "y", "take": "all"}, [1, 2]),
+        ("part,y\nwing,1\ntail,2\nTotal,3\n", {"column": "y"}, 3),
         (PIPES, {"column": 3, "take": "sum"}, 12),
         (PIPES, PEAK | {"row": "P1"}, 4),
         (PIPES, PEAK | {"row": "Total"}, 12),

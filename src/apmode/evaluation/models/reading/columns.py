@@ -26,6 +26,11 @@ _ONLY_NUMBERS = {
 }
 _DIGITS = str.maketrans("012345678-", "999999999+")
 _SUMMARY = re.compile(r"(?:sum|(?:sub|grand )?totals?|mean|average)\b", re.IGNORECASE)
+_SUMMARY_RECORD = re.compile(rf'[ "|]*+{_SUMMARY.pattern}[ ":]*+[,;|\t]', re.IGNORECASE)
+
+
+def is_summary_record(line: str) -> bool:
+    return bool(_SUMMARY_RECORD.match(line))
 
 
 class Column:

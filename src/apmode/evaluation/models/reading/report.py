@@ -13,6 +13,7 @@ from typing import IO, Any, Self
 from apmode.errors import InputError
 from apmode.evaluation.models.reading.assignments import Assignments
 from apmode.evaluation.models.reading.breaks import Keys, is_page_break
+from apmode.evaluation.models.reading.columns import is_summary_record
 from apmode.evaluation.models.reading.output import Output, read_entries
 from apmode.evaluation.models.reading.patterns import find_matches
 from apmode.evaluation.models.reading.sections import Section, find_sections, require
@@ -165,6 +166,8 @@ def _found_in(section: Section, source: Source, entry: Output) -> Iterator[Found
     """A section without a value is an error, since an array would otherwise fall out of step with the others."""
     if entry.pattern is None:
         found = find_cells(source, entry.column, section, entry.row)
+        if entry.take in ("all", "sum", "mean") and not entry.row:  # A CSV file's last row may be its total.
+            found = (one for one in found if not is_summary_record(one[1][1]))
     else:
         found = find_matches(source, entry.pattern, section)
     if first := next(found, None):
