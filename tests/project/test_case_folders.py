@@ -28,6 +28,15 @@ def test_a_solver_that_looks_beside_its_deck_finds_this_designs_mesh(mesh, tmp_p
     assert np.array_equal(result.F, result.X)
 
 
+def test_so_does_one_whose_deck_is_in_a_folder(tmp_path):
+    for name, text in {"part.geo": "{{x}}", "part.msh": "99", "part.pro": ""}.items():
+        write(tmp_path / "model" / name, text)
+    mesher = python("import shutil; shutil.copy('model/part.geo', 'model/part.msh')")
+    solver = python("import pathlib, sys; print('y =', pathlib.Path(sys.argv[1]).with_suffix('.msh').read_text())")
+    result = run(steps=[mesher, [*solver, "model/part.pro"]], templates=["model/part.geo"], base=tmp_path)
+    assert np.allclose(result.F, result.X)
+
+
 def test_a_table_spans_steps():
     result = run(steps=[python("print(1, 9)"), python("print(2, {{x}})")], outputs={"y": {"column": 2}})
     assert np.array_equal(result.F, result.X)

@@ -64,7 +64,7 @@ class Command:
             was_made = self.follows_another and ".." not in Path(words[position]).parts
             if was_made and os.path.isfile(place / words[position]):
                 continue
-            if position and copy and self._has_stale_company(path, place):
+            if position and copy and self._has_stale_company(path, copy.name, place):
                 command[position] = str(copy.write(place, design))
             elif position or program_at(path) or not program_on_path(command[0], search_path):
                 command[position] = str(path if path.exists() or not copy else copy.write(place, design))
@@ -75,12 +75,13 @@ class Command:
             )
         return [str(program), *command[1:]]
 
-    def _has_stale_company(self, deck: Path, place: Path) -> bool:
+    def _has_stale_company(self, deck: Path, name: Path, place: Path) -> bool:
         """Many solvers look for `part.msh` beside `part.pro`. There they would find an old one, not this design's."""
         if deck.suffix.lower() in _SCRIPTS:
             return False
-        twins = (own for own in place.iterdir() if own.name != deck.name and (deck.parent / own.name).is_file())
-        return any(own.stem == deck.stem or Path(own.name) not in self.inside for own in twins)
+        beside = [*place.iterdir(), *(place / name).parent.glob("*")]  # `name` may lie in a folder of its own.
+        twins = (own for own in beside if own.name != deck.name and (deck.parent / own.name).is_file())
+        return any(own.stem == deck.stem or own.relative_to(place) not in self.inside for own in twins)
 
 
 def handed_on(steps: Sequence[Sequence[str]], base: Path) -> list[Path]:
