@@ -214,3 +214,9 @@ def test_a_workbook_is_never_unpacked_past_the_limit_whatever_size_it_declares(p
         assert tracemalloc.get_traced_memory()[1] < 2**23
     finally:
         tracemalloc.stop()
+
+
+def test_a_bound_that_only_the_format_shows_is_not_taken_for_exact(path):
+    with pytest.raises(apmode.InputError, match=r"C2 holds 0\.05, but shows <"):
+        designs_in(save(path, C2=(0.05, '"<"0.00')))
+    assert designs_in(save(path, C2=(0.25, '[<0.05]"<0.05";0.00'))) == EXPECTED

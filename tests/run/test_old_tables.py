@@ -210,6 +210,12 @@ def test_a_design_may_be_named_like_a_statistic(table):
     assert results(started(table("name,a,b,y\nmin,0,0,1\nmax,1,1,2\n"))[0]) == [[1], [2]]
 
 
+def test_an_array_with_an_empty_element_does_not_meet_its_limit(table):
+    text = "a,b,y,s[0],s[1],s[2]\n0,0,1,5,,50\n0,1,2,5,5,\n1,1,3,5,5,5\n"
+    optimizer, said = started(table(text), constraints={"s": "<= 9"})
+    assert results(optimizer) == [[3]] and "missing from 2 designs" in said
+
+
 def test_a_dash_is_no_result(table):
     optimizer, said = started(table("a,b,y\n0,0,2\n1,1,-\n"))
     assert results(optimizer) == [[2]] and "1 row with empty outputs" in said

@@ -125,3 +125,14 @@ def test_the_models_use_what_is_known(noisy):
         return run.ask(6).X[:, 0]
 
     assert (next_designs(True) > 0.6).sum() < (next_designs(False) > 0.6).sum()
+
+
+@pytest.mark.parametrize("part", [{"life": [1, 2]}, {"mass": "soon"}])
+def test_a_part_that_could_never_count_is_refused_while_it_can_be_told_again(part):
+    goals = {"objectives": {"cost": "min", "life": "max"}, "derived": {"cost": "2 * mass"}}
+    optimizer = apmode.Optimizer({"a": (0, 1)}, **goals, budget=2, algorithm="nsga2")
+    id = optimizer.ask(1).ids[0]
+    with pytest.raises(apmode.InputError, match="not a number"):
+        optimizer.tell(id, part, partial=True)
+    optimizer.tell(id, {"mass": 3, "life": 1})
+    assert optimizer.result().F.tolist() == [[6, 1]]

@@ -154,7 +154,8 @@ def _from_csv(data: bytes, path: Path, headers: HeaderReader, encoding: str | No
     _check_size(path, len(names) * sum(not line.isspace() for line in lines), MOST_CELLS, "cells")
 
     reader = csv.reader(lines[header.line :], delimiter=delimiter, skipinitialspace=True)
-    nameless, unread = [at for at, name in enumerate(names) if not name], []
+    nameless = [at for at, name in enumerate(names) if not name]
+    unread: list[tuple[int, str]] = []
     usual_limit = csv.field_size_limit(SIZE_LIMIT)  # A curve or a log in one cell is longer than Python expects.
     try:
         for cells in reader:

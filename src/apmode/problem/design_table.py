@@ -201,6 +201,7 @@ class _RowReader:
                 values |= self._error(name, cell, where)
             else:
                 values[_legible(name, label)] = self._extra(name, cell, where)
+        values = self._headers.without_cut_arrays(values, cells)
         number = self._number(id, f"{label}, the id", whole=True) if id else None
         if failure and not (mark and mark.outcome is Outcome.STOPPED):
             mark = Mark(Outcome.FAILED, failure)

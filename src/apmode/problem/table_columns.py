@@ -67,6 +67,7 @@ _COUNTS_ROWS = re.compile(rf"(.* )?({_COUNTER}|run|trial|exp|experiment|entry|ro
 _OPTUNA_PREFIX = re.compile(r"(?:(?:params|values?|user_attrs)_|Param |UserAttribute )(.+)")
 _NUMBERED_OBJECTIVE = re.compile(r"values?(_\d+)?|(obj|response)_fn(_\d+)?|Value|Objective \d+")
 _OF_UNITS = re.compile(r"(?:(?:units?|uom)(?: of |[\s_]|$))(.*)|(.*?)[\s_]*\(?(?:units?|uom)\)?", re.IGNORECASE)
+_ELEMENT = re.compile(r"(.+)\[\d+\]")
 _ENUM_CLASS = re.compile(r"\ATrial(State|Status)\.")
 
 
@@ -210,6 +211,13 @@ class Headers:
         others = [status] if is_ours else [name for name in cells if name == status or name not in self.known]
         marks = (_mark(str(name), cells[name]) for name in others if is_verdict(str(name)))
         return min(filter(None, marks), key=lambda mark: list(Outcome).index(mark.outcome), default=None)
+
+    def without_cut_arrays(self, values: dict[str, Any], header: Iterable[str]) -> dict[str, Any]:
+        """An output with a column for each element is missing until all are filled. The worst may be still to come."""
+        elements = [(match[1], name) for name in header if "[" in name and (match := _ELEMENT.fullmatch(name))]
+        cut = {array for array, name in elements if name not in values and array in self._problem.reported}
+        dropped = {name for array, name in elements if array in cut} - self.outputs
+        return {name: value for name, value in values.items() if name not in dropped} if dropped else values
 
     def _is_summary(self, header: str, label: str) -> bool:
         """Whether a row's first cell labels it so, under a header for labels or in place of a number."""

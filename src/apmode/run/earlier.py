@@ -256,6 +256,7 @@ def _from_objects(problem: Problem, initial: Any) -> list[_Row]:
             earlier_id = cells[id] if type(cells.get(id)) is int else None
             cells = {name: value for name, value in cells.items() if name not in (id, status, failure)}
         design = {name: value for name, value in cells.items() if not _is_blank(problem, name, value)}
+        design = headers.without_cut_arrays(design, cells)
         for name, value in list(design.items()):
             if name in outputs and is_pending(value):
                 mark = mark or Mark(Outcome.PENDING, f"{name} is {design.pop(name)}")

@@ -1,6 +1,7 @@
 """The filled cells of a workbook's sheets, as openpyxl streams them. The extent that a sheet claims is not believed."""
 
 import datetime
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ from apmode.io.numbers import parse_number
 from apmode.io.text import MEGABYTE
 from apmode.io.workbooks.cells import Doubtful, Number, Percentage, how_shown, unescaped
 from apmode.io.workbooks.screening import UNPACKED_LIMIT, Layout, ScreenedWorkbook, past_limit
+
+_SHOWN_SIGN = re.compile(r'["\\]?([<>≤≥])')  # Laboratories mark a detection limit by a number format.
 
 
 @dataclass
@@ -123,6 +126,11 @@ def _number(cell: ReadOnlyCell) -> str:
     if shown == "date":
         return _date(cell)
     digits = repr(cell.value).removesuffix(".0")
+    if sign := _SHOWN_SIGN.match(cell.number_format):
+        advice = f"If it is a bound, type it as the text {sign[1]}{digits}; if not, format it as a plain number."
+        return Doubtful(
+            sign[1] + digits, f"cell {cell.coordinate} holds {digits}, but shows {sign[1]} before it. {advice}"
+        )
     if digits.isdigit() and set(cell.number_format) == {"0"}:  # A label such as 007.
         digits = digits.zfill(len(cell.number_format[:30]))
     return Percentage(digits) if shown == "percent" else Number(digits)

@@ -86,8 +86,11 @@ def with_part(
     if missing and is_last:
         raise InputError(f"Design {id} still lacks {', '.join(missing)}. Add partial=True, or report it with fail.")
     if missing:  # A value that would fail the design later is refused now, while it can be told again.
-        for name in (name for name in problem.outputs if name in told and floats(told[name]) is None):
-            if as_bound(told[name]) is None:
+        in_text = (name for expression in problem.derived.expressions.values() for name in expression.names)
+        numeric = {*problem.outputs, *set(problem.reported).intersection(in_text)}
+        single = () if problem.cases else [goal.name for goal in problem.objectives]
+        for name in (name for name in told if name in numeric and as_bound(told[name]) is None):
+            if (numbers := floats(told[name])) is None or (name in single and numbers.size > 1):
                 raise InputError(f"Design {id}: {name} is {quoted(told[name])}, which is not a number.")
         if problem.cases and (fault := miscounted(problem, told)):
             raise InputError(f"Design {id}: {fault.reason}.")
