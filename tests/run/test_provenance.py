@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import shutil
 from pathlib import Path
 
 import pytest
+from support import write
 
 import apmode
 from apmode.run import provenance
@@ -123,3 +125,43 @@ def test_rerun_of_a_function_names_the_outputs_that_differ(cli):
     assert "differ from the stored ones: curve." in cli(*rerun, "second")[1]
     summary = json.loads(Path("second/apmode-rerun.json").read_text())
     assert summary["now"]["mass"] == summary["stored"]["mass"] == 2 * summary["design"]["x"]
+
+
+def test_the_kept_problem_file_runs_without_the_originals_and_a_new_price_is_no_difference(cli):
+    problem = """
+        variables = { x = { low = 1, high = 5 }, metal.catalogue = "../metals.csv" }
+        objectives = { cost = "min", misfit = "min" }
+        data.measured = { file = "../test.csv", column = "y" }
+        derived = { cost = "metal.price * mass", misfit = "rms(curve - measured)" }
+        evaluate.function = "code/priced.py:beam"
+        run = { seed = 1, algorithm = "nsga2", population = 4 }
+    """
+    write(Path("work/inner/p.toml"), problem)
+    write(Path("work/inner/code/priced.py"), "def beam(x, metal): return {'mass': x, 'curve': [x, 1]}")
+    write(Path("work/metals.csv"), "name,price\nsteel,1\niron,2")
+    write(Path("work/test.csv"), "t,y\n0,2\n1,1")
+    assert cli("run", "work/inner/p.toml", "--out", "a", "--budget", 2)[0] == 0
+    write(Path("work/metals.csv"), "name,price\nsteel,3\niron,4")
+    said = cli("rerun", "work/inner/p.toml", "--out", "a", "--id", 0, "--to", "priced")[1]
+    assert "came out the same" in said and "a catalogue has changed: cost." in said
+
+    shutil.rmtree("work")
+    code, said = cli("rerun", "a/provenance/1/p.toml", "--out", "a", "--id", 0)
+    assert code == 0 and "came out the same" in said and "changed" not in said
+
+
+@pytest.mark.posix
+def test_the_kept_problem_file_finds_decks_from_outside_its_folder(cli):
+    outside = 'evaluate = { command = ["sh", "solver.sh"], templates = ["../deck.txt"], files = ["../solver.sh"] }'
+    assert cli("run", write(Path("inner/p.toml"), PROBLEM + outside), "--out", "a", "--budget", 1)[0] == 0
+    code, said = cli("rerun", "a/provenance/1/p.toml", "--out", "a", "--id", 0)
+    assert code == 0 and "came out the same" in said and "changed" not in said
+
+
+def test_a_lab_run_keeps_its_catalogue_and_a_related_run_that_is_not_there_is_named(cli):
+    write(Path("metals.csv"), "name,price\nsteel,1\niron,2")
+    lab = 'variables.metal.catalogue = "metals.csv"\nobjectives.y = "min"\n'
+    assert cli("ask", write(Path("lab.toml"), lab), "--out", "a", "--count", 1)[0] == 0
+    assert contents("a/provenance/1").keys() == {"lab.toml", "metals.csv"}
+    code, said = cli("ask", write(Path("lab.toml"), lab + 'run.related = ["typo"]'), "--out", "a", "--pending")
+    assert code == 0 and "There is no related run typo" in said

@@ -73,7 +73,7 @@ def ask(
         _in_turn(partial(file.optimizer, store, reissue=False, encoding=encoding, decimal=decimal)) as optimizer,
     ):
         path = _new_sheet(to, out)  # Only now, since another ask may have taken a name while we waited.
-        Provenance(None, {Path(problem.name): problem}).keep(session_of(optimizer), out)
+        Provenance(None, file.documents).keep(session_of(optimizer), out)
         batch = optimizer.pending if pending else optimizer.ask(count, fixed=fixed, same=same)
         if len(batch):
             write_designs(path, batch, file.problem, list(map(optimizer.result().record.known, batch.ids.tolist())))

@@ -48,6 +48,8 @@ def rerun(
         say(f"The outputs of design {id} came out the same.", "bold")
     if not found.failure and (gone := [name for name in found.stored if name not in found.now]):
         say(f"Stored, but not given now: {in_brief(gone)}.", "yellow")
+    if found.restated:
+        say(f"Not compared, since a formula or a catalogue has changed: {in_brief(found.restated)}.")
     if found.changes:
         say(f"The model has changed since: {in_brief(found.changes)}. The run's own files are in {out / FOLDER}.")
     say(f"Its files are in {folder}.")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from apmode.algorithms import registry
-from apmode.errors import InputError
+from apmode.errors import InputError, caution
 from apmode.evaluation.backends.cluster_settings import Cluster
 from apmode.evaluation.models.function import SourceFunction
 from apmode.evaluation.models.program import Program
@@ -17,6 +17,7 @@ from apmode.io.toml import read_toml
 from apmode.problem.design_reading import read_settings
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Catalogue, Choice, Fidelity, Integer, Permutation, Real, Variable
+from apmode.project.kept_copy import use_kept_files
 from apmode.project.measured import read_data
 from apmode.project.schema import EvaluateSection, FileContent, RunSection, VariableEntry, validate
 from apmode.run.earlier import DesignFile
@@ -35,6 +36,7 @@ class ProblemFile:
     run: RunSection
     cluster: Cluster | None = None
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    tables: tuple[str, ...] = ()  # The files of its catalogues and its [data].
 
     @classmethod
     def read(cls, path: Path, **overrides: Any) -> Self:
@@ -42,6 +44,7 @@ class ProblemFile:
         data = read_toml(path, "problem file")
         try:
             content = validate(data)
+            use_kept_files(content, path.parent)
             variables = {name: _variable(name, entry, path.parent) for name, entry in content.variables.items()}
             # The optimizer checks the sizes, since only it knows whether the run is new.
             problem = Problem.define(
@@ -70,7 +73,9 @@ class ProblemFile:
             is_note = len(settings) == 1 and not problem.space.is_input(settings[0].partition("=")[0].strip())
             content.run.baseline = settings[0] if is_note else read_settings(problem, settings)
         run = content.run.model_copy(update={key: value for key, value in overrides.items() if value is not None})
-        file = cls(path, problem, content.evaluate, run, content.cluster, content.outputs)
+        tables = [entry.catalogue for entry in content.variables.values() if entry.catalogue]
+        tables += [entry["file"] for entry in content.data.values()]
+        file = cls(path, problem, content.evaluate, run, content.cluster, content.outputs, tuple(tables))
         # ask and tell may run where the templates are not. A run refuses their absence later.
         has_templates = all((path.parent / local_path(name)).exists() for name in content.evaluate.templates)
         if content.evaluate.is_program and has_templates and isinstance(program := file.model(), Program):
@@ -102,17 +107,22 @@ class ProblemFile:
         options = self.run.model_dump(include={"budget", "seed", "population", "noisy", "baseline"}, warnings=False)
         options["initial"] = [DesignFile(Path(path), **csv_form) for path in self.run.initial or ()] or None
         related = [self.path.parent / local_path(name) for name in self.run.related]
-        if not (store and store.exists()) or all(path.exists() for path in related):  # A store keeps its own copy.
+        if store and store.exists() and (gone := [path for path in related if not path.exists()]):
+            caution(f"There is no related run {gone[0]}, so the run goes on with those that its store holds, if any.")
+        else:
             options["related"] = [DesignFile(path, **csv_form) for path in related]
         options |= {"algorithm": algorithm, "retries": self.evaluate.retries, "store": store, "reissue": reissue}
         return Optimizer(self.problem, **options)
 
     def provenance(self, folder: Path | None = None) -> Provenance:
         """`folder` is the run's, which is no part of the model."""
-        entries = read_toml(self.path, "problem file")["variables"].values()
-        catalogues = [local_path(entry["catalogue"]) for entry in entries if "catalogue" in entry]
-        documents = {name_inside(path): self.path.parent / path for path in [Path(self.path.name), *catalogues]}
-        return Provenance(self.model(folder), documents)
+        return Provenance(self.model(folder), self.documents)
+
+    @property
+    def documents(self) -> dict[Path, Path]:
+        """The files that state the problem, by their names in the run's provenance."""
+        paths = [Path(self.path.name), *map(local_path, self.tables)]
+        return {name_inside(path): self.path.parent / path for path in paths}
 
     def limits(self) -> Limits:
         return Limits(self.run.time_limit, self.run.stall)

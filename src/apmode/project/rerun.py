@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apmode.data.record import Record
+from apmode.data.restating import outdated
 from apmode.errors import InputError
 from apmode.io.json_text import to_json
 from apmode.problem.design_reading import read_design
@@ -19,12 +20,16 @@ ROUNDING = 1e-12  # Relative. A vectorised function may round differently for on
 
 
 class Rerun(NamedTuple):
-    """Outputs by name, `stored` and `now`. `changes` are the model's parts that differ from the design's own."""
+    """Outputs by name, `stored` and `now`. `changes` are the model's parts that differ from the design's own.
+
+    The `restated` values rest on a formula or a property that has changed, so they say nothing about the model.
+    """
 
     stored: dict[str, Any]
     now: dict[str, Any]
     failure: Failure | None
     changes: list[str]
+    restated: list[str]
 
     @property
     def compared(self) -> list[str]:
@@ -51,6 +56,8 @@ def rerun(file: ProblemFile, record: Record, id: int, folder: Path, run_folder: 
     outputs = zip(record.problem.outputs, record.Y[id].tolist(), strict=True)
     stored = {name: value for name, value in outputs if value == value and name not in design}
     stored |= record.extras.get(id, {})
+    restated = sorted(outdated(record.problem, file.problem) & stored.keys())
+    stored = {name: value for name, value in stored.items() if name not in restated}
     file.evaluate.keep = "all"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -67,7 +74,7 @@ def rerun(file: ProblemFile, record: Record, id: int, folder: Path, run_folder: 
         (folder / "apmode-rerun.json").write_text(to_json(summary, nan="null") + "\n", "utf-8")
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Name another folder with --to.") from None
-    return Rerun(stored, now, probe.failure, changes)
+    return Rerun(stored, now, probe.failure, changes, restated)
 
 
 def _is_same(stored: Any, now: Any) -> bool:
