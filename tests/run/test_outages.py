@@ -141,6 +141,14 @@ def test_the_command_fails_with_the_models_words_and_retries(cli, tmp_path):
     assert apmode.load(tmp_path / "out").n_failed == 0
 
 
+def test_a_budget_that_ends_in_a_short_outage_is_no_success(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("apmode.cli.summary.finish", lambda result, out: None)  # Writing reports is slow.
+    assert cli(*write_problem(tmp_path, "pass"), "--budget", 20)[0] == 0
+    code, said = cli(*write_problem(tmp_path, "raise OSError"), "--budget", 28)
+    assert code == 1 and "The last 8 evaluations failed" in said
+    assert cli(*write_problem(tmp_path, "pass"), "--budget", 28, "--retry-failed")[0] == 0
+
+
 def test_ending_the_process_is_no_success(cli, tmp_path, monkeypatch):
     def exit_now(status):
         raise KeyboardInterrupt(codes.append(status))

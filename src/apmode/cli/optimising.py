@@ -285,6 +285,7 @@ def run(
             elif spent:
                 say(f"Resuming after {spending(spent, optimizer.budget)}.", stderr=True)
             provenance.keep(session, out)
+            n_finished = session.ledger.n_evaluations
             watch()
             driver = Driver(optimizer, evaluator, limits, interrupts, asynchronous=file.run.asynchronous, watch=watch)
             driver.run()
@@ -298,6 +299,12 @@ def run(
     if result.stop == "interrupted":
         say("Run the same command again to resume.")
         raise typer.Exit(128 + (interrupts.received or signal.SIGINT))
+    if (n_run := result.n_evaluations - n_finished) and (n_unexplained := driver.outages.n_unexplained()):
+        say(
+            f"The last {n_unexplained} evaluations failed. If the model was out of order, add --retry-failed.", "yellow"
+        )
+        if n_unexplained >= n_run:
+            raise typer.Exit(Exit.FAILED)
     if not len(result.ids):
         raise typer.Exit(Exit.NOTHING_FEASIBLE if result.closest else Exit.FAILED)
 

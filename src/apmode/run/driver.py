@@ -42,7 +42,7 @@ class Driver:
         self._stopper = Stopper(
             limits, self._session.ledger, optimizer.population, is_noisy=self._session.settings.noisy
         )
-        self._outages = OutageWatch(self._session.ledger, vectorized=evaluator.vectorized)
+        self.outages = OutageWatch(self._session.ledger, vectorized=evaluator.vectorized)
         self._control: Job | None = None
         self._backlog: deque[Job] = deque()
         self._last_generation = optimizer.n_evaluations
@@ -79,7 +79,7 @@ class Driver:
             self._look_ahead()
             # After a stop, evaluations under way are paid for, so wait for them.
             self._report(self._collect())
-            if self._outages.is_outage:
+            if self.outages.is_outage:
                 return Stop.OUTAGE
             if not stop and (stop := self._stopper.after_evaluation() or self._end_of_generation()):
                 self._backend.withdraw()
@@ -102,9 +102,9 @@ class Driver:
 
     def _submit(self) -> None:
         backend = self._backend
-        if self._outages.suspect:
+        if self.outages.suspect:
             if not backend.n_running:  # A success among the designs under way makes a control needless.
-                self._control = self._outages.control()
+                self._control = self.outages.control()
                 backend.submit(self._control)
             return
         capacity = backend.capacity()
@@ -134,13 +134,13 @@ class Driver:
             if self._interrupts.received and isinstance(outcome, Failure):
                 continue
             if job is self._control:
-                self._outages.note_control(job, outcome)
+                self.outages.note_control(job, outcome)
             else:
                 self._session.accept(job.ids, outcome, is_batch=self._evaluator.vectorized, patient=True)
-                self._outages.note(job.ids)
+                self.outages.note(job.ids)
 
     def _end_of_generation(self) -> Stop | None:
-        if self._outages.suspect:  # An outage must not pass for a stall.
+        if self.outages.suspect:  # An outage must not pass for a stall.
             return None
         session = self._session
         elapsed = session.ledger.n_evaluations - self._last_generation

@@ -14,7 +14,8 @@ from apmode.problem.outputs import Readings, read_batch, read_one
 from apmode.run.revision import Entry
 from apmode.run.session import Session
 
-SHORTEST = 10  # Failures in a row. Fewer are never questioned.
+SHORTEST = 10  # Failures in a row. Fewer are never put to controls.
+FEWEST_MENTIONED = 4  # At the end of a run.
 LONGEST = 100  # So many are questioned even where most designs fail.
 CONTROLS = 3
 NEIGHBOURS = 8
@@ -42,12 +43,19 @@ class Streak:
             return
         self._ids += ids
         if self.successes and len(self._ids) >= self._shortest and not self.is_suspect:
-            self.is_suspect = len(self._ids) >= LONGEST or self._chance() < SURPRISE / self._ledger.n_evaluations
+            self.is_suspect = self._is_improbable()
+
+    def n_unexplained(self) -> int:
+        """The streak's length, or 0 if it may well be chance."""
+        return len(self._ids) if self.successes and len(self._ids) >= FEWEST_MENTIONED and self._is_improbable() else 0
 
     def blame_designs(self) -> None:
         """The model works. Only a streak twice as long is questioned again, so that controls stay rare."""
         self._shortest = 2 * len(self._ids)
         self._ids, self.is_suspect = [], False
+
+    def _is_improbable(self) -> bool:
+        return len(self._ids) >= LONGEST or self._chance() < SURPRISE / max(self._ledger.n_evaluations, 1)
 
     def _chance(self) -> float:
         """Of so many failures in a row, by Laplace's rule of succession from the earlier results near them."""
@@ -78,6 +86,10 @@ class OutageWatch:
     def is_outage(self) -> bool:
         # One mishap can fail a whole batch, so there a streak proves less.
         return self._n_failed_controls >= CONTROLS * (2 if self._vectorized else 1)
+
+    def n_unexplained(self) -> int:
+        """The failures in an improbable streak that no control has cleared. A small budget may end on one."""
+        return sum(streak.n_unexplained() for streak in self._streaks)
 
     def note(self, ids: Ints) -> None:
         for source, streak in enumerate(self._streaks):
