@@ -167,3 +167,13 @@ def test_where_says_that_it_hides_a_better_design():
         within = result.where("h <= 0.5")
     assert within.F.tolist() == [[5, 1]] and "beyond_front" in within.reason
     assert "hides" not in result.where("h <= 0.5", beyond_front=True).reason
+
+
+def test_an_output_that_a_new_formula_overwrites_is_named_and_kept(tmp_path):
+    options = {"store": tmp_path / "run.db", "budget": 4, "model": lambda x: bar(1) | {"price": 5 * x}}
+    x = run(**options).evaluations.X[:, 0]
+    with pytest.warns(ApmodeWarning, match="'price' takes the place of the stored output"):
+        run(**options, derived=GOALS["derived"] | {"price": "7 * mass"})
+    with closing(sqlite3.connect(options["store"])) as db:
+        kept = [json.loads(extras)["price"] for (extras,) in db.execute("SELECT extras FROM replaced ORDER BY id")]
+    assert kept == (5 * x).tolist()

@@ -79,7 +79,15 @@ def test_a_program_gets_no_function_but_its_outputs_go_through_one():
         apmode.optimize(program, {"b": (0, 1)}, **settings | {"derived": {"a": lambda b: b, "f": "y"}})
 
 
-@pytest.mark.parametrize(("bad", "reason"), [(lambda: 1 / 0, "ZeroDivision"), (lambda: np.nan, "NaN"), (str, "number")])
+@pytest.mark.parametrize(
+    ("bad", "reason"),
+    [
+        (lambda: 1 / 0, "ZeroDivision"),
+        (lambda: np.nan, "NaN"),
+        (str, "number"),
+        (lambda: np.timedelta64("NaT"), "number"),
+    ],
+)
 def test_a_function_that_fails_fails_that_design_and_its_outputs_are_kept(bad, reason):
     result = run(FORMULAS | {"peak": lambda a, grid: bad() if a > 0.5 else grid.max()}, budget=16)
     designs = result.evaluations.designs
@@ -98,6 +106,14 @@ def test_a_store_opens_without_the_functions_and_notices_another(tmp_path):
         run(FORMULAS | {"row": partial(scaled, factor=10.001)}, store=store, budget=9)
     with pytest.warns(UserWarning, match="formula 'size' was"):
         assert all(one["size"] == one["a"] for one in run(FORMULAS | {"size": "a"}, store=store, budget=9).designs)
+
+
+def test_a_changed_function_that_is_no_goal_leaves_no_stale_values(tmp_path):
+    run(FORMULAS | {"price": lambda a: 2 * a}, store=tmp_path / "run.db")
+    with pytest.warns(UserWarning, match="function for price has changed"):
+        run(FORMULAS | {"price": lambda a: 3 * a}, store=tmp_path / "run.db", budget=8)
+    designs = apmode.load(tmp_path / "run.db").evaluations.designs
+    assert [design["price"] for design in designs] == [3 * design["a"] for design in designs]
 
 
 def test_a_prediction_is_exact_where_it_has_the_formula_and_says_where_it_has_not(tmp_path):

@@ -65,3 +65,9 @@ def test_one_objective_stops_at_its_target_and_goes_on_under_a_tighter_one(tmp_p
 def test_bad_targets_are_refused(targets, message):
     with pytest.raises(apmode.InputError, match=message):
         told(targets)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_target_may_be_a_numpy_number():
+    optimizer = apmode.Optimizer([(0, 1)], objectives={"y": "min"}, targets={"y": np.float32(0.5)}, budget=1)
+    assert optimizer.result().record.problem.targets == (("y", 0.5),)

@@ -102,6 +102,12 @@ def outdated(old: Problem, new: Problem) -> set[str]:
     }
 
 
+def overwritten(record: Record, problem: Problem) -> list[str]:
+    """The stored outputs whose names are now those of formulas."""
+    stored = set(record.problem.outputs).union(*record.extras.values()).difference(record.problem.derived.formulas)
+    return [name for name in problem.derived.formulas if name in stored]
+
+
 def changed_properties(old: Problem, new: Problem) -> Iterator[tuple[str, str]]:
     """Each changed value in a catalogue: the property, such as "metal.price", and a phrase."""
     for name, kind in new.space.variables.items():

@@ -308,7 +308,9 @@ def _call_each(call: Callable[..., Any], arguments: list[dict[str, Any]]) -> tup
 
 def _numbers(result: object) -> Any:
     array = np.asanyarray(np.nan if result is None else result)
-    if array.dtype.kind in "USc" or not array.size:
+    # NumPy would count dates and durations in a unit of its own, and a missing one as -9e18.
+    has_times = array.dtype == object and any(isinstance(own, np.timedelta64 | np.datetime64) for own in array.flat)
+    if array.dtype.kind in "UScmM" or has_times or not array.size:
         raise TypeError(f"it returned {result!r:.80}, which is not a real number or an array of them")
     return np.ma.filled(array.astype(float), np.nan)[()]
 

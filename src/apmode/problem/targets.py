@@ -5,14 +5,14 @@ beats, which needs no common scale. `aim`, (m,), has the targets as minimised ob
 """
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from apmode.arrays import Bools, Floats
 from apmode.errors import InputError, unknown
 from apmode.problem.goals import Objective
-from apmode.problem.variables.base import is_number
+from apmode.problem.variables.base import is_number, plain
 
 Targets: TypeAlias = Mapping[str, float]
 
@@ -26,7 +26,8 @@ def read_targets(targets: Targets, objectives: Sequence[Objective]) -> tuple[tup
     for name, value in targets.items():
         if name not in names:
             raise InputError(f"Targets: {unknown('objective', name, names)} A limit on another output is a constraint.")
-        if not (is_number(value) and abs(value) < 1e300):
+        number: Any = plain(value)
+        if not (is_number(number) and abs(number) < 1e300):
             raise InputError(f"The target for {name} must be a number, its worst value of interest, not {value!r:.80}.")
     return tuple((name, float(targets[name])) for name in names if name in targets)
 

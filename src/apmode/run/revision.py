@@ -11,7 +11,7 @@ from apmode.algorithms.base import NO_TAG
 from apmode.arrays import Floats
 from apmode.data.ledger import Ledger
 from apmode.data.record import DIGITS_OF_COST, Record, Stop, is_spent
-from apmode.data.restating import changed_outcomes, restated
+from apmode.data.restating import changed_outcomes, overwritten, restated
 from apmode.data.status import FAILED, Status, is_awaited
 from apmode.data.store.compatibility import changed_functions, changed_goals
 from apmode.data.store.reading import replaced_entries
@@ -89,7 +89,7 @@ def found_anew(search: Search, checkpoint: Mapping[str, Any], history: list[dict
 def under_goals(record: Record, problem: Problem) -> tuple[Record, str]:
     """A stored run as a run of this problem. If its results had to be judged again, also a line that says why."""
     changes = list(changed_goals(record.problem, problem))
-    if not changes and not problem.derived.functions_behind(problem.outputs):
+    if not changes and not problem.derived.functions_behind(problem.derived.formulas):
         return replace(record, problem=problem), ""
     try:
         after = restated(record, problem)
@@ -100,6 +100,8 @@ def under_goals(record: Record, problem: Problem) -> tuple[Record, str]:
         return replace(record, problem=problem), ""
     said = "; ".join(changes[:5]) + (f"; and {len(changes) - 5:,} more" if changes[5:] else "")
     line = f"The goals have changed: {said}. The stored results were judged again, and keep their ids."
+    for name in overwritten(record, problem):
+        line += f" The formula {name!r} takes the place of the stored output, which the table 'replaced' keeps."
     return after, f"{line} {changed_outcomes(record, after)}".strip()
 
 

@@ -15,6 +15,7 @@ from apmode.data.notes import NO_NOTES
 from apmode.data.outlook import Outlook
 from apmode.data.record import Record, Settings
 from apmode.data.related import Related, are_same
+from apmode.data.restating import overwritten
 from apmode.data.sitting import Sitting
 from apmode.data.status import DONE, FAILED, PARTIAL, QUEUED, RUNNING, Status
 from apmode.data.store import checksums, compatibility, connections, reading, schema, snapshots
@@ -119,6 +120,8 @@ class Store:
         """Writes the run under other goals. The earlier ones are kept, and so is each row that they had filled."""
         ids = (record.status["outcome"] > RUNNING).nonzero()[0].tolist()
         changed = [id for id in ids if before.Y[id].tobytes() != record.Y[id].tobytes()]
+        if overwritten(before, record.problem):
+            changed = ids
         old, new = before.problem.to_data(), record.problem.to_data()
         if old["variables"] == new["variables"]:
             del old["variables"]  # A catalogue may be long.
