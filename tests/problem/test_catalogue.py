@@ -1,6 +1,7 @@
 """Options with properties: how they are read, what expressions and models see of them, and what a store keeps."""
 
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import openpyxl
@@ -42,9 +43,10 @@ def from_text(folder, content):
         "Metals in stock,,,,\n\n" + CSV.replace("density", "density (g/cm³)"),
         CSV.replace("name", ""),
         CSV.replace("magnetic\n", "magnetic\n,g/cm3,GPa,,\n"),
+        CSV.replace("magnetic\n", "magnetic\nUnit,g/cm3,GPa,-,-\n"),
         "".join(f"{at - 1 if at else ''},{line}\n" for at, line in enumerate(CSV.splitlines())),
     ],
-    ids=["plain", "decimal commas", "title and unit", "unnamed first column", "row of units", "numbered rows"],
+    ids=["plain", "decimal commas", "title and unit", "unnamed first column", "row of units", "named", "numbered rows"],
 )
 def test_a_file_gives_the_same_catalogue_as_a_mapping(tmp_path, content):
     assert from_text(tmp_path, content) == Catalogue(METALS)
@@ -85,6 +87,7 @@ def test_a_bad_file_is_refused(tmp_path, content, message):
         (["steel"], "takes a mapping"),
         ({"steel": 7.85}, "properties of 'steel' by name"),
         ({"steel": {"E": [1, 2]}}, "the E of 'steel'"),
+        ({"steel": {"lead": np.timedelta64(3, "ns")}}, "the lead of 'steel'"),
         ({"steel": {}}, "need properties"),
         ({}, "at least one option"),
         (pd.DataFrame({"name": ["a", "a"], "E": [1, 2]}), "'a' is listed twice"),
@@ -98,6 +101,14 @@ def test_a_bad_table_is_refused(table, message):
 def test_a_row_of_totals_is_no_option(tmp_path):
     with pytest.warns(ApmodeWarning, match="line 6: the row 'Total' is left out"):
         assert from_text(tmp_path, CSV + "Total,22.25,380,,\n") == Catalogue(METALS)
+
+
+@pytest.mark.parametrize("form", ["${}", "{}%", "{} kg", "{}.5"])
+def test_amounts_that_are_text_are_pointed_out_and_codes_are_not(form):
+    with pytest.warns(ApmodeWarning, match="all of price is read as text"):
+        Catalogue({name: {"price": form.format(at)} for at, name in enumerate(METALS)})
+    catalogue = Catalogue({"a": {"grade": "316L", "price": Decimal("1.5")}, "b": {"grade": "6061", "price": 2}})
+    assert catalogue.properties == {"grade": ("316L", "6061"), "price": (1.5, 2)}
 
 
 def test_a_stray_word_among_numbers_is_pointed_out(tmp_path):

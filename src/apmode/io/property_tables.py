@@ -17,6 +17,7 @@ _TRUTHS = {"true": True, "false": False}
 _WHOLE = re.compile(r"[-+]?\d{1,15}")
 _DECIMAL = re.compile(r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?", re.ASCII)
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|average|mean):?", re.IGNORECASE)
+_ABOVE_UNITS = re.compile(r"|[(\[]?units?[)\]]?:?|\[-?\]", re.IGNORECASE)  # The first cell of a row of units.
 _CODE = re.compile(r"0\d+")  # Such as a part number, whose zeros count.
 
 
@@ -36,8 +37,8 @@ def read_properties(path: Path) -> tuple[list[str], dict[str, list[Any]]]:
         raise InputError(f"{path} has no options. It needs a header, and then a row for each option.")
     headers = _headers(table)
     rows = table.rows
-    if not rows[0][1][headers[0]].strip() and not any(map(_is_number, rows[0][1].values())):
-        rows = rows[1:]  # A row of units.
+    if _ABOVE_UNITS.fullmatch(rows[0][1][headers[0]].strip()) and not any(map(_is_number, rows[0][1].values())):
+        rows = rows[1:]
     if rows and _TOTAL.fullmatch(last := rows[-1][1][headers[0]].strip()):
         caution(f"{table.place(rows[-1][0])}: the row {last!r} is left out. If it is an option, move it up.")
         rows = rows[:-1]

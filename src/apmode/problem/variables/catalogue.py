@@ -1,9 +1,11 @@
 """A choice whose options have properties: how it is given, checked, kept as data, and compared with an earlier one."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -21,6 +23,8 @@ from apmode.problem.variables.choice import Choice
 from apmode.problem.variables.property_space import PropertySpace
 
 Columns = dict[str, list[Any]]
+_NUMBER = r"[-+]?\d[\d.,]*"
+_AMOUNT = re.compile(rf"[$€£¥] ?{_NUMBER}|{_NUMBER}(?: ?[%$€£¥]| \S+)|[-+]?\d*\.\d+")  # Unlike a code such as 316L.
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -182,24 +186,30 @@ def _is_nothing(value: Any) -> bool:
     )
 
 
+def _native(value: Any) -> Any:
+    if isinstance(value, np.datetime64 | np.timedelta64):  # `plain` would count nanoseconds.
+        return None if np.isnat(value) else value
+    return float(value) if isinstance(value, Decimal) else plain(value)
+
+
 def _property(name: str, given: list[Any], options: Sequence[Any]) -> tuple[Any, ...]:
     """All numbers or all text, with None for what is missing."""
-    values = [None if _is_nothing(value) else value for value in map(plain, given)]
+    values = [None if _is_nothing(value) else value for value in map(_native, given)]
     for option, value in zip(options, values, strict=True):
         if not (isinstance(value, str | None) or (isinstance(value, int | float) and abs(value) < 1e300)):
             raise InputError(
                 f"Catalogue: the {name} of {option!r} is {value!r:.60}. Give a finite number, text, or nothing."
             )
     n_numbers = sum(isinstance(value, int | float) for value in values)
-    if not n_numbers:
-        return tuple(values)
     texts = [at for at, value in enumerate(values) if isinstance(value, str) and not is_missing(value)]
-    if not texts:
+    if n_numbers and not texts:
         return tuple(None if isinstance(value, str) else value for value in values)
-    if len(texts) <= n_numbers:
+    amounts = [at for at in texts if _AMOUNT.fullmatch(str(values[at]).strip())]
+    if texts and len(texts) <= max(n_numbers, 2 * len(amounts) - 1):  # Most of the column looks like numbers.
+        at = texts[0] if n_numbers else amounts[0]
         caution(
-            f"Catalogue: the {name} of {options[texts[0]]!r} is {values[texts[0]]!r:.60}, so all of {name} is read as "
-            "text. If it is meant as a number, write digits alone, or leave it empty."
+            f"Catalogue: the {name} of {options[at]!r} is {values[at]!r:.60}, so all of {name} is "
+            "read as text. If it is meant as a number, give the number alone, or leave it empty."
         )
     return tuple(None if value is None else str(value) for value in values)
 
