@@ -149,3 +149,14 @@ def test_variables_stand_against_their_bounds(show, download):
     drag(page, page.locator("#scatter .nsewdrag"), (0.1, 0.5), (0.32, 0.01))
     expect(page.locator("#selected")).to_have_text("1 of 3 selected")
     assert [row["rate"] for row in download(page)] == ["0.001"]
+
+
+def test_the_3d_view_outlines_each_target(show):
+    designs = [{"x": x, "a": x, "b": 1 - x, "c": x * x} for x in (0.1, 0.5, 0.9)]
+    options = {"objectives": {"a": "min", "b": "min", "c": "max"}, "targets": {"a": 0.6, "c": 2}}
+    page = show(apmode.Optimizer({"x": (0, 1)}, **options, initial=designs, budget=1).result())
+    page.check("#solid")
+    first, second = page.evaluate("scatter.data.filter((trace) => trace.name === 'target')")
+    assert set(first["x"]) == {0.6} and set(second["z"]) == {2}
+    assert min(first["y"]) < 0.1 and max(first["z"]) > 2
+    expect(page.locator("#scatter .annotation tspan")).to_have_text(["a: target ≤ 0.6", "c: target ≥ 2"])

@@ -16,7 +16,7 @@ function setUpCurves() {
     ];
     const xaxis = { ...axis(curve.across), type: curve.log ? "log" : "linear" };
     const legend = { orientation: "h", y: 1, yanchor: "bottom" };
-    const layout = { xaxis, yaxis: axis(curve.name), height: 320, margin: { t: 30, r: 10 }, showlegend: true, legend };
+    const layout = { xaxis, yaxis: axis(curve.case ? `${curve.name}, case ${curve.case}` : curve.name), height: 320, margin: { t: 30, r: 10 }, showlegend: true, legend };
     Plotly.react(plots[at], traces, layout, { ...PLOT_CONFIG, modeBarButtons: [["zoom2d", "resetScale2d", "toImage"]] });
   }
 

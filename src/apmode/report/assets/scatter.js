@@ -8,6 +8,9 @@ const forPlotly = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;"
 // In 3D it shows entities as they are, so there a word joiner keeps text from passing for a tag.
 const forScene = (text) => text.replace(/<(?=\/?(b|i|br|sub|sup)\b)/gi, "<\u2060");
 
+const TARGET_COLOUR = "#188038";
+const targetText = ({ target, role }) => `target ${role === "max" ? "≥" : "≤"} ${formatNumber(target, 15)}`;
+
 function plotAxis(column, escape = forPlotly) {
   const ticks = column.levels && { tickvals: [...column.levels.keys()], ticktext: column.levels.map(escape) };
   const marks = [column.target, column.baseline].filter(Number.isFinite).map((value) => scaled(column, value));
@@ -72,10 +75,11 @@ function setUpScatter() {
       const marker = { size: is3d ? 5 : 11, color: INK, symbol: "square" };
       traces.push({ ...trace([], marker), ...Object.fromEntries(base.map((value, at) => ["xyz"[at], [value]])), text: [forPlotly(data.baseline)] });
     }
+    if (is3d) traces.push(...targetFrames(shown));
     const axes = Object.fromEntries(shown.map((column, at) => [`${"xyz"[at]}axis`, plotAxis(column, is3d ? forScene : forPlotly)]));
     const uirevision = `${is3d} ${across.value} ${up.value}`;
     const scene = { ...axes, aspectmode: "cube", camera: { eye: { x: 1.5, y: 1.5, z: 0.8 } } };
-    const layout = is3d ? { scene, margin: { l: 0, r: 0, t: 0, b: 0 } } : { ...axes, dragmode: "select", selections: [], annotations: [...pinLabels(shown), ...baselineLabel(shown)], shapes: targetLines(shown) };
+    const layout = is3d ? { scene, annotations: targetKey(shown), margin: { l: 0, r: 0, t: 0, b: 0 } } : { ...axes, dragmode: "select", selections: [], annotations: [...pinLabels(shown), ...baselineLabel(shown)], shapes: targetLines(shown) };
     const font = { family: getComputedStyle(document.body).fontFamily, color: INK, size: 12 };
     const look = { font, margin: { l: 60, r: 10, t: 28, b: 52 }, showlegend: false, hovermode: "closest" };
     Plotly.react(plot, traces, { ...look, ...layout, uirevision, selectionrevision: Math.random() }, PLOT_CONFIG);
@@ -98,13 +102,37 @@ function setUpScatter() {
     return [{ x, y, text: forPlotly(data.baseline), showarrow: false, xanchor: isRight ? "right" : "left", xshift: isRight ? -9 : 9, bgcolor: "#ffffffd0" }];
   }
 
+  // A scene has no shapes, so a target is the outline of its plane. A filled one would hide the designs from the mouse.
+  function targetFrames(shown) {
+    const ends = shown.map((column) => {
+      const [low, high] = plotAxis(column).range;
+      const inset = (high - low) / 200; // What lies on the scene's very edge is clipped.
+      return [low + inset, high - inset].map((end) => (column.log ? 10 ** end : end));
+    });
+    const corners = [[0, 0, 1, 1, 0], [0, 1, 1, 0, 0]];
+    return shown.flatMap((column, at) => {
+      if (column.target === undefined) return [];
+      const [first, second] = [1, 2].map((turn) => (at + turn) % 3);
+      const along = (axis, sides) => sides.map((side) => ends[axis][side]);
+      const places = { ["xyz"[at]]: Array(5).fill(column.target), ["xyz"[first]]: along(first, corners[0]), ["xyz"[second]]: along(second, corners[1]) };
+      return [{ type: "scatter3d", mode: "lines", name: "target", ...places, line: { color: TARGET_COLOUR, dash: "dash", width: 3 }, hoverinfo: "skip" }];
+    });
+  }
+
+  function targetKey(shown) {
+    const lines = shown.filter(({ target }) => target !== undefined).map((column) => forPlotly(`${labelled(column)}: ${targetText(column)}`));
+    const place = { xref: "paper", yref: "paper", x: 0, y: 1, xanchor: "left", align: "left", showarrow: false };
+    return lines.length ? [{ text: lines.join("<br>"), font: { color: TARGET_COLOUR }, ...place }] : [];
+  }
+
   function targetLines(shown) {
-    return shown.flatMap(({ target, role }, at) => {
+    return shown.flatMap((column, at) => {
+      const { target } = column;
       if (target === undefined) return [];
       const [own, other] = at ? "yx" : "xy";
       const ends = { [`${own}0`]: target, [`${own}1`]: target, [`${other}ref`]: "paper", [`${other}0`]: 0, [`${other}1`]: 1 };
-      const label = { text: `target ${role === "max" ? "≥" : "≤"} ${formatNumber(target, 15)}`, textposition: "end", font: { color: "#188038" } };
-      return [{ type: "line", opacity: 1, line: { color: "#188038", dash: "dash", width: 1.2 }, label, ...ends }];
+      const label = { text: targetText(column), textposition: "end", font: { color: TARGET_COLOUR } };
+      return [{ type: "line", opacity: 1, line: { color: TARGET_COLOUR, dash: "dash", width: 1.2 }, label, ...ends }];
     });
   }
 
