@@ -313,3 +313,12 @@ def test_a_bound_whose_variable_never_left_it_is_open_until_the_offered_design_h
     more = explanation.to_run
     result = apmode.optimize(model, initial=initial + more, budget=20 + len(more), **options)
     assert rate(holds(result, explanation.id)["b", -1]) == pytest.approx(0.3, rel=0.2)
+
+
+def test_no_gain_is_read_from_an_optimum_far_beyond_the_best_design():
+    """A spindle stalls where speed * feed > 0.5, so a higher feed gains nothing. The models cannot see that."""
+    X = np.random.default_rng(0).uniform([0.1, 0.3], 1, (60, 2))
+    X = np.vstack((X[X.prod(axis=1) < 0.45], [0.5, 1]))
+    result = result_of(X, -X.prod(axis=1, keepdims=True), "a", variables={"speed": (0.1, 1), "feed": (0.3, 1)})
+    finding = limits.explain(result, int(result.ids[0]))
+    assert "upper bound of feed" in finding.sentences[0] and not finding.claims and finding.to_run

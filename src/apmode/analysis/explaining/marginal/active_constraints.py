@@ -19,6 +19,7 @@ MOST_PRICED, MOST_CURRENCIES = 16, 3
 
 LOOSENING = 0.05  # Of a limit's scale or value.
 SIGMAS = 3.0  # A gain counts if it exceeds so many standard errors.
+MOST_LAG = 4.0  # In gains. A design that lags more says little of the optimum at which the gain is worked out.
 NEGLIGIBLE = 1e-3  # Of an objective's span or thrice its value, whichever is less, and of a limit's scale.
 
 FEW = 12  # On a front with no more designs, each one counts.
@@ -146,7 +147,8 @@ class Survey:
         order = sorted(range(self._m), key=lambda at: space.is_input(goals[at].name))[:MOST_CURRENCIES]
         for objective in order if hold.caps is None else [hold.caps]:
             if found := problem.gain(limit, hold.step, objective, alone=hold.caps is not None):
-                if found.value > max(SIGMAS * found.error, NEGLIGIBLE**2):
+                lag = found.lag if self._m <= 2 else 0.0  # On a surface, nearly every design lags.
+                if found.value > max(SIGMAS * found.error, lag / MOST_LAG, NEGLIGIBLE**2):
                     span = float(pool.spans[objective])
                     return hold._replace(gain=Gain(objective, found.value * span, found.error * span, found.value))
                 telling.append(found.row)

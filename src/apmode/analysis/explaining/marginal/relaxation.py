@@ -38,6 +38,7 @@ class Estimate(NamedTuple):
     value: float
     error: float
     row: Floats
+    lag: float  # What the models promise near the design with nothing moved.
 
 
 class Surroundings:
@@ -153,7 +154,7 @@ class LocalProblem:
         if (cdist(ends, self._failures) < cdist(ends, place[None])).any():
             return None
         values, error = self._values(ends)[:, objective], self._error(ends, (before[1] + after[1]) / 2)
-        return Estimate(float(values[0] - values[1]), error, self._axes.decode(self._row, ends[1:])[0])
+        return Estimate(float(values[0] - values[1]), error, self._axes.decode(self._row, ends[1:])[0], -values[0])
 
     def _optimum(
         self, objective: int, kept: Ints, room: Floats, box: Floats, start: Floats
