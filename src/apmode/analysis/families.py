@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from apmode.algorithms.clustering import cluster
 from apmode.analysis.designs import Designs, Front
 from apmode.analysis.display import counted, resolving, show, with_unit
-from apmode.analysis.explaining.importance import idle_on
+from apmode.analysis.explaining.idleness import Idleness
 from apmode.analysis.front import evenly
 from apmode.arrays import Bools, Floats, Ints
 from apmode.pareto import outliers
@@ -79,8 +79,8 @@ def find_families(front: Members, most: int) -> list[Family[Members]]:
         return []
     record, space = front.record, front.record.problem.space
     rows = record.rows[front.ids]
-    idle, alike = idle_on(front), rows.copy()
-    for name in idle:
+    idleness, alike = Idleness(front), rows.copy()
+    for name in idleness.on_the_front():
         alike[:, space.spans[name]] = rows[0, space.spans[name]]
     points = _coordinates(space, alike)
     regular = np.flatnonzero(outliers.regular(front.minimised))  # A penalised design is no example to follow.
@@ -91,7 +91,8 @@ def find_families(front: Members, most: int) -> list[Family[Members]]:
     families = []
     for label, exemplar in enumerate(Designs(record, front.ids[exemplars]).designs):
         inside = labels == label
-        ranges, traits = characterise(space, rows, labels, label, idle)
+        ranges, traits = characterise(space, rows, labels, label, idleness.among(inside))
+        traits = traits or characterise(space, rows, labels, label, idleness.on_the_front())[1]
         families.append(Family(exemplar, type(front)(record, front.ids[inside]), ranges, traits))
     return families
 

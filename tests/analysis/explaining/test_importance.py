@@ -11,7 +11,7 @@ from support import ROOT, UNIT, Spy, result_of
 import apmode
 from apmode import Choice, Integer, Permutation, Real
 from apmode.analysis.explaining import importance
-from apmode.analysis.explaining.emulators import THOROUGHNESS, Thoroughness
+from apmode.analysis.explaining.emulators import THOROUGHNESS, Thoroughness, emulators_of
 from apmode.errors import ApmodeWarning
 
 CUBE = np.random.default_rng(0).random((40, 3))
@@ -216,3 +216,23 @@ def test_shares_are_right_or_withheld_where_the_search_neglected_options(seed, w
     finally:
         THOROUGHNESS.reset(token)
     assert found in ({}, shares_of(9 / 12, np.mean(slopes**2) / 3, 0, shifts.var() + slopes.var() / 3))
+
+
+def test_a_variable_that_does_nothing_is_named_although_a_step_keeps_the_model_rough():
+    y = CUBE[:, 0] + CUBE[:, 1] + 0.6 * (CUBE[:, 0] > 0.5)
+    assert "It hardly depends on x2." in words(result_of(CUBE, y[:, None], "a"))
+
+
+def test_an_exact_power_law_is_explained_far_beyond_the_values_that_were_seen():
+    X, variables = 1 + CUBE[:25], dict.fromkeys(["x0", "x1", "x2"], (1, 4))
+    result = result_of(X, X[:, :1] ** 2 * X[:, 1:2] ** 2, "a", variables=variables)
+    assert result.importance()["a"] == shares_of(1, 1, 0)
+    assert "It hardly depends on x2." in words(result)
+
+
+def test_a_share_that_may_be_off_by_over_a_tenth_is_a_range():
+    """With this much doubt, a piston's share of 0.56 has come out as 0.70."""
+    result = result_of(CUBE, CUBE @ [[0.7**0.5], [0.3**0.5], [0]], "a")
+    emulators_of(result.record)["a"].doubt = 0.04
+    low, high = importance.explain(result, None).claims[0].facts["range"]
+    assert low <= 0.56 and 0.7 < high < 1

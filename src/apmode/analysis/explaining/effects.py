@@ -20,6 +20,7 @@ N_LEVELS, MOST_OPTIONS = 33, 100
 OWN_PART = 0.25  # Of a variable's effect must be common to all designs, or it is said to depend on the others.
 # Of a curve's height: a turn that is ignored, and one that is believed.
 WOBBLE, TURN = 0.06, 0.15
+SURE = 0.01  # Of the variance. A model that misses more may smooth over a turn near an end.
 NEAR = 0.1  # Of the range. All models must have their peak so close.
 LEAST_CORRELATION, LUCK = 0.8, 0.01
 PHRASES = {
@@ -44,6 +45,7 @@ class Effect:
         values = np.array([sample.effect(model, variable, self._levels) for model in models])
         self._curves, values = values.mean(axis=2), values / (np.abs(values).max() or 1.0)
         is_common = values.mean(axis=2).var(axis=1) > OWN_PART * values.var(axis=1).mean(axis=1)
+        self._is_sure = max(1 - emulator.quality, emulator.doubt) <= SURE
         self.facts: dict[str, Any] = {}
         if is_common.all():
             self.facts = self._shape(1 + len(emulator.folds))
@@ -112,7 +114,7 @@ class Effect:
             return {"shape": "options", "best": names[0], "worst": names[1]} if is_clear and is_whole else {}
         slack[0] = WOBBLE
         for shape, upward in ("rises", curves), ("falls", -curves):
-            if (_setback(upward) <= slack).all():
+            if (_setback(upward) <= slack).all() and (self._is_sure or not _turns_at_an_end(upward)):
                 return {"shape": shape}
         for shape, at, away in ("best", best, losses), ("worst", worst, 1 - losses):
             is_single = max(_setback(away[:1, at:]), _setback(away[:1, at::-1])) <= TURN
@@ -141,6 +143,12 @@ def sentences(effects: list[Effect]) -> list[str]:
                 f"where {show(own['property'])} is higher (rank correlation {own['correlation']:.2f})."
             )
     return found
+
+
+def _turns_at_an_end(curves: Floats) -> bool:
+    """Whether any curve falls over its first or its last quarter."""
+    quarter = curves.shape[1] // 4
+    return bool((curves[:, [quarter, -1]] - curves[:, [0, -1 - quarter]] < -WOBBLE / 2).any())
 
 
 def _setback(curves: Floats) -> Floats:

@@ -51,17 +51,20 @@ class Emulator:
         is_trend = best.candidate.kind is TrendProcess
         margin = 1 if is_noisy else TREND_MARGIN if is_trend else MARGIN
         self._stretch = margin * _bound(best.misses / gaps**self._power)
+        self._usual_gap = np.inf if is_noisy else float(np.median(gaps))
         self._narrowest = _bound(np.abs(self.model.predict(X)[0] - z))
         self._worst_miss = float(np.abs(self.transform.forward(best.values) - z[trials.hidden]).max())
         self._stepping = np.flatnonzero(columns.is_position & (not is_trend))
-        self.doubt = self._doubt(trials, probes, best)
         if is_trend and 1 - self.quality <= GOOD_ENOUGH:  # A power law's tail is much of its variance.
             self.model = self.model._replace(reach=(-np.inf, np.inf))
+        self.doubt = self._doubt(trials, probes, best)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """The transformed values, and half the widths of intervals that hold at least `COVERAGE` of new evaluations."""
         means, deviations = self.model.predict(X)
-        widths = self._stretch * deviations * cdist(X, self._shown).min(axis=1) ** self._power
+        gaps = cdist(X, self._shown).min(axis=1)
+        # Hidden points vouch only for gaps like their own. Beyond those, a miss grows in step with the gap.
+        widths = self._stretch * deviations * gaps**self._power * np.maximum(gaps / self._usual_gap, 1)
         dissent = np.mean([(fold.predict(X)[0] - means) ** 2 for fold in self.folds], axis=0)
         for rival, trust in zip(self.rivals, self._trust, strict=True):
             dissent = np.fmax(dissent, trust * (self.transform.forward(rival.values(X)) - means) ** 2)

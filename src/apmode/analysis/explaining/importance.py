@@ -7,21 +7,23 @@ import numpy as np
 from apmode.analysis.designs import Front
 from apmode.analysis.display import show
 from apmode.analysis.explaining import effects
+from apmode.analysis.explaining.cross_validation import GOOD_ENOUGH, Fit
 from apmode.analysis.explaining.emulator import Emulator
 from apmode.analysis.explaining.emulators import Emulators, accuracy, emulators_of, why_not
 from apmode.analysis.explaining.finding import Bars, Chart, Claim, Finding
 from apmode.analysis.explaining.sensitivity import Sample
 from apmode.analysis.explaining.settling import offering
-from apmode.analysis.explaining.wording import MOST_LISTED, listed, listed_briefly, percent
+from apmode.analysis.explaining.wording import listed, listed_briefly, percent
 from apmode.data.record import Record
 from apmode.models.threads import one_thread
 
 MOST_NAMED, MOST_BARS, MOST_CHARTS = 3, 8, 6
 NOTABLE, NEGLIGIBLE, ALIKE = 0.08, 0.01, 1.5
-SOME_DOUBT = 0.05  # Of the variance. If a model doubts more, a share may be off by over 0.1, and is given as a range.
+SOME_DOUBT = 0.025  # Of the variance. If a model doubts more, a share may be off by over 0.1, and gets a range.
 MOST_DOUBT = 0.2  # Beyond this, the range would say nothing.
-MARGIN = 0.65  # Of a share, times the root of the doubt. It is heuristic: see the audit in docs/benchmarks.md.
-N_OF_FRONT, N_KNOWN = 256, 1000
+MARGIN = 0.75  # Of a share, times the root of the doubt. It is heuristic: see the audit in docs/benchmarks.md.
+INERT, ROUGH = 0.001, 0.05  # A model that misses up to ROUGH of the variance can only show a share as small as INERT.
+N_KNOWN = 1000
 
 
 def shares(record: Record) -> dict[str, dict[str, float]]:
@@ -35,36 +37,9 @@ def shares(record: Record) -> dict[str, dict[str, float]]:
         return {goal.name: _shares(record, goal.name) for goal in record.problem.objectives}
 
 
-def idle_on(front: Front) -> set[str]:
-    """The variables whose differences among these designs hardly move any objective or constraint.
-
-    None are if no objective can be predicted. Of many constraints, only the first few are asked.
-    """
-    record, problem = front.record, front.record.problem
-    if len(front.ids) < 2 or len(problem.space.names) < 2:
-        return set()
-    emulators, idle = emulators_of(record), set(problem.space.names)
-    sample = Sample(problem, record.rows[np.random.default_rng(0).choice(front.ids, N_OF_FRONT)])
-    with one_thread(), np.errstate(all="ignore"):
-        if not any(emulators.reliable(goal.name) for goal in problem.objectives):
-            return set()
-        for output in problem.outputs[: len(problem.objectives) + MOST_LISTED]:
-            if idle and (emulator := emulators[output]) and emulator.span:
-                totals = sample.totals(emulator.model)
-                least = NEGLIGIBLE * np.nanmax([0, *totals.values()])
-                idle -= {name for name, total in totals.items() if not total <= least}
-    # A swap does not show what it does that a variable applies at all.
-    idle -= {name for name, condition in problem.space.conditions.items() if not idle.issuperset(condition.names)}
-    return idle if len(idle) < len(problem.space.names) else set()
-
-
 def explain(front: Front, pick: int | None) -> Finding | None:
-    record, problem, emulators, found = (
-        front.record,
-        front.record.problem,
-        emulators_of(front.record),
-        shares(front.record),
-    )
+    record, problem = front.record, front.record.problem
+    emulators, found = emulators_of(record), shares(record)
     if not emulators.n_results or not found:
         return None
     sentences, claims, pictures, modelled = [], list[Claim](), list[Bars | Chart](), []
@@ -106,14 +81,25 @@ def explain(front: Front, pick: int | None) -> Finding | None:
 
 
 def _negligible(sample: Sample, emulator: Emulator, own: dict[str, float]) -> list[str]:
-    """A small effect can hide in a model's error, so that must be small too, and the rivals must agree."""
-    idle = {name for name, share in own.items() if share < NEGLIGIBLE}
-    if not idle or max(1 - emulator.quality, emulator.doubt) > NEGLIGIBLE or sum(map(own.__getitem__, idle)) >= NOTABLE:
+    """A small effect can hide in a model's error, so that must be small too, and the rivals must agree.
+
+    A rougher model can still show variables that do nothing, if no other model sees a trace of any of its small shares.
+    """
+    idle, missed = [name for name in sample.names if own[name] < NEGLIGIBLE], 1 - emulator.quality
+    if not idle or missed > ROUGH or sum(own[name] for name in idle) >= NOTABLE:
         return []
-    for totals in map(sample.totals, emulator.rivals):
-        least = NEGLIGIBLE * sum(totals.values())
-        idle = {name for name in idle if totals[name] < least}
-    return [name for name in sample.names if name in idle]
+
+    def under(model: Fit, share: float) -> set[str]:
+        totals = sample.totals(model)
+        least = share * sum(totals.values())
+        return {name for name in idle if totals[name] < least}
+
+    if missed <= GOOD_ENOUGH or max(missed, emulator.doubt) <= NEGLIGIBLE:
+        agreed = set(idle).intersection(*(under(rival, NEGLIGIBLE) for rival in emulator.rivals))
+        return [name for name in idle if name in agreed]
+    others = [*emulator.rivals, *emulator.folds]
+    is_inert = all(own[name] < INERT for name in idle) and all(under(model, INERT) == set(idle) for model in others)
+    return idle if is_inert else []
 
 
 def _shares(record: Record, objective: str) -> dict[str, float]:

@@ -62,12 +62,16 @@ class Sample:
 
     def totals(self, model: Fit) -> dict[str, float]:
         """Each variable's total Sobol index times a common factor, by Jansen's estimator."""
+        return {name: float(np.mean(squares[counts])) for name, squares, counts in self.moves(model)}
+
+    def moves(self, model: Fit) -> Iterator[tuple[str, Floats, Bools]]:
+        """For each variable and design, the square of the change that a swap makes, and whether it counts."""
         unchanged = np.empty(0, np.int64), self.X[:, :0]
         values = model.varied(self.X, [unchanged, *(change for change, _ in self._swaps.values())])
         base = next(values)
         unit = np.abs(base).max() or 1.0
-        swaps = zip(self._swaps.items(), values, strict=True)
-        return {name: float(np.mean(((new - base)[counts] / unit) ** 2)) for (name, (_, counts)), new in swaps}
+        for (name, (_, counts)), new in zip(self._swaps.items(), values, strict=True):
+            yield name, ((new - base) / unit) ** 2, counts
 
     def effect(self, model: Fit, name: str, levels: Floats) -> Floats:
         """The output by level of a variable of one column, and by design of the others."""
