@@ -1,6 +1,6 @@
 """The true models: textbook formulas, with steps, kinks, interactions, failures and choices, and three simulators.
 
-A third are held out. Nothing may be tuned on those, and the audit runs them only when it is asked to.
+Over a third are held out. Nothing may be tuned on those, and the audit runs them only when it is asked to.
 """
 
 from collections.abc import Callable
@@ -292,6 +292,26 @@ def wall(wool, brick, window, glass):
         "cost": (1 - window) * (0.3 * wool + 0.5 * brick + 20 * (wool > 120)) + window * price,
         "depth": wool + brick,
     }
+
+
+@model("+head power", None, True, speed=(900, 3600), impeller=(0.15, 0.35), flow=(0.01, 0.06), eye=(0.06, 0.14))
+def pump(speed, impeller, flow, eye):
+    spin, inflow = speed * pi / 30, 4 * flow / (pi * eye**2)
+    if (1.1 * inflow**2 + 0.25 * (spin * eye / 2) ** 2) / 19.62 > 6:
+        raise RuntimeError("the pump cavitates")
+    tip = spin * impeller / 2
+    head = tip * (tip - 1.7 * flow / (0.03 * pi * impeller)) / 11.5
+    return {"head": head, "power": 9.81 * flow * head / 0.75 + 2e-4 * spin**3 * impeller**5}
+
+
+@model("concrete +margin", None, True, base=(1.5, 5), stem=(0.2, 0.7), height=(2.5, 6), soil=(26, 38))
+def retaining_wall(base, stem, height, soil):
+    thrust = 9 * height**2 * (1 - sin(radians(soil))) / (1 + sin(radians(soil)))
+    concrete = stem * height + 0.4 * base
+    weight = 24 * concrete + 9 * (base - stem) * height
+    if 0.5 * weight < 1.2 * thrust:
+        raise RuntimeError("the wall slides")
+    return {"concrete": concrete * (1 + soil / 200), "margin": 1.5 * weight * base / (thrust * height)}
 
 
 @model("reflected passed", None, True, a=(60, 200), b=(40, 140), c=(60, 200), d=(40, 140))
