@@ -1,6 +1,7 @@
 import pickle
 import sys
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -114,6 +115,24 @@ def test_a_changed_function_that_is_no_goal_leaves_no_stale_values(tmp_path):
         run(FORMULAS | {"price": lambda a: 3 * a}, store=tmp_path / "run.db", budget=8)
     designs = apmode.load(tmp_path / "run.db").evaluations.designs
     assert [design["price"] for design in designs] == [3 * design["a"] for design in designs]
+
+
+@pytest.mark.parametrize(
+    ("wrap", "unwrap"),
+    [(SimpleNamespace, lambda solved: solved.u.sum()), (dict, lambda solved: solved["u"].sum())],
+)
+def test_a_function_of_an_object_resumes_with_its_stored_values(tmp_path, wrap, unwrap):
+    def solver(a, b):
+        return {"solved": wrap(u=np.array([a, a]))}
+
+    options = {"derived": {"size": "a", "peak": unwrap, "spare": unwrap}, "fun": solver, "store": tmp_path / "run.db"}
+    run(**options)
+    with pytest.warns(UserWarning, match="cannot work on 'solved' as it is stored|goals have changed"):
+        result = run(**options, budget=8, constraints={"peak": "<= 3"})
+    values = [(design["peak"], design["spare"]) for design in result.evaluations.designs]
+    assert len(values) == 8 and values == [(2 * a, 2 * a) for a in result.evaluations.X[:, 0]]
+    with pytest.warns(UserWarning, match="cannot work on"), pytest.raises(InputError, match="ZeroDivisionError"):
+        result.restate(derived={"peak": lambda solved: 1 / 0})
 
 
 def test_a_prediction_is_exact_where_it_has_the_formula_and_says_where_it_has_not(tmp_path):

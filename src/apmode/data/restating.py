@@ -15,6 +15,7 @@ from apmode.expressions.expression import Expression
 from apmode.problem.outputs import read_one
 from apmode.problem.outputs.named import output_in
 from apmode.problem.outputs.parts import missing_outputs
+from apmode.problem.outputs.values import floats
 from apmode.problem.problem import Problem
 from apmode.problem.rules.rule import TextRule
 from apmode.problem.variables import Catalogue
@@ -33,15 +34,17 @@ def restated(record: Record, problem: Problem) -> Record:
     for id in np.flatnonzero(record.status["outcome"] == PARTIAL).tolist():
         stored[id] = {name: value for name, value in record.known(id).items() if name not in stale}
     done = np.flatnonzero(has_outcome(record.status, DONE)).tolist()
+    reader = problem
     if done:
-        _check_stored(problem, [stored[id] for id in done])
+        reader = _without_unusable_functions(problem, record, done[0], stored[done[0]])
+        _check_stored(reader, [stored[id] for id in done])
 
     status, failures, is_finished = record.status.copy(), dict(record.failures), record.finished
     extras = {id: values for id, values in record.extras.items() if id not in stored}
     is_partial = has_outcome(status, PARTIAL)
     cautions = dict[str, None]()
     for id, outputs in stored.items():
-        readings = read_one(problem, outputs, record.rows[id], proven=True)
+        readings = read_one(reader, outputs, record.rows[id], proven=True)
         Y[id] = readings.Y[0]
         extras |= {id: readings.extras[0]} if readings.extras else {}
         cautions |= dict.fromkeys(readings.cautions)
@@ -55,7 +58,7 @@ def restated(record: Record, problem: Problem) -> Record:
         raise InputError(f"No stored design can be judged by these goals: {failures[done[0]].reason}.")
     for message in cautions:
         caution(message)
-    related = tuple(filter(None, (_restated_related(run, record.problem, problem, stale) for run in record.related)))
+    related = tuple(filter(None, (_restated_related(run, record.problem, reader, stale) for run in record.related)))
     judged = replace(record, problem=problem, Y=Y, status=status, failures=failures, extras=extras, related=related)
     return replace(judged, stop=stop_after_restating(record.stop))
 
@@ -133,6 +136,27 @@ def changed_inputs(old: Problem, new: Problem) -> Iterator[str]:
 def _properties_behind(problem: Problem, names: Collection[str]) -> set[str]:
     formulas = problem.derived.behind(names).values()
     return {name for formula in formulas if isinstance(formula, Expression) for name in formula.tree.properties()}
+
+
+def _without_unusable_functions(problem: Problem, record: Record, id: int, outputs: dict[str, Any]) -> Problem:
+    """A run keeps an object as text or as plain data. Where a function cannot work on that, its stored values stand."""
+    derived, before = problem.derived, record.problem.derived.functions_behind(outputs)
+    arrays = {name: floats(value) for name, value in outputs.items() if not isinstance(value, str)}
+    operands = {name: [value if (own := arrays.get(name)) is None else own[()]] for name, value in outputs.items()}
+    unusable = []
+    for name, function in derived.functions_behind(outputs).items():
+        plain = [own for own in function.parameters if own in outputs and arrays.get(own) is None]
+        is_same = name in before and before[name].call in (None, function.call)  # As far as is known.
+        if plain and is_same and name in outputs:
+            raised = dict[str, Exception]()
+            derived.evaluate(problem.space, record.rows[[id]], operands, [name], raised)
+            if name in raised:
+                unusable.append(name)
+                caution(
+                    f"The function for {name} cannot work on {plain[0]!r} as it is stored, so its earlier values stand "
+                    "even if it has changed. To avoid that, let the model return numbers or arrays."
+                )
+    return replace(problem, derived=derived.without_calls(unusable)) if unusable else problem
 
 
 def _check_stored(problem: Problem, stored: list[dict[str, Any]]) -> None:

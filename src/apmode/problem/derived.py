@@ -173,6 +173,13 @@ class Derived:
         """False if it rests on a function that a store or a pickle has left out."""
         return all(function.call is not None for function in self.functions_behind([name]).values())
 
+    def without_calls(self, names: Collection[str]) -> Self:
+        """With these functions as a store has them."""
+        left_out = {
+            name: replace(own, call=None) for name, own in self.functions_behind(names).items() if name in names
+        }
+        return replace(self, formulas=self.formulas | left_out)
+
     def to_data(self) -> dict[str, object]:
         formulas = {
             name: formula.text if isinstance(formula, Expression) else formula.to_data()

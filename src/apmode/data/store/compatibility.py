@@ -83,9 +83,7 @@ def changed_functions(before: Record, after: Record) -> Iterator[str]:
     pairs = dict(zip(problem.outputs, zip(before.Y.T, after.Y.T, strict=True), strict=True))
     for name in problem.derived.functions_behind(problem.derived.formulas):
         if name not in pairs and (ids := [id for id, extras in before.extras.items() if name in extras]):
-            old, new = (record.measured(name, np.array(ids)) for record in (before, after))
-            if not np.isnan(new).all():  # It may have been given an object, which a store keeps only as text.
-                pairs[name] = old, new
+            pairs[name] = before.measured(name, np.array(ids)), after.measured(name, np.array(ids))
     for name, (old, new) in pairs.items():
         usual_size = np.median(np.abs(old[np.isfinite(old)]).tolist() or 0)
         if old.shape != new.shape or not np.allclose(new, old, 1e-9, 1e-12 * usual_size, equal_nan=True):
