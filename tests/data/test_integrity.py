@@ -102,3 +102,13 @@ def test_a_viewer_does_not_keep_the_store_from_being_one_file(tmp_path, mode, qu
         optimizer.add([{"x": 4, **bar(4)}])
         viewer.close()  # It must not take the new log along.
         assert len(apmode.load(store).F) == 2
+
+
+def test_a_store_without_the_searchs_state_is_read_and_not_resumed(tmp_path):
+    options = {"variables": [(0, 1)], "algorithm": "nsga2", "store": tmp_path / "run.db"}
+    apmode.optimize(lambda x: x[0], budget=3, **options)
+    with closing(sqlite3.connect(options["store"])) as db:
+        db.executescript("UPDATE checksums SET value = NULL; DELETE FROM checkpoint")
+    assert apmode.load(options["store"]).n_evaluations == 3
+    with pytest.raises(apmode.StoreError, match="lost the search's state"):
+        apmode.optimize(lambda x: x[0], budget=5, **options)

@@ -48,12 +48,12 @@ def _failing_c_exit() -> Iterator[None]:
         return
     pid, is_armed = os.getpid(), True
 
-    @ctypes.CFUNCTYPE(None)
-    def handler() -> None:
+    def exit_as_failure() -> None:
         if is_armed and os.getpid() == pid:
             complain(_MESSAGE)
             libc.exit(Exit.FAILED)  # glibc goes on with the other handlers, so the model's files are flushed.
 
+    handler = ctypes.CFUNCTYPE(None)(exit_as_failure)
     at_exit, run_and_remove = libc["__cxa_atexit"], libc["__cxa_finalize"]
     at_exit(handler, None, handler)  # The last argument is the key for removing it.
     # The handler waits for the GIL, which a thread of the model may never get. An alarm is set first, to end that.

@@ -45,7 +45,8 @@ def read_related(problem: Problem, related: RelatedRuns) -> tuple[Problem, tuple
             doubts = [f"Its outputs are used, though {change.partition('. If')[0]}."] if change else []
             found.append(_read(problem, name, entries, [*notes, *doubts]))
         except InputError as error:
-            raise InputError(f"Related run {name}: {str(error).replace(' of the starting designs', '')}") from None
+            cause = str(error).replace(" of the starting designs", "").replace("initial must be", "it must be")
+            raise InputError(f"Related run {name}: {cause}") from None
     return problem, tuple(found)
 
 

@@ -59,6 +59,11 @@ class Store:
         if saved is None:
             return None
         record, checkpoint = saved
+        if not checkpoint.keys() >= {"rng", "brood", "generations"}:
+            raise StoreError(
+                f"The store {self.path} has lost the search's state, so it cannot resume. It was left untouched. "
+                "Use a new store, and give this one as its initial designs."
+            )
         settings = compatibility.merged_settings(record.settings, asked, left_open)
         if changes := list(compatibility.differences(record.problem, problem, record.settings, settings)):
             raise StoreError(
