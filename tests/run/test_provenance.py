@@ -131,7 +131,7 @@ def test_the_kept_problem_file_runs_without_the_originals_and_a_new_price_is_no_
     problem = """
         variables = { x = { low = 1, high = 5 }, metal.catalogue = "../metals.csv" }
         objectives = { cost = "min", misfit = "min" }
-        data.measured = { file = "../test.csv", column = "y" }
+        data.measured = { file = "../tests/metals.csv", column = "y" }
         derived = { cost = "metal.price * mass", misfit = "rms(curve - measured)" }
         evaluate.function = "code/priced.py:beam"
         run = { seed = 1, algorithm = "nsga2", population = 4 }
@@ -139,7 +139,7 @@ def test_the_kept_problem_file_runs_without_the_originals_and_a_new_price_is_no_
     write(Path("work/inner/p.toml"), problem)
     write(Path("work/inner/code/priced.py"), "def beam(x, metal): return {'mass': x, 'curve': [x, 1]}")
     write(Path("work/metals.csv"), "name,price\nsteel,1\niron,2")
-    write(Path("work/test.csv"), "t,y\n0,2\n1,1")
+    write(Path("work/tests/metals.csv"), "t,y\n0,2\n1,1")
     assert cli("run", "work/inner/p.toml", "--out", "a", "--budget", 2)[0] == 0
     write(Path("work/metals.csv"), "name,price\nsteel,3\niron,4")
     said = cli("rerun", "work/inner/p.toml", "--out", "a", "--id", 0, "--to", "priced")[1]
@@ -165,3 +165,14 @@ def test_a_lab_run_keeps_its_catalogue_and_a_related_run_that_is_not_there_is_na
     assert contents("a/provenance/1").keys() == {"lab.toml", "metals.csv"}
     code, said = cli("ask", write(Path("lab.toml"), lab + 'run.related = ["typo"]'), "--out", "a", "--pending")
     assert code == 0 and "There is no related run typo" in said
+
+
+@pytest.mark.posix
+def test_a_catalogue_that_the_program_is_given_is_a_part_of_the_model(cli):
+    write(Path("metals.csv"), "name,price\nsteel,1\niron,2")
+    priced = 'variables.metal.catalogue = "metals.csv"\nderived.cost = "metal.price * mass"\n'
+    write(Path("p.toml"), PROBLEM + priced + PROGRAM.replace("mesh.dat", "metals.csv"))
+    run = ("run", "p.toml", "--out", "a", "--budget")
+    assert cli(*run, 1)[0] == 0
+    edit("metals.csv", "2", "3")
+    assert "since the stored results were made: metals.csv." in cli(*run, 2)[1]

@@ -1,10 +1,23 @@
-"""A problem file in a run's provenance. The files that it names lie beside it there, wherever they came from."""
+"""Where a problem file's inputs lie in a run's provenance: beside its copy, wherever they came from."""
 
+from collections import Counter
 from pathlib import Path
 
 from apmode.evaluation.models.templates import local_path, name_inside
 from apmode.project.schema import FileContent
 from apmode.run.provenance import FOLDER
+
+
+def table_names(content: FileContent) -> dict[str, Path]:
+    """The files of the catalogues and of [data], with the names of their copies. Namesakes get a number."""
+    given = [entry.catalogue for entry in content.variables.values() if entry.catalogue]
+    given += [entry["file"] for entry in content.data.values() if isinstance(entry.get("file"), str)]
+    names = {own: name_inside(local_path(own)) for own in given}
+    shared = {name for name, count in Counter(names.values()).items() if count > 1}
+    return {
+        own: name.with_name(f"{at}-{name.name}") if name in shared else name
+        for at, (own, name) in enumerate(names.items(), 1)
+    }
 
 
 def use_kept_files(content: FileContent, folder: Path) -> None:
@@ -17,11 +30,12 @@ def use_kept_files(content: FileContent, folder: Path) -> None:
         name = name or name_inside(local_path(given))
         return name.as_posix() if (folder / name).exists() else given
 
+    tables = table_names(content)
     for variable in content.variables.values():
-        variable.catalogue = variable.catalogue and kept(variable.catalogue)
+        variable.catalogue = variable.catalogue and kept(variable.catalogue, tables[variable.catalogue])
     for entry in content.data.values():
         if isinstance(entry.get("file"), str):
-            entry["file"] = kept(entry["file"])
+            entry["file"] = kept(entry["file"], tables[entry["file"]])
     section = content.evaluate
     section.templates[:] = map(kept, section.templates)
     section.files[:] = map(kept, section.files)

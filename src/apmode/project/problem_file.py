@@ -11,13 +11,13 @@ from apmode.evaluation.models.function import SourceFunction
 from apmode.evaluation.models.program import Program
 from apmode.evaluation.models.program_inputs import ProgramInputs
 from apmode.evaluation.models.reading.output import read_entries
-from apmode.evaluation.models.templates import local_path, name_inside
+from apmode.evaluation.models.templates import local_path
 from apmode.evaluation.placement import Evaluator, Workers, make_evaluator
 from apmode.io.toml import read_toml
 from apmode.problem.design_reading import read_settings
 from apmode.problem.problem import Problem
 from apmode.problem.variables import Catalogue, Choice, Fidelity, Integer, Permutation, Real, Variable
-from apmode.project.kept_copy import use_kept_files
+from apmode.project.kept_copy import table_names, use_kept_files
 from apmode.project.measured import read_data
 from apmode.project.schema import EvaluateSection, FileContent, RunSection, VariableEntry, validate
 from apmode.run.earlier import DesignFile
@@ -36,7 +36,7 @@ class ProblemFile:
     run: RunSection
     cluster: Cluster | None = None
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
-    tables: tuple[str, ...] = ()  # The files of its catalogues and its [data].
+    documents: dict[Path, Path] = field(default_factory=dict)  # The files that state it, by the names of their copies.
 
     @classmethod
     def read(cls, path: Path, **overrides: Any) -> Self:
@@ -73,9 +73,9 @@ class ProblemFile:
             is_note = len(settings) == 1 and not problem.space.is_input(settings[0].partition("=")[0].strip())
             content.run.baseline = settings[0] if is_note else read_settings(problem, settings)
         run = content.run.model_copy(update={key: value for key, value in overrides.items() if value is not None})
-        tables = [entry.catalogue for entry in content.variables.values() if entry.catalogue]
-        tables += [entry["file"] for entry in content.data.values()]
-        file = cls(path, problem, content.evaluate, run, content.cluster, content.outputs, tuple(tables))
+        documents = {Path(path.name): path}
+        documents |= {name: path.parent / local_path(given) for given, name in table_names(content).items()}
+        file = cls(path, problem, content.evaluate, run, content.cluster, content.outputs, documents)
         # ask and tell may run where the templates are not. A run refuses their absence later.
         has_templates = all((path.parent / local_path(name)).exists() for name in content.evaluate.templates)
         if content.evaluate.is_program and has_templates and isinstance(program := file.model(), Program):
@@ -117,12 +117,6 @@ class ProblemFile:
     def provenance(self, folder: Path | None = None) -> Provenance:
         """`folder` is the run's, which is no part of the model."""
         return Provenance(self.model(folder), self.documents)
-
-    @property
-    def documents(self) -> dict[Path, Path]:
-        """The files that state the problem, by their names in the run's provenance."""
-        paths = [Path(self.path.name), *map(local_path, self.tables)]
-        return {name_inside(path): self.path.parent / path for path in paths}
 
     def limits(self) -> Limits:
         return Limits(self.run.time_limit, self.run.stall)

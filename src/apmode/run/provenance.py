@@ -25,7 +25,11 @@ _LIBRARIES = ("numpy", "scipy", "numba", "moocore")
 
 
 class Provenance:
-    """A model's files and the versions, as they are now. `documents` are kept too, and are no part of the model."""
+    """A model's files and the versions, as they are now.
+
+    `documents`, the problem file and then its tables, are kept too. A table counts as a part of the model only if a
+    program is given it.
+    """
 
     def __init__(self, model: object, documents: dict[Path, Path] | None = None) -> None:
         files, settings, programs = parts_of(model)
@@ -40,7 +44,7 @@ class Provenance:
             for part, value in settings.items()
         }
         for name, path in files.items():
-            if name not in (documents or {}):  # A pattern may bring the problem file along.
+            if name != next(iter(documents or {}), None):  # A pattern may bring the problem file along.
                 fingerprints[name.as_posix()] = _checksum_of_text(path) or checksums[name.as_posix()]
         self.sitting = Sitting(datetime.now(UTC).isoformat(timespec="seconds"), 0, versions, checksums, fingerprints)
 
