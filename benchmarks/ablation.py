@@ -56,6 +56,7 @@ VARIANTS = {
     "their warps": Variant(60, REAL, {"warps": False}),
     "their structured kernel": Variant(60, REAL, {"structure_handicap": math.inf}),
     "its handicap": Variant(60, REAL, {"structure_handicap": 0.0}),
+    "their warped inputs": Variant(60, REAL, {"warping_handicap": math.inf}),
     "their calibration": Variant(60, REAL, {"calibrates": False}),
     "narrower samples": Variant(60, REAL, {"sample_spreads": (1.0, 1.3)}),
     "margins and caution": Variant(60, REAL, {"caution": 0.0, "margin_rate": 0.0}, is_constrained),

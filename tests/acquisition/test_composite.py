@@ -81,6 +81,13 @@ def test_samples_and_chances_agree_with_the_closed_forms():
     assert np.allclose(np.exp(-failure), [1, 1, 0.5])
 
 
+def test_narrowed_samples_keep_the_mean_that_the_full_uncertainty_gives():
+    ledger, data = ledger_of(lambda a, b: {"y": a}, {"f": "(y - 0.6)**2"}, ["f"])
+    U, normal = np.array([[0.6, 0.5]]), antithetic_normals(16, 1, np.random.default_rng(0))
+    full, half = (Composite(Known(), columns_of(ledger, data), by).posterior(U, normal).samples for by in (1, 0.5))
+    assert half.mean() == pytest.approx(0.1**2) and half.std() == pytest.approx(full.std() / 2)
+
+
 def decay(a, b):
     return {"level": (1 + a) * np.exp(-3 * b * TIMES)}
 

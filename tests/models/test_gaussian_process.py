@@ -10,6 +10,7 @@ from apmode.models.gaussian_process import NOISY, GaussianProcess
 from apmode.models.kernels import ARD, CONSTANT, Additive, Matern, Quadratic
 from apmode.models.solvers import Exact, Inducing
 from apmode.models.transforms import Transform
+from apmode.models.warping import Warped
 
 GROUPS = np.array([0, 1, 2, 2])
 KERNELS = {
@@ -17,6 +18,7 @@ KERNELS = {
     "additive": ARD(GROUPS, [Additive()]),
     "quadratic": ARD(GROUPS, [Quadratic()]),
     "all": ARD(GROUPS, [Matern(), Additive(), Quadratic()]),
+    "warped": Warped(ARD(GROUPS, [Matern()]), 3),
 }
 each_kernel = pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
 

@@ -6,6 +6,7 @@ import pytest
 from apmode import Choice
 from apmode.models.gaussian_process import NoisePrior
 from apmode.models.processes import LINEAR, UNFITTED, Candidates, Output, plain_kernels
+from apmode.models.warping import Warped
 from apmode.problem.space import Space
 
 SQUARE = Space({"a": (0, 1), "b": (0, 1)}).cube.features
@@ -50,6 +51,19 @@ def test_the_evidence_tells_an_order_from_labels(seed):
     outputs = [Output(np.sin(own / 5) + U[:, 1]) for own in (levels, draw.permutation(20)[levels])]
     found = Candidates(plain_kernels(features), [0, 2]).fit(features(U), outputs, UNFITTED, 1, 0)
     assert found.kernel.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_warped_range_predicts_an_output_that_is_steep_at_one_end(seed):
+    U, plain = np.random.default_rng(seed).random((240, 2)), plain_kernels(SQUARE)[0]
+    y = np.sin(2 * np.log(U[:, 0] + 0.05)) + U[:, 1]
+
+    def error(*kernels):
+        candidates, outputs = Candidates(kernels, [0, 0.7][: len(kernels)], [LINEAR]), [Output(y[:40])]
+        (own,) = candidates.condition(U[:40], outputs, candidates.fit(U[:40], outputs, UNFITTED, 1, 0))
+        return np.abs(own.transform.backward(own.predict(U[40:])[0]) - y[40:]).mean()
+
+    assert error(plain, Warped(plain, 2)) < 0.6 * error(plain)
 
 
 def test_believing_is_conditioning_on_the_models_own_mean():

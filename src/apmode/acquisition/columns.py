@@ -16,6 +16,7 @@ import numpy as np
 from apmode.arrays import Bools, Floats, Ints
 from apmode.data.ledger import Ledger
 from apmode.data.observations import Observations
+from apmode.models.processes import Output
 from apmode.problem.derived import Derived
 from apmode.problem.goals import Goals
 from apmode.problem.problem import Problem
@@ -64,6 +65,10 @@ class Basis(NamedTuple):
         axes = axes[: min((rest > _LEFT_OUT * rest[-1]).sum(), _MOST_COMPONENTS)]
         axes *= np.where(axes.sum(axis=1, keepdims=True) < 0, -1, 1)  # The same way up in every generation.
         return cls(shape, values[0], varies, floor, centre, axes, is_whole)
+
+    @property
+    def is_curve(self) -> bool:
+        return bool(self.varies.sum() > _FEW_ELEMENTS)
 
     def scores(self, values: Floats) -> Floats:
         """(n, components), with NaN for an array that is missing or of another length."""
@@ -155,9 +160,13 @@ class Columns:
         """(q,) As in `Goals`. A raw output has no better side."""
         return np.append(self.goals.signs[self.direct], np.ones(self._n_components))
 
-    @property
-    def limits(self) -> Floats:
-        return np.append(self.goals.limits[self.direct], np.full(self._n_components, np.nan))
+    def to_model(self, Z: Floats) -> list[Output]:
+        """The columns of Z, with what a process should know of each."""
+        limits = np.append(self.goals.limits[self.direct], np.full(self._n_components, np.nan))
+        curves = [0] * len(self.direct)
+        for number, basis in enumerate(self.bases.values(), 1):
+            curves += [number if basis.is_curve else 0] * len(basis.axes)
+        return [*map(Output, Z.T, self.signs.tolist(), limits.tolist(), curves)]
 
     @property
     def exact(self) -> list[str]:

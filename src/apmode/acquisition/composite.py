@@ -38,32 +38,39 @@ class GoalPosterior(NamedTuple):
 
 @dataclass(frozen=True)
 class Composite:
-    """`surrogate` is fitted to these `columns`. It must know its deviations if they stand for any formula."""
+    """`surrogate` is fitted to these `columns`. It must know its deviations if they stand for any formula.
+
+    `spread` multiplies the deviation of the goals' samples. It acts after the formulas: a worst case or a misfit is
+    expected to be larger where its curve is uncertain, and narrowed curves would hide that.
+    """
 
     surrogate: Surrogate
     columns: Columns
+    spread: float = 1.0
 
     def posterior(self, U: Floats, normal: Floats) -> GoalPosterior:
         """`normal`, (s, q), are the normal numbers behind the samples, which all designs share."""
         goals = self.columns.goals
         own = self.surrogate.posterior(self._features(U))
-        Z = own.sample(normal)
+        Z = own.sample(self.spread * normal)
         if own.std is None or own.transform is None:
             return GoalPosterior(Z, own.failure)
         low, high = self._modelled_limits(own)
         if not self._has_formulas:
             return GoalPosterior(Z, own.failure, low, high)
 
-        least, most = self._outputs(U, Z)
+        least, most = self._outputs(U, own.sample(normal) if self.columns.composed else Z)
         # A sample outside a formula's domain is a failure. The candidate's mean stands in for it.
         is_lost = np.isnan(most).any(axis=2, keepdims=True)
         n_kept = len(Z) - is_lost.sum(axis=0)
         least, most = (np.where(is_lost, Y.sum(axis=0, where=~is_lost) / n_kept, Y) for Y in (least, most))
         for at, column in enumerate(goals.bounded.tolist()):
             if goals.outputs[column] in self._derived:
-                spread = np.sqrt((normal**2).mean())
-                low[:, at] = -_deviations(-goals.low[at], -least[:, :, column], spread)
-                high[:, at] = _deviations(goals.high[at], most[:, :, column], spread)
+                low[:, at] = -_deviations(-goals.low[at], -least[:, :, column])
+                high[:, at] = _deviations(goals.high[at], most[:, :, column])
+        if self.columns.composed:
+            most += (self.spread - 1) * (most - most.mean(axis=0))
+            most[..., self.columns.direct] = Z[..., : len(self.columns.direct)]
         return GoalPosterior(most, own.failure - np.log(n_kept[:, 0] / len(Z)), low, high)
 
     def median(self, U: Floats) -> Floats:
@@ -78,7 +85,10 @@ class Composite:
         return Y
 
     def believing(self, U: Floats) -> Self:
-        """As if these designs had given what it expects."""
+        """As if these designs had given what it expects. Not so with a curve: it would look surer near them, and so
+        better, and the rest of a batch would crowd there."""
+        if any(basis.is_curve for basis in self.columns.bases.values()):
+            return self
         return replace(self, surrogate=self.surrogate.believing(self._features(U)))
 
     @property
@@ -135,8 +145,8 @@ class Composite:
                 Y[side, ..., column] = np.broadcast_to(extreme, len(rows)).reshape(-1, Y.shape[2])
 
 
-def _deviations(limit: float, samples: Floats, spread: float) -> Floats:
-    """How far an upper limit lies above the samples, (s, n), in their deviations. `spread` had multiplied those."""
+def _deviations(limit: float, samples: Floats) -> Floats:
+    """How far an upper limit lies above the samples, (s, n), in their deviations."""
     if limit == np.inf:
         return np.full(samples.shape[1], np.inf)
     room = limit - samples.mean(axis=0)
@@ -144,4 +154,4 @@ def _deviations(limit: float, samples: Floats, spread: float) -> Floats:
     room[is_sure] = limit - samples[0, is_sure]
     # Among the designs that surely break it, the nearer ones still come first.
     sure = np.where(room >= 0, np.inf, -_SURELY * (1 + np.log1p(np.abs(room))))
-    return np.where(is_sure | np.isinf(room), sure, room * spread / np.maximum(samples.std(axis=0), 1e-150))
+    return np.where(is_sure | np.isinf(room), sure, room / np.maximum(samples.std(axis=0), 1e-150))

@@ -59,7 +59,7 @@ class EHVI:
 
     `offsets` say how far beyond the front, in its ranges, the reference point lies for a batch's first pick, for its
     second, and so on. The last one holds for the rest. A far point favours extending the front over filling it.
-    Where a limit is more likely broken than not, that chance counts `caution` times more.
+    Where a design is more likely than not to fail or to break a limit, that chance counts `caution` times more.
     """
 
     def __init__(
@@ -108,7 +108,7 @@ class EHVI:
         """Scaled samples of the objectives, (s, m, n), and minus the logarithm of each design's chance to count."""
         posterior = self._model.posterior(U, self._normal)
         F = self._goals.objectives(posterior.samples)
-        penalties = np.minimum(posterior.failure, _FAILING) + self._infeasibility(posterior)
+        penalties = np.minimum(self._cautious(posterior.failure), _FAILING) + self._infeasibility(posterior)
         penalties = np.where(np.isfinite(F.sum(axis=(0, 2)) + penalties), penalties, _UNUSABLE)
         # A model overshoots where an objective has reached its floor, and would promise gains there for ever.
         rows = np.fmax(F, self._standing.floors, order="C").reshape(-1, F.shape[2])
@@ -124,4 +124,7 @@ class EHVI:
             return np.where(violation > 0, batch.HOPELESS * (1 + np.minimum(violation, 1e6)), 0)
         margins = self._standing.margins
         doubts = -log_chance_between(posterior.low + margins, posterior.high - margins)
-        return np.minimum((doubts + self._caution * np.maximum(doubts - np.log(2), 0)).sum(axis=1), _FAILING)
+        return np.minimum(self._cautious(doubts).sum(axis=1), _FAILING)
+
+    def _cautious(self, doubts: Floats) -> Floats:
+        return doubts + self._caution * np.maximum(doubts - np.log(2), 0) if self._caution else doubts

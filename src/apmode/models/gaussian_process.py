@@ -85,18 +85,20 @@ class GaussianProcess:
         """The log marginal likelihood plus the log prior, up to a constant, and the gradient."""
         noise = math.exp(theta[-1])
         K, chain = self.kernel.gram(theta[:-1], X)
-        R = inverse_cholesky(K, noise)
-        whitened = R @ z
-        alpha = whitened @ R
-        likelihood = np.log(R.diagonal()).sum() - whitened @ whitened / 2  # (5.8)
-        dK = alpha[:, None] * alpha  # (5.9)
-        dK -= R.T @ R
-        dK *= 0.5
-
+        likelihood, dK = self.log_likelihood(inverse_cholesky(K, noise), z)
         prior, gradient = self.kernel.log_prior(theta[:-1])
         offset = (theta[-1] - self.noise.mode) / self.noise.spread
         by_noise = noise * dK.trace() - offset / self.noise.spread
         return likelihood + prior - offset**2 / 2, np.append(gradient + chain(dK), by_noise)
+
+    def log_likelihood(self, R: Floats, z: Floats) -> tuple[float, Floats]:
+        """And its gradient by the covariance, whose inverse is R'R."""
+        whitened = R @ z
+        alpha = whitened @ R
+        dK = alpha[:, None] * alpha  # (5.9)
+        dK -= R.T @ R
+        dK *= 0.5
+        return np.log(R.diagonal()).sum() - whitened @ whitened / 2, dK  # (5.8)
 
     def condition(self, X: Floats, y: Floats, theta: Floats, noise: Floats | None = None) -> Solver:
         """The posterior, on the transformed scale. `noise`, (n,), takes the place of theta's one variance."""

@@ -100,6 +100,10 @@ class ARD(Kernel):
         """(w,): each column's inverse squared length scale."""
         return np.exp(theta[self._groups]) / self._n_groups
 
+    def amplified(self, theta: Floats, factor: float) -> Floats:
+        """The hyperparameters for terms that are so many times as large."""
+        return theta + np.log(factor) * (np.arange(len(theta)) >= self._n_groups)
+
     def log_prior(self, theta: Floats) -> tuple[float, Floats]:
         level_spread, weight_spread, variance_spread = self._spreads
         offsets = theta - self.prior_mode
@@ -163,6 +167,13 @@ class Matern(Term):
             return -5 / 6 * v[0] * _squared_gap_sums(dK * falling, X), np.array([np.vdot(dK, shape)])
 
         return v[0] * shape, chain
+
+    @staticmethod
+    def by_points(weights: Floats, v: Floats, X: Floats, dK: Floats) -> Floats:
+        """dL/dX from a symmetric dL/dK."""
+        r = _distances(5 * weights, X, X)
+        P = dK * (1 + r) * np.exp(-r)
+        return -10 / 3 * v[0] * weights * (P.sum(axis=1, keepdims=True) * X - P @ X)
 
 
 class Additive(Term):

@@ -12,11 +12,13 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from apmode.arrays import Bools, Floats, Ints
+from apmode.models.curves import CurveProcess
 from apmode.models.gaussian_process import NUGGET, GaussianProcess, NoisePrior
-from apmode.models.kernels import ARD, Additive, Kernel, Matern, Quadratic
+from apmode.models.kernels import ARD, Additive, Matern, Quadratic
 from apmode.models.solvers import Exact, Solver, thinned
 from apmode.models.surrogate import Posterior, log_chance_below
 from apmode.models.transforms import Transform
+from apmode.models.warping import Warped
 from apmode.problem.features import Features
 
 LINEAR, FROM_BEST, ABOUT_CENTRE, LOGARITHMIC = TRANSFORMS = range(4)
@@ -28,24 +30,28 @@ _FIRST_INFLATION, _MOST_INFLATION = 1.3, 4.0
 _INFLATION_RATE = 0.15  # Of its logarithm, for each miss.
 
 
-def plain_kernels(features: Features) -> list[Kernel]:
+def plain_kernels(features: Features) -> list[ARD]:
     """Matérn with length scales near 1, as in Optuna. Where options are numbers, one sees labels, and one an order."""
     level = math.log(0.75 * (features.groups.max() + 1))
     views = [_UNSEEN * features.is_rank] + [-4.0 * features.is_ranked_label] * bool(features.is_rank.any())
     return [ARD(features.groups, [Matern()], level + view, 1.2, 1.4, 1.5) for view in views]
 
 
-def structured_kernel(groups: Ints) -> Kernel:
+def structured_kernel(groups: Ints) -> ARD:
     """It also knows sums and quadratics. That suits formulas, and makes it too sure of a real simulator."""
     return ARD(groups, [Matern(), Additive(), Quadratic()])
 
 
 class Output(NamedTuple):
-    """A column of Y, with what shapes its transforms: `sign` is -1 where more is better, and `limit` may be NaN."""
+    """A column of Y, with what shapes its transforms: `sign` is -1 where more is better, and `limit` may be NaN.
+
+    The components of a curve share a `curve` number above 0.
+    """
 
     y: Floats
     sign: float = 1.0
     limit: float = np.nan
+    curve: int = 0
 
     def transform(self, kind: int) -> Transform:
         y = self.y[np.isfinite(self.y)]
@@ -122,7 +128,7 @@ class Candidates(NamedTuple):
         most_fitted: The hyperparameters are fitted to at most so many points.
     """
 
-    kernels: Sequence[Kernel]
+    kernels: Sequence[ARD | Warped]
     handicaps: Sequence[float] = (0.0,)
     transforms: Sequence[int] = TRANSFORMS
     warp_handicap: float = 2.0
@@ -141,9 +147,12 @@ class Candidates(NamedTuple):
         """Goes on from the `earlier` fit for some iterations. An output's kernel and transform are chosen afresh
         when its values have grown by the factor `choose_after`."""
         found = self._copy(earlier, len(outputs))
+        for curve in {output.curve for output in outputs} - {0}:
+            ats = [at for at, output in enumerate(outputs) if output.curve == curve]
+            self._fit_curve(X, np.column_stack([outputs[at].y for at in ats]), found, ats)
         for at, output in enumerate(outputs):
             known = np.isfinite(output.y).nonzero()[0]
-            if not len(known):
+            if output.curve or not len(known):
                 continue
             rows = known[thinned(len(known), self.most_fitted)]
             if len(known) >= choose_after * found.n_points[at] or not output.admits(found.transform[at]):
@@ -202,6 +211,20 @@ class Candidates(NamedTuple):
         kernels, transforms, n_points = np.zeros((3, k), np.int64)
         return Hyperparameters(theta, kernels, transforms, n_points, np.full(k, _FIRST_INFLATION))
 
+    def _fit_curve(self, X: Floats, Y: Floats, found: Hyperparameters, ats: list[int]) -> None:
+        """Updates the rows `ats`, which are those of the components Y."""
+        known = np.flatnonzero(np.isfinite(Y).all(axis=1))
+        if not len(known):
+            return
+        rows = known[thinned(len(known), self.most_fitted)]
+        X, Y, evidence = X[rows], Y[rows], np.empty(len(self.kernels))
+        for at, kernel in enumerate(self.kernels):
+            process, size = CurveProcess.of(Y, kernel, self.noise), len(kernel.prior_mode) + 1
+            theta, evidence[at] = process.fit(X, Y, found.theta[ats[0], at, :size], _FULL_ITERATIONS)
+            found.theta[ats, at, :size] = process.by_component(X, Y, theta)
+        found.kernel[ats] = (evidence - self.handicaps).argmax()
+        found.transform[ats], found.n_points[ats] = LINEAR, len(known)
+
     def _choose(self, X: Floats, output: Output, rows: Ints, thetas: Floats, kernel: int) -> tuple[int, int]:
         """The transform that is best with the last `kernel`, and the kernel that is best with it. Updates `thetas`."""
         X, y = X[rows], output.y[rows]
@@ -220,16 +243,17 @@ class Candidates(NamedTuple):
 
 
 class Processes:
-    """The surrogate. An output is None while it has no value. The last one is whether designs fail, if any did."""
+    """The surrogate. An output is None while it has no value. `failures` is positive where designs fail."""
 
-    def __init__(self, fitted: Sequence[Predictor | None]) -> None:
-        *self._outputs, self._failures = fitted
+    def __init__(self, outputs: Sequence[Predictor | None], failures: Predictor | None) -> None:
+        self._outputs = outputs
+        self._failures = failures
         unknown = Transform.linear(np.zeros(1))
         self._transform = Transform.stack([own.transform if own else unknown for own in self._outputs])
 
     def believing(self, X: Floats) -> "Processes":
         outputs = [own.believing(X) if own else None for own in self._outputs]
-        return Processes([*outputs, self._failures])
+        return Processes(outputs, self._failures)
 
     def posterior(self, X: Floats) -> Posterior:
         mean = np.zeros((len(X), len(self._outputs)))
@@ -246,11 +270,10 @@ class Processes:
         return -log_chance_below((self._failures.transform.forward(0.0) - mean) / std)
 
 
-def outputs_of(Y: Floats, failed: Bools, signs: Floats, limits: Floats) -> list[Output]:
-    """The columns of Y, and last a label of 1 for each failure and -1 for each result: regression as a classifier.
+def failure_labels(Y: Floats, failed: Bools) -> Output:
+    """1 for each failure and -1 for each result.
 
     There are no labels without failures, nor where they would drown the only guidance: the failures' own constraints.
     """
     is_labelled = failed.any() and not (failed.all() and np.isfinite(Y).any())
-    labels = 2.0 * failed - 1 if is_labelled else np.full(len(Y), np.nan)
-    return [*map(Output, Y.T, signs.tolist(), limits.tolist()), Output(labels, limit=0.0)]
+    return Output(2.0 * failed - 1 if is_labelled else np.full(len(Y), np.nan), limit=0.0)

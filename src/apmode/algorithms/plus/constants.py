@@ -43,7 +43,7 @@ class Constants:
     composite: bool = True  # Whether the processes model what derived goals are made of, or the goals themselves.
     # Few results cannot pay for exploring all that is unknown. Of an option, though, only a trial tells.
     sample_spreads: tuple[float, float] = (0.55, 1.3)  # Multiply the samples' deviation: with no choices, and many.
-    caution: float = 2.0  # Against designs that are probably infeasible, since those often promise the most.
+    caution: float = 2.0  # Against designs that probably fail or are infeasible, since those often promise the most.
     broken_share: float = 0.25  # Of the results may break a limit before candidates must keep a margin from it.
     margin_rate: float = 0.3  # In deviations, for each result.
     most_margin: float = 1.5
@@ -58,6 +58,7 @@ class Constants:
     process_work: float = 3e6  # Pairs of results times features, at which they end even sooner.
     warps: bool = True  # Whether outputs may be modelled on a logarithmic scale.
     structure_handicap: float = 0.8  # For each variable, the log evidence by which sums and quadratics must lead.
+    warping_handicap: float = 0.35  # The same for a kernel that stretches one end of each range.
     order_handicap: float = 2.0  # And that by which an order must, among options that are numbers.
     calibrates: bool = True  # Whether deviations are widened where new results fall outside them too often.
     choose_after: float = 1.25  # The growth of the results after which kernels and transforms are chosen again.

@@ -26,12 +26,15 @@ from apmode.data.observations import Observations
 from apmode.data.status import GIVEN
 from apmode.models import processes
 from apmode.models.distances import distances_to_earlier
+from apmode.models.failures import classify_failures
 from apmode.models.gaussian_process import NOISY, NUGGET
+from apmode.models.kernels import ARD
 from apmode.models.processes import LINEAR, UNFITTED, Hyperparameters, Processes
 from apmode.models.radial_basis import CUBIC, LocalModels
 from apmode.models.smoothing import distinct
 from apmode.models.surrogate import Surrogate
 from apmode.models.threads import one_thread
+from apmode.models.warping import Warped
 
 _MOST_CANDIDATES = 4000
 _CLEARANCE = 1e-4  # Of a limit, in its typical size. Descent aims this far inside.
@@ -77,9 +80,9 @@ class GuidedSearch(NamedTuple):
         if generation.is_early and constants.composite:
             columns = columns.through_formulas(ledger, data)
         Y = columns.outputs(ledger, data)
-        seen = data
+        seen = data.without_placeholders(context.goals) if generation.is_early else data
         if generation.is_early and ledger.has_parts:  # They come first, since calibration takes the last rows as new.
-            seen = Observations.in_parts(ledger, constants.training_window).followed_by(data)
+            seen = Observations.in_parts(ledger, constants.training_window).followed_by(seen)
         Z = columns(ledger, seen) if columns.bases or ledger.problem.derives_goals or seen is not data else Y
         archive, front = self.archive.update(ledger, members.ids)
         archive, front = archive.thinned(front, generation.frame)
@@ -96,23 +99,24 @@ class GuidedSearch(NamedTuple):
         context, constants = task.generation.context, task.generation.constants
         ledger, candidates, found = context.ledger, _candidate_processes(task.generation), self.hyperparameters
         X = context.cube.features(task.seen.U)
-        outputs = processes.outputs_of(task.Z, task.seen.failed, task.columns.signs, task.columns.limits)
+        outputs = task.columns.to_model(task.Z)
         if constants.calibrates and not task.generation.is_smoothed:
             found = candidates.calibrate(X, outputs, found, ledger.n_finished - self.n_fitted)
         found = candidates.fit(X, outputs, found, constants.choose_after, constants.fit_iterations)
         fitted = candidates.condition(X, outputs, found)
+        failures = classify_failures(X, task.Z, task.seen.failed, context.cube.features.groups)
         guided = self._replace(
             hyperparameters=found, n_fitted=ledger.n_finished, n_before=self.n_before or ledger.count
         )
         if not context.has_sources:
-            return guided, _pick(Processes(fitted), task, count, guided.n_before)
+            return guided, _pick(Processes(fitted, failures), task, count, guided.n_before)
 
         transfer = Transfer(task, candidates, outputs, fitted, candidates.evidence(X, outputs, found), self.sources)
         guided = guided._replace(sources=transfer.sources)
         source, size = sources.due(transfer.sources, context, constants)
         if source and len((cheap := _pick(*transfer.for_level(source), size, guided.n_before)).U):
             return guided, cheap
-        return guided, _pick(*transfer.for_truth(), count, guided.n_before)
+        return guided, _pick(*transfer.for_truth(failures), count, guided.n_before)
 
     def _local_count(self, count: int, generation: Generation) -> int:
         """Local models stand back where their children do no better than plain ones, as they do when they are poor.
@@ -128,8 +132,12 @@ class GuidedSearch(NamedTuple):
 def _candidate_processes(generation: Generation) -> processes.Candidates:
     constants, cube = generation.constants, generation.context.cube
     features = cube.features
-    kernels = processes.plain_kernels(features)
+    plain = processes.plain_kernels(features)
+    kernels: list[ARD | Warped] = [*plain]
     handicaps = [0.0, constants.order_handicap][: len(kernels)]
+    if (n_positions := int(features.is_position.sum())) and constants.warping_handicap < math.inf:
+        kernels.append(Warped(plain[0], n_positions))
+        handicaps.append(constants.warping_handicap * n_positions)
     if constants.structure_handicap < math.inf:
         kernels.append(processes.structured_kernel(features.groups))
         handicaps.append(constants.structure_handicap * (~cube.unordered).sum())  # Options' effects do often add up.

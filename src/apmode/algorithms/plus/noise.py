@@ -15,7 +15,7 @@ from apmode.compiled.random import generator
 from apmode.data.estimation import accuracies
 from apmode.data.observations import Observations
 from apmode.data.population import Population
-from apmode.models.processes import UNFITTED, Hyperparameters, Processes, outputs_of
+from apmode.models.processes import UNFITTED, Hyperparameters, Output, Processes, failure_labels
 from apmode.models.smoothing import Draws, Smoother, distinct
 from apmode.models.threads import one_thread
 from apmode.moved import Gone
@@ -95,13 +95,14 @@ class Estimates:
             seen = seen.followed_by(Observations.in_parts(ledger, constants.smoothing_window))
         first, owners = distinct(seen.U)
         draws = Draws(context.cube.features(seen.U[first]), context.cube.features.groups, owners)
-        outputs = outputs_of(seen.Y, seen.failed, goals.signs, goals.limits)
+        outputs = [*map(Output, seen.Y.T, goals.signs.tolist(), goals.limits.tolist())]
+        outputs.append(failure_labels(seen.Y, seen.failed))  # Draws fail by chance too, so these are smoothed.
         refit = results >= _REFIT_AFTER * earlier.n_fitted
         stated = accuracies(ledger.problem, ledger.extras, seen.ids)
         smoother = Smoother(
             draws, outputs, _N_FITTED, earlier.hyperparameters, refit=refit, predicts=True, accuracies=stated
         )
-        self.model = Processes(smoother.fitted) if any(smoother.fitted) else None
+        self.model = Processes(smoother.fitted[:-1], smoother.fitted[-1]) if any(smoother.fitted) else None
         exact = [at for at, name in enumerate(goals.outputs) if ledger.problem.derived.is_exact(name)]
         smoother.values[:, exact] = seen.Y[first][:, exact]
         smoother.errors[:, exact] = smoother.gains[:, exact] = 0.0

@@ -24,16 +24,8 @@ from apmode.data.ledger import Ledger
 from apmode.data.observations import Observations
 from apmode.data.population import Population
 from apmode.models.correlation import rank_correlations
-from apmode.models.processes import (
-    UNFITTED,
-    Candidates,
-    Fitted,
-    Hyperparameters,
-    Output,
-    Predictor,
-    Processes,
-    outputs_of,
-)
+from apmode.models.failures import classify_failures
+from apmode.models.processes import UNFITTED, Candidates, Fitted, Hyperparameters, Output, Predictor, Processes
 from apmode.models.transfer import ToBeLearnt, Transferred
 from apmode.pareto import outliers
 
@@ -126,30 +118,27 @@ class Transfer:
         X = features(task.seen.U)
         self._data, self._fitted, self._given, found = [], [], [], []
         for at, (ledger, data) in enumerate(_observations(context.ledger, constants)):
-            theirs = outputs_of(task.columns(ledger, data), data.failed, task.columns.signs, task.columns.limits)
+            theirs = task.columns.to_model(task.columns(ledger, data))
             before = Hyperparameters._make(part[at * k : (at + 1) * k] for part in earlier.hyperparameters)
             A = features(data.U)
             found.append(candidates.fit(A, theirs, before, constants.choose_after, constants.fit_iterations))
             self._data.append(data)
             self._fitted.append(fitted := candidates.condition(A, theirs, found[-1]))
-            self._given.append(
-                [_given(own, X, y, candidates) for own, (y, *_) in zip(fitted[:-1], outputs[:-1], strict=True)]
-            )
+            self._given.append([_given(own, X, y, candidates) for own, (y, *_) in zip(fitted, outputs, strict=True)])
 
-        leads = np.array([[own.evidence if own else np.nan for own in given] for given in self._given]) - evidence[:-1]
+        leads = np.array([[own.evidence if own else np.nan for own in given] for given in self._given]) - evidence
         leads *= len(X) > _FEWEST  # A process of its own fits so few results too well to be compared.
         leads += constants.source_odds
-        self._choices = np.vstack((np.zeros(k - 1), np.nan_to_num(leads, nan=-np.inf))).argmax(axis=0).tolist()
+        self._choices = np.vstack((np.zeros(k), np.nan_to_num(leads, nan=-np.inf))).argmax(axis=0).tolist()
         self._alone = alone
         agreements = [
-            [_agreement(own, X, y) for own, (y, *_) in zip(some[:-1], outputs[:-1], strict=True)]
-            for some in self._fitted
+            [_agreement(own, X, y) for own, (y, *_) in zip(some, outputs, strict=True)] for some in self._fitted
         ]
         hyperparameters = Hyperparameters._make(map(np.concatenate, zip(*found, strict=True)))
         self.sources = Sources(hyperparameters, _mean(scipy.special.expit(leads)), _mean(np.array(agreements)))
 
-    def for_truth(self) -> tuple[Processes, Task]:
-        model = Processes([*map(self._best, range(len(self._choices))), self._alone[-1]])
+    def for_truth(self, failures: Fitted | None) -> tuple[Processes, Task]:
+        model = Processes([*map(self._best, range(len(self._choices)))], failures)
         if not (used := set(self._choices) - {0}):
             return model, self._task
         task, _ = self._with_believed(model, sorted(used))
@@ -160,12 +149,12 @@ class Transfer:
 
     def for_level(self, source: int) -> tuple[Processes, Task]:
         """Its picks are to improve the front that its results let us expect of the truth."""
-        *own, failures = self._fitted[source - 1]
-        pairs = enumerate(zip(self._given[source - 1], own, strict=True))
+        data, features = self._data[source - 1], self._task.generation.context.cube.features
+        pairs = enumerate(zip(self._given[source - 1], self._fitted[source - 1], strict=True))
         outputs = [ToBeLearnt(truth, cheap) if truth and cheap else self._best(at) for at, (truth, cheap) in pairs]
-        model = Processes([*outputs, failures])
+        model = Processes(outputs, classify_failures(features(data.U), data.Y, data.failed, features.groups))
         task, front = self._with_believed(model, [source])
-        return model, task._replace(front=front, source=source, cheap=self._data[source - 1])
+        return model, task._replace(front=front, source=source, cheap=data)
 
     def _best(self, output: int) -> Predictor | None:
         source = self._choices[output]

@@ -79,12 +79,12 @@ class Task(NamedTuple):
         if context.ledger.problem.targets and self.goals.n_objectives > 1:
             offsets = (constants.later_offset,)
             standing = _aimed(standing, context.ledger.problem.aim, constants.later_offset)
-        composite, signs = Composite(model, self.columns), self.columns.signs
+        spread = float(np.interp(context.cube.features.label_share, [0, 0.5], constants.sample_spreads))
+        composite, signs = Composite(model, self.columns, spread), self.columns.signs
         normal = np.zeros((1, len(signs)))
         if not isinstance(model, LocalModels):
             count = constants.slow_samples if composite.is_slow else constants.samples
             normal = antithetic_normals(count, len(signs), generator(context.rng))
-            normal *= np.interp(context.cube.features.label_share, [0, 0.5], constants.sample_spreads)
             normal *= signs  # So that maximising is the same as minimising the negative.
         return EHVI(composite, standing, normal, np.array(offsets), constants.caution)
 
@@ -104,11 +104,15 @@ class Task(NamedTuple):
         return Repair(excess, generation.mating.population.U, generation.context.real_axes, steps)
 
     def _margins(self) -> Floats:
-        """A one-sided limit's margin grows with each result that breaks it, and shrinks with each that does not."""
+        """A one-sided limit's margin grows with each result that breaks it, and shrinks with each that does not.
+
+        A failure says nothing of the model's errors near the limit, so it counts as keeping it.
+        """
         constants, goals = self.generation.constants, self.goals
         margins = np.zeros(len(goals.bounded))
         if len(margins) and self.generation.is_early:
-            values = self.data.Y[constants.initial_design :, goals.bounded]
+            values = np.where(self.seen.failed[-len(self.data.Y) :, None], np.nan, self.data.Y[:, goals.bounded])
+            values = values[constants.initial_design :]
             for is_broken in (values > goals.high) | (values < goals.low):
                 margins += constants.margin_rate * (is_broken - constants.broken_share)
                 margins = margins.clip(0, constants.most_margin)
