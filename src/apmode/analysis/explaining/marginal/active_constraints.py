@@ -147,7 +147,8 @@ class Survey:
         order = sorted(range(self._m), key=lambda at: space.is_input(goals[at].name))[:MOST_CURRENCIES]
         for objective in order if hold.caps is None else [hold.caps]:
             if found := problem.gain(limit, hold.step, objective, alone=hold.caps is not None):
-                lag = found.lag if self._m <= 2 else 0.0  # On a surface, nearly every design lags.
+                # On a surface nearly every design lags, and so does an end that the search has not quite reached.
+                lag = found.lag if self._m <= 2 and hold.caps is None else 0.0
                 if found.value > max(SIGMAS * found.error, lag / MOST_LAG, NEGLIGIBLE**2):
                     span = float(pool.spans[objective])
                     return hold._replace(gain=Gain(objective, found.value * span, found.error * span, found.value))
