@@ -177,3 +177,13 @@ def test_a_pandas_frame_goes_out_and_comes_back():
     assert frame.to_dict("records") == result.designs
     again = apmode.Optimizer({"x0": (0, 1)}, objectives={"a": "min", "b": "min"}, initial=frame, budget=1)
     assert again.result().designs == result.designs
+
+
+def test_limits_on_a_catalogues_properties():
+    metals = {"steel": {"price": 1, "kind": "iron"}, "brass": {"price": 6, "kind": "copper"}, "new": {"kind": "iron"}}
+    variables = {"metal": apmode.Catalogue(metals), "bolts": apmode.Catalogue(metals, size=2, when="metal != 'brass'")}
+    known = [("steel", ["steel", "steel"]), ("brass", None), ("new", ["steel", "brass"])]
+    initial = [{"metal": metal, "bolts": bolts, "a": at, "b": -at} for at, (metal, bolts) in enumerate(known)]
+    result = apmode.Optimizer(variables, objectives={"a": "min", "b": "min"}, initial=initial, budget=1).result()
+    limits = {"metal.price < 3": [0], "metal.kind == iron": [0, 2], "bolts.price <= 6": [0, 2], "bolts.price < 6": [0]}
+    assert {limit: result.where(limit).ids.tolist() for limit in limits} == limits

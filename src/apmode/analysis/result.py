@@ -133,7 +133,7 @@ class Result(Front):
         return Result(self.record, self.ids[rows[representatives(self.minimised[rows], k)]])
 
     def where(self, *limits: str, beyond_front: bool = False) -> "Result":
-        """The designs within limits on any column, such as "mass <= 1.2" or "lining == organic".
+        """The designs within limits on any column, such as "mass <= 1.2", "lining == organic" or "metal.price < 3".
 
         Args:
             *limits: A design must meet them all.
@@ -401,7 +401,10 @@ class Result(Front):
         )
 
     def _within(self, ids: Ints, limits: Sequence[str]) -> Ints:
-        return ids[picks.within(Designs(self.record, ids).table(), limits)] if limits else ids
+        if not limits:
+            return ids
+        properties = self.record.problem.space.properties(self.record.rows[ids])
+        return ids[picks.within(properties | Designs(self.record, ids).table(), limits)]
 
     def _front_to_pick_from(self) -> Floats:
         if not len(self.ids):

@@ -191,6 +191,19 @@ class Space:
             values[is_absent, self.spans[name]] = np.nan
         return values
 
+    def properties(self, rows: Floats) -> dict[str, list[Any]]:
+        """A column such as "metal.density" for each property of a catalogue; None where it is missing or does not
+        apply. An array has one for each element."""
+        absent, columns = self.absent(rows), {}
+        for name, kind in self.variables.items():
+            if isinstance(kind, Catalogue):
+                applies = ~absent[name] if name in absent else np.ones(len(rows), bool)
+                for header, options in zip(self.headers(name), rows[:, self.spans[name]].T, strict=True):
+                    for key, values in kind.properties.items():
+                        chosen = np.array(values, object)[options.astype(np.int64)]
+                        columns[f"{name}.{key}{header.removeprefix(name)}"] = np.where(applies, chosen, None).tolist()  # type: ignore[call-overload]
+        return columns
+
     def __getstate__(self) -> dict[str, Any]:
         return {"named": self.named, "variables": self.variables}
 
