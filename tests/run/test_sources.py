@@ -123,6 +123,7 @@ def test_a_related_run_may_lack_an_output():
         ({"variables": PLAIN | {"mesh": apmode.Fidelity([8, 2], cost=[3, 3])}}, "do not rise"),
         ({"variables": PLAIN | {"mesh": apmode.Fidelity([8, 2], cost=[0, 3])}}, "above zero"),
         ({"variables": PLAIN | {"mesh": apmode.Fidelity([8, 2], cost=[1])}}, "a cost for each"),
+        ({"variables": PLAIN | {"mesh": apmode.Fidelity([8, 2], cost=[1e-320, 1e300])}}, "at least 1e-12"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_spent(options, complaint):

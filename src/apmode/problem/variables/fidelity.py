@@ -17,6 +17,8 @@ from apmode.errors import InputError, suggests_keywords
 from apmode.problem.variables.base import is_number, plain
 from apmode.problem.variables.choice import Choice
 
+_LEAST_COST = 1e-12
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class Fidelity(Choice):
@@ -51,6 +53,8 @@ class Fidelity(Choice):
     def fault(self) -> str | None:
         if self.levels < 2:
             return "a fidelity needs at least two levels, from the cheapest to the truth"
+        if self.cost[0] < _LEAST_COST * self.cost[-1]:
+            return f"a level must cost at least {_LEAST_COST:g} times the truth. Raise the cost {self.cost[0]!r}"
         if len(self.cost) != self.levels:
             return f"give a cost for each of the {self.levels} levels, not {len(self.cost)}"
         if not all(is_number(cost) and 0 < cost < math.inf for cost in self.cost):
