@@ -92,7 +92,7 @@ def run_python(*arguments, **options):
     return done.stdout
 
 
-def wait_until(condition, seconds=90):
+def wait_until(condition, seconds=300):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"

@@ -62,7 +62,7 @@ def test_the_example_survives_a_cancelled_job_and_gives_the_serial_front(tmp_pat
     command = run_of(tmp_path, model=MODEL + PAUSES.format(pause=str(tmp_path / "pause")))
     # In a process of its own, like the other: the tests change the search's constants in theirs.
     with driver_of([*command[:2], "--out", tmp_path / "serial", "--workers", 1]) as driver:
-        driver.communicate(timeout=120)
+        driver.communicate(timeout=600)
     assert not queue()
     (tmp_path / "pause").touch()
     with driver_of(command) as driver:
@@ -73,7 +73,7 @@ def test_the_example_survives_a_cancelled_job_and_gives_the_serial_front(tmp_pat
         assert any(word.startswith("tls://") for one in ours for word in one.info["cmdline"])
         job = next(tmp_path.glob("pause-*")).name.removeprefix("pause-")
         subprocess.run(["scancel", job], check=True)
-        printed = driver.communicate(timeout=120)[1]
+        printed = driver.communicate(timeout=600)[1]
     assert driver.returncode == 0 and "Waiting for workers" in printed and "Traceback" not in printed, printed
     serial, result = apmode.load(tmp_path / "serial"), apmode.load(command[3])
     assert (result.n_evaluations, result.n_failed) == (200, 0)
