@@ -1,4 +1,5 @@
 import os
+import random
 import shutil
 import signal
 from functools import partial
@@ -29,8 +30,12 @@ def replace_constants(patch, **changes):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
-    """The slow Gaussian processes hand over after two generations. A hook also reaches the fixtures of a module."""
+    """The slow Gaussian processes hand over after two generations. A hook also reaches the fixtures of a module.
+
+    Runs without a seed draw theirs from one stream, so that a test that fails does so every time.
+    """
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("secrets.randbits", random.Random(0).getrandbits)
         if not item.get_closest_marker("full_search"):
             replace_constants(patch, processes_up_to=14)
         return (yield)

@@ -55,11 +55,10 @@ def test_a_rule_is_claimed_only_as_far_as_failures_were_seen_and_the_offered_des
         [trial] = optimizer.ask(1, fixed={"b": b})
         optimizer.fail(trial.id, "diverged") if trial.design["a"] > 0.6 else optimizer.tell(trial.id, {"f": 1})
     found = failures.explain(optimizer.result(), None)
-    assert re.match(
-        r"Evaluations fail where a > 0.[56]\d*, at least with b from 0[.\d]* to 0.[34]\d*:", found.sentences[0]
-    )
-    [design] = found.to_run
-    assert design["a"] > 0.6 and design["b"] > 0.9
+    claim = r"Evaluations fail where a > 0.[56]\d*, at least with (a from .* and )?b from 0[.\d]* to 0.[34]\d*:"
+    assert re.match(claim, found.sentences[0])
+    assert len(found.to_run) == 1 + ("a from" in found.sentences[0])  # One for each range that is in doubt.
+    assert found.to_run[0]["a"] > 0.6 and found.to_run[0]["b"] > 0.9
 
 
 def test_two_regions_are_both_named():
