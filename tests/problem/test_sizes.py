@@ -76,3 +76,11 @@ def test_a_problem_file_beyond_a_limit_resumes_and_begins_no_new_run(tmp_path, m
     monkeypatch.setitem(sizes.MOST, "rules", 1)
     assert "Wrote 1 design" in cli("ask", problem, "--out", tmp_path / "old", "--count", 1)[1]
     assert "2 rules are more than the limit of 1." in cli("ask", problem, "--out", tmp_path / "new")[1]
+
+
+@pytest.mark.parametrize("command", ["ask", "run"])
+def test_too_many_rules_are_refused_before_any_is_read(command, tmp_path, monkeypatch, cli):
+    problem = tmp_path / "p.toml"
+    problem.write_text('rules = ["x <=", "x >="]\nvariables.x = { low = 0, high = 1 }\nobjectives.y = "min"')
+    monkeypatch.setitem(sizes.MOST, "rules", 1)
+    assert "2 rules are more than the limit of 1." in cli(command, problem, "--out", tmp_path / "new")[1]

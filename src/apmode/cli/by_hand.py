@@ -54,20 +54,21 @@ def ask(
     from apmode.lab.asking import write_designs
     from apmode.problem.design_reading import read_settings
     from apmode.project.problem_file import ProblemFile
-    from apmode.run.optimizer import session_of
+    from apmode.run.optimizer import is_new_run, session_of
     from apmode.run.provenance import Provenance
 
     if to:
         check_table_name(to)
         _new_sheet(to, out)
-    file = ProblemFile.read(problem, budget=budget, seed=seed, initial=initial, baseline=baseline)
+    store = out / STORE_NAME
+    search = {"budget": budget, "seed": seed, "initial": initial, "baseline": baseline}
+    file = ProblemFile.read(problem, is_new=is_new_run(store), **search)
     file = dataclasses.replace(file, problem=with_sensible_digits(file.problem))
     if pending and (fix or same):
         raise InputError("--pending writes designs that were chosen already. Leave out --fix and --same.")
     fixed = read_settings(file.problem, fix or ())
     if budget is None:
-        file.run.budget = max(file.run.budget, stored_budget(out / STORE_NAME))
-    store = out / STORE_NAME
+        file.run.budget = max(file.run.budget, stored_budget(store))
     with (
         announcing_compilation(),
         _in_turn(partial(file.optimizer, store, reissue=False, encoding=encoding, decimal=decimal)) as optimizer,
@@ -103,7 +104,7 @@ def tell(
     from apmode.lab import Kind, read_results, tell_lines
     from apmode.project.problem_file import ProblemFile
 
-    file = ProblemFile.read(problem, budget=_budget_of_run(out))
+    file = ProblemFile.read(problem, is_new=False, budget=_budget_of_run(out))
     file.run.seed = file.run.initial = file.run.baseline = None  # As the run was started.
     lines = read_results(results, file.problem, encoding, decimal)
     with announcing_compilation():

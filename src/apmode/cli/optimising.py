@@ -251,13 +251,12 @@ def run(
     from apmode.project.problem_file import ProblemFile
     from apmode.run.driver import Driver
     from apmode.run.interrupts import Interrupts
-    from apmode.run.optimizer import session_of
+    from apmode.run.optimizer import is_new_run, session_of
     from apmode.run.outages import requeue_failed
 
     search = {"budget": budget, "seed": seed, "algorithm": algorithm, "population": population, "initial": initial}
-    file = ProblemFile.read(
-        problem, workers=workers, asynchronous=asynchronous or None, time_limit=time_limit, baseline=baseline, **search
-    )
+    running = {"workers": workers, "asynchronous": asynchronous or None, "time_limit": time_limit}
+    file = ProblemFile.read(problem, is_new=is_new_run(out / STORE_NAME), baseline=baseline, **running, **search)
     limits = file.limits()
     with announcing_compilation(), options.connected(scheduler, file.run.workers) as pool:
         if file.cluster and pool is None:  # --workers and --scheduler come first.

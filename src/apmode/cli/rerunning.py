@@ -24,7 +24,7 @@ def rerun(
     from apmode.run.provenance import FOLDER, in_brief
 
     record, folder = load(out).record, to or Path(f"design-{id}")
-    found = run_again(ProblemFile.read(problem), record, id, folder, out)
+    found = run_again(ProblemFile.read(problem, is_new=False), record, id, folder, out)
     differing = found.differing
 
     def shown(name: str, value: object) -> str:

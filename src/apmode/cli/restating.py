@@ -34,7 +34,7 @@ def restate(
     record, store = load(out).record, locate(out)
     if to and (to / STORE_NAME).exists():
         raise InputError(f"{to} holds a run already. Name a new folder, or leave out --to to restate {out} itself.")
-    file = ProblemFile.read(problem)
+    file = ProblemFile.read(problem, is_new=False)
     # The search stays as it was started, whatever the file says now.
     search = {"budget": record.settings.budget, "seed": None, "algorithm": None, "population": None, "initial": None}
     goals = dataclasses.replace(file.problem, templated=file.problem.templated or record.problem.templated or ())

@@ -39,16 +39,15 @@ class ProblemFile:
     documents: dict[Path, Path] = field(default_factory=dict)  # The files that state it, by the names of their copies.
 
     @classmethod
-    def read(cls, path: Path, **overrides: Any) -> Self:
-        """`overrides` replace entries of [run], unless they are None."""
+    def read(cls, path: Path, *, is_new: bool = True, **overrides: Any) -> Self:
+        """`overrides` replace entries of [run], unless they are None. Only a run that `is_new` has limits on size."""
         data = read_toml(path, "problem file")
         try:
             content = validate(data)
             use_kept_files(content, path.parent)
             variables = {name: _variable(name, entry, path.parent) for name, entry in content.variables.items()}
-            # The optimizer checks the sizes, since only it knows whether the run is new.
             problem = Problem.define(
-                variables, content.objectives, content.constraints, rules=content.rules, is_new=False
+                variables, content.objectives, content.constraints, rules=content.rules, is_new=is_new
             )
             problem = problem.with_cases(content.cases)
             for name in content.data.keys() & {*content.derived, *content.outputs, *variables}:
