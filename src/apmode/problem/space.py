@@ -201,7 +201,8 @@ class Space:
                 for header, options in zip(self.headers(name), rows[:, self.spans[name]].T, strict=True):
                     for key, values in kind.properties.items():
                         chosen = np.array(values, object)[options.astype(np.int64)]
-                        columns[f"{name}.{key}{header.removeprefix(name)}"] = np.where(applies, chosen, None).tolist()  # type: ignore[call-overload]
+                        chosen[~applies] = None
+                        columns[f"{name}.{key}{header.removeprefix(name)}"] = chosen.tolist()
         return columns
 
     def __getstate__(self) -> dict[str, Any]:

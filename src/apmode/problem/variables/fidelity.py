@@ -53,14 +53,14 @@ class Fidelity(Choice):
     def fault(self) -> str | None:
         if self.levels < 2:
             return "a fidelity needs at least two levels, from the cheapest to the truth"
-        if self.cost[0] < _LEAST_COST * self.cost[-1]:
-            return f"a level must cost at least {_LEAST_COST:g} times the truth. Raise the cost {self.cost[0]!r}"
         if len(self.cost) != self.levels:
             return f"give a cost for each of the {self.levels} levels, not {len(self.cost)}"
         if not all(is_number(cost) and 0 < cost < math.inf for cost in self.cost):
             return f"each cost must be a number above zero, which {list(self.cost)} are not"
         if any(cheaper >= dearer for cheaper, dearer in pairwise(self.cost)):
             return f"the costs {list(self.cost)} do not rise. List the levels from the cheapest to the truth"
+        if self.cost[0] < _LEAST_COST * self.cost[-1]:
+            return f"a level must cost at least {_LEAST_COST:g} times the truth. Raise the cost {self.cost[0]!r}"
         return super().fault()
 
     @property
