@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from apmode.arrays import Bools, Floats, Ints
+from apmode.models.gaussian_process import GaussianProcess
 from apmode.models.kernels import ARD, Matern, Quadratic
 from apmode.models.processes import Fitted, failure_labels
 from apmode.models.solvers import Exact, inverse_cholesky, thinned
@@ -39,13 +40,13 @@ def classify_failures(X: Floats, Y: Floats, failed: Bools, groups: Ints) -> Fitt
 
 def _fit(kernel: ARD, X: Floats, failed: Bools) -> Floats:
     """A few steps up the evidence. The gradient (5.22) leaves out how the mode moves, so a line search would stall."""
+    regression = GaussianProcess(kernel, _IDENTITY)
     theta, latent = kernel.prior_mode.copy(), np.zeros(len(X))
     for _ in range(_ASCENT_STEPS):
         K, chain = kernel.gram(theta, X)
         z, noise, latent = _laplace(K, failed, latent)
-        R = inverse_cholesky(K, noise)
-        alpha = (R @ z) @ R
-        gradient = chain((np.outer(alpha, alpha) - R.T @ R) / 2) + kernel.log_prior(theta)[1]
+        _, dK = regression.log_likelihood(inverse_cholesky(K, noise), z)
+        gradient = chain(dK) + kernel.log_prior(theta)[1]
         theta += np.clip(_ASCENT_RATE * gradient, -_LONGEST_STEP, _LONGEST_STEP)
     return theta
 

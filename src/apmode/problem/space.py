@@ -200,9 +200,8 @@ class Space:
                 applies = ~absent[name] if name in absent else np.ones(len(rows), bool)
                 for header, options in zip(self.headers(name), rows[:, self.spans[name]].T, strict=True):
                     for key, values in kind.properties.items():
-                        chosen = np.array(values, object)[options.astype(np.int64)]
-                        chosen[~applies] = None
-                        columns[f"{name}.{key}{header.removeprefix(name)}"] = chosen.tolist()
+                        chosen = [values[int(at)] if own else None for at, own in zip(options, applies, strict=True)]
+                        columns[f"{name}.{key}{header.removeprefix(name)}"] = chosen
         return columns
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ Later a radial-basis model for each of a few clusters takes over, at a hundredth
 """
 
 import math
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -104,19 +105,20 @@ class GuidedSearch(NamedTuple):
             found = candidates.calibrate(X, outputs, found, ledger.n_finished - self.n_fitted)
         found = candidates.fit(X, outputs, found, constants.choose_after, constants.fit_iterations)
         fitted = candidates.condition(X, outputs, found)
-        failures = classify_failures(X, task.Z, task.seen.failed, context.cube.features.groups)
+        # A generation at a cheaper level has no use for it.
+        failures = partial(classify_failures, X, task.Z, task.seen.failed, context.cube.features.groups)
         guided = self._replace(
             hyperparameters=found, n_fitted=ledger.n_finished, n_before=self.n_before or ledger.count
         )
         if not context.has_sources:
-            return guided, _pick(Processes(fitted, failures), task, count, guided.n_before)
+            return guided, _pick(Processes(fitted, failures()), task, count, guided.n_before)
 
         transfer = Transfer(task, candidates, outputs, fitted, candidates.evidence(X, outputs, found), self.sources)
         guided = guided._replace(sources=transfer.sources)
         source, size = sources.due(transfer.sources, context, constants)
         if source and len((cheap := _pick(*transfer.for_level(source), size, guided.n_before)).U):
             return guided, cheap
-        return guided, _pick(*transfer.for_truth(failures), count, guided.n_before)
+        return guided, _pick(*transfer.for_truth(failures()), count, guided.n_before)
 
     def _local_count(self, count: int, generation: Generation) -> int:
         """Local models stand back where their children do no better than plain ones, as they do when they are poor.
